@@ -1,0 +1,1 @@
+"""Spreadsheet programs. Each host is thin and is generated from the table of formulas."""

@@ -1,0 +1,1 @@
+"""Market data as typed values: curves, vol models, and batches of baskets on them."""

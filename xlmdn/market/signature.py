@@ -1,0 +1,67 @@
+"""The few signature terms of joint paths (t, x₁, …, xₙ) that pricing needs, at many horizons at once.
+
+A path starts at the origin, so its first level is a jump at t = 0. Only terms with one or two letters other than
+time are computed: a full signature in 50 dimensions would have millions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xlmdn.arrays import Array
+
+# Two-point Gauss-Legendre nodes on [0, 1]: exact for a product of two linear pieces.
+_GAUSS_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3.0)
+
+
+class Path(NamedTuple):
+    """Coordinates that are linear in time on each piece and may jump between pieces. Times are in years.
+
+    `levels` and `slopes` may have a leading scenario axis that pairs up with the horizons.
+    """
+
+    starts: Array  # (pieces,), from 0
+    lengths: Array  # (pieces,), the last one infinite
+    levels: Array  # (pieces, coordinates) at the start of each piece
+    slopes: Array | None = None  # like levels; None when every piece is flat
+
+
+def _elapsed(path: Path, horizon: Array) -> Array:
+    """Time spent in each piece before each horizon: (horizons, 1, pieces)."""
+    return np.minimum(np.maximum(horizon[:, None, None] - path.starts, 0.0), path.lengths)
+
+
+def area(path: Path, horizon: Array) -> Array:
+    """The term (xᵢ, t), which is ∫xᵢ dt: (horizons, coordinates)."""
+    elapsed = _elapsed(path, horizon)
+    total = elapsed @ path.levels
+    if path.slopes is not None:
+        total += (0.5 * elapsed * elapsed) @ path.slopes
+    return total[:, 0]
+
+
+def cross_area(path: Path, horizon: Array) -> Array:
+    """The terms (xᵢ, xⱼ, t) + (xⱼ, xᵢ, t), whose sum is ∫xᵢxⱼ dt: (horizons, coordinates, coordinates)."""
+    elapsed = _elapsed(path, horizon)
+    if path.slopes is None:
+        return (path.levels.mT * elapsed) @ path.levels
+    early, late = (path.levels + node * elapsed.mT * path.slopes for node in _GAUSS_NODES)
+    return 0.5 * ((early.mT * elapsed) @ early + (late.mT * elapsed) @ late)
+
+
+def time_terms(path: Path, horizon: Array, depth: int) -> Array:
+    """The terms (xᵢ, t), (xᵢ, t, t), …, which are ∫xᵢ (T − t)ᵏ/k! dt for k < depth: (horizons, depth, coordinates).
+
+    With x the drift r − q, they are also the terms (y), (y, t), … of the path (t, y = log forward).
+    """
+    elapsed = _elapsed(path, horizon)
+    orders = np.arange(1.0, depth + 2)[:, None]
+    left_at_start = np.maximum(horizon[:, None, None] - path.starts, 0.0)
+    # Row k holds (time left)ᵏ⁺¹ / (k + 1)!.
+    at_start = (left_at_start / orders).cumprod(axis=1)
+    at_end = ((left_at_start - elapsed) / orders).cumprod(axis=1)
+    change = at_start - at_end
+    terms = change[:, :-1] @ path.levels
+    if path.slopes is not None:
+        terms += (change[:, 1:] - elapsed * at_end[:, :-1]) @ path.slopes
+    return terms

@@ -1,0 +1,44 @@
+"""What a feature set hands to a network, and where each feature set is found."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from typing import NamedTuple
+
+from xlmdn.arrays import Array
+from xlmdn.market.scenarios import Scenarios
+
+
+class Features(NamedTuple):
+    inputs: dict[str, Array]
+    """The ONNX inputs by name, float32, with a leading row axis."""
+
+    extent: dict[str, Array]
+    """Quantities that the model's trained range bounds, by their name in messages: (rows,) or (rows, n)."""
+
+    deviation: Array | None
+    """(rows,): the unit of the network's outputs, which describe log(basket / forward) and are shifted to price the
+    forward exactly. None where they describe log(basket / basket today) as they stand."""
+
+    lognormal: Array | None = None
+    """(rows,) bool: where the basket is lognormal with that deviation, so the network has nothing to add."""
+
+
+FeatureSet = Callable[[Scenarios, Array], Features]
+"""Takes scenarios and each holding's share of the basket's forward: (rows, n), not negative, summing to 1."""
+
+# A model file names its feature set. Released entries never change meaning: a new layout gets a new version.
+# name: (the vol model it prices, module, function)
+FEATURE_SETS = {
+    "term-1": ("term", "xlmdn.pricing.term", "features"),
+    "local-1": ("local", "xlmdn.pricing.local", "features"),
+    "smile-1": ("smile", "xlmdn.pricing.smile", "features"),
+    "paper-term-1": ("term", "xlmdn.pricing.paper", "term_features"),
+    "paper-local-1": ("local", "xlmdn.pricing.paper", "local_features"),
+}
+
+
+@cache
+def feature_set(name: str) -> FeatureSet:
+    _, module, function = FEATURE_SETS[name]
+    return getattr(import_module(module), function)

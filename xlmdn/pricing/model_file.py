@@ -1,0 +1,114 @@
+"""The model file: a self-contained ONNX graph with one JSON record, the card, in its metadata.
+
+The graph maps a feature set's inputs to `mixture`, (rows, 3, components): unnormalised log weights, locations
+and standard deviations. See `Features.deviation` for their units.
+"""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from xlmdn.errors import InputError
+from xlmdn.files import shipped
+from xlmdn.pricing.features import FEATURE_SETS
+
+FORMAT_VERSION = 1
+CARD_KEY, CHECKSUM_KEY, OUTPUT = "xlmdn", "xlmdn_sha256", "mixture"
+UNSEALED = "0" * 64
+LARGEST_FILE = 100_000_000
+CURE = "Train it again with xlmdn-train, or leave out model= to use a shipped model."
+
+# How protobuf writes the key that points a tensor at another file.
+_EXTERNAL_DATA = b"\n\x08location"
+_REMOTE_DRIVE = 4  # GetDriveTypeW
+
+
+@dataclass(frozen=True)
+class Card:
+    """What a model says about itself."""
+
+    name: str
+    features: str  # a key of FEATURE_SETS
+    range: dict[str, list[float]]  # lowest and highest trained value of each of `Features.extent`
+    recipe: dict[str, Any]
+    seed: int
+    errors: dict[str, float]  # median_bp, p99_bp and worst_bp of the forward, and the count of scenarios measured
+    losses: dict[str, list[float]] = field(default_factory=dict)  # training and validation loss by epoch
+    format_version: int = FORMAT_VERSION
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+
+def seal(content: bytes) -> bytes:
+    """Fill in the checksum of a serialised model whose CHECKSUM_KEY holds UNSEALED."""
+    return content.replace(UNSEALED.encode(), hashlib.sha256(content).hexdigest().encode(), 1)
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in shipped("models").glob("*.onnx"))
+
+
+def locate(model: str) -> Path:
+    """The file behind `model=`: a shipped name, or a path on this computer."""
+    if model.casefold() in shipped_names():
+        return shipped("models") / f"{model.casefold()}.onnx"
+    # Checked on the text alone: merely looking at a network path hands over the user's credentials on Windows.
+    if _is_remote(model):
+        raise InputError(f"options: model={model} is a network path. Copy the file to this computer.")
+    path = Path(os.path.expanduser(model))
+    if not os.path.isfile(path):
+        names = ", ".join(shipped_names())
+        raise InputError(f"options: model={model} is no file. Give the full path of an .onnx file, or one of: {names}.")
+    return path
+
+
+def _is_remote(model: str) -> bool:
+    slashed = model.replace("\\", "/")
+    if slashed.startswith(("//", "/??/")) or "://" in slashed:
+        return True
+    if os.name != "nt":
+        return False
+    import ctypes
+
+    drive = os.path.splitdrive(os.path.abspath(model))[0]
+    return bool(ctypes.windll.kernel32.GetDriveTypeW(drive + "\\") == _REMOTE_DRIVE)  # type: ignore[attr-defined]
+
+
+def read(path: Path) -> bytes:
+    try:
+        if path.stat().st_size > LARGEST_FILE:
+            raise InputError(f"options: model {path} is over {LARGEST_FILE // 10**6} MB, too large to be ours. {CURE}")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"options: model {path} cannot be read ({error.strerror}). Check its permissions.") from None
+    if _EXTERNAL_DATA in content:
+        raise InputError(f"options: model {path} keeps weights in other files; it must be self-contained. {CURE}")
+    return content
+
+
+def read_card(path: Path, content: bytes, metadata: dict[str, str]) -> Card:
+    """The card of an intact model that this release can use."""
+    if CARD_KEY not in metadata:
+        raise InputError(f"options: model {path} is an ONNX file, but not one written by xlmdn-train. {CURE}")
+    damaged = InputError(f"options: model {path} is damaged, or was edited after training. {CURE}")
+    try:
+        record = json.loads(metadata[CARD_KEY])
+        version, features = record["format_version"], str(record["features"])
+    except (ValueError, KeyError, TypeError):
+        raise damaged from None
+    if version != FORMAT_VERSION or features not in FEATURE_SETS:
+        raise InputError(
+            f"options: model {path} has format version {version} and features {features}, which this release "
+            "does not know. Upgrade xlmdn, or train the model again with this release."
+        )
+    checksum = metadata.get(CHECKSUM_KEY, UNSEALED)
+    if hashlib.sha256(content.replace(checksum.encode(), UNSEALED.encode(), 1)).hexdigest() != checksum:
+        raise damaged
+    try:
+        return Card(**record)
+    except TypeError:
+        raise damaged from None
