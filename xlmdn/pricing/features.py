@@ -13,8 +13,9 @@ class Features(NamedTuple):
     inputs: dict[str, Array]
     """The ONNX inputs by name, float32, with a leading row axis."""
 
-    extent: dict[str, Array]
-    """Quantities that the model's trained range bounds, by their name in messages: (rows,) or (rows, n)."""
+    extent: dict[str, Callable[[], Array]]
+    """Quantities that a trained range may bound, by their name in messages. Each gives (rows,) or (rows, any), and
+    is called only if the model bounds it. NaN, as for an asset that a row does not hold, is inside any range."""
 
     deviation: Array | None
     """(rows,): the unit of the network's outputs, which describe log(basket / forward) and are shifted to price the
@@ -22,6 +23,9 @@ class Features(NamedTuple):
 
     lognormal: Array | None = None
     """(rows,) bool: where the basket is lognormal with that deviation, so the network has nothing to add."""
+
+    refuses_outside: bool = False
+    """Whether baskets outside the range are refused, even with engine=auto, instead of being simulated."""
 
 
 FeatureSet = Callable[[Scenarios, Array], Features]

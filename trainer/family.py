@@ -1,0 +1,81 @@
+"""What the trainer needs to know about one kind of model, and where each kind is found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.market.scenarios import Scenarios
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+Shard = dict[str, Array]
+"""Arrays with a leading scenario axis. The exception is `assets`, where there is one: it holds a row for every
+asset of every scenario, end to end, and `asset_count` (int32) says how many belong to each scenario."""
+
+Bounds = dict[str, list[float]]
+"""Lowest and highest value of each of `Features.extent`."""
+
+
+class Learner(Protocol):
+    """A torch module. Called with a feature set's dense inputs, in the order of `input_names`, it returns
+    `mixture` as the model file defines it: that call is what gets exported. Batches are shards as tensors."""
+
+    input_names: tuple[str, ...]
+
+    def prepare(self, batch: "dict[str, Tensor]") -> None:
+        """Set input scaling, kept in buffers, from a sample of the training data. Called once, before fitting."""
+
+    def outputs(self, batch: "dict[str, Tensor]") -> "Tensor":
+        """`mixture` for a batch."""
+
+    def loss(self, batch: "dict[str, Tensor]") -> "Tensor":
+        """The mean training loss of a batch."""
+
+    def price_errors(self, mixture: "Tensor", batch: "dict[str, Tensor]") -> "Tensor":
+        """Absolute price errors on a precise batch, in basis points of the forward: (any,)."""
+
+
+@dataclass(frozen=True)
+class Family:
+    features: str  # a key of xlmdn's FEATURE_SETS
+
+    ranges: type
+    """A frozen dataclass for the recipe's [ranges] table. Every field has a default and is an int, float, str or
+    tuple of them. `__post_init__` raises InputError for values that make no sense."""
+
+    architecture: type
+    """The same for the recipe's [network] table."""
+
+    draw: Callable[[Any, np.random.Generator, int, bool], tuple[Shard, Bounds]]
+    """(ranges, generator, count, precise) gives `count` labelled scenarios and the bounds of what was drawn.
+    Precise labels cost more; they measure a finished model. Must not import torch."""
+
+    trained_range: Callable[[Any, Bounds], Bounds]
+    """(ranges, the bounds of all the data) gives the range for the model's card."""
+
+    learner: Callable[[Any, dict[str, tuple[int, ...]]], Learner]
+    """(architecture, each shard array's shape without its leading axis) gives an untrained module."""
+
+    example: Callable[[Any, np.random.Generator], Scenarios]
+    """(ranges, generator) gives a few fresh baskets on one market, for checking an export and for reports."""
+
+
+# name in a recipe: (module, attribute)
+_FAMILIES = {
+    "term": ("trainer.families.term", "FAMILY"),
+    "local": ("trainer.families.local", "FAMILY"),
+    "smile": ("trainer.families.smile", "FAMILY"),
+    "paper-term": ("trainer.paper.families", "TERM"),
+    "paper-local": ("trainer.paper.families", "LOCAL"),
+}
+FAMILY_NAMES = tuple(_FAMILIES)
+
+
+def family(name: str) -> Family:
+    module, attribute = _FAMILIES[name]
+    return getattr(import_module(module), attribute)

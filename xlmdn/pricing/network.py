@@ -1,0 +1,123 @@
+"""Runs a model file on scenarios, and says which of them lie outside what it was trained on."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import onnxruntime
+
+from xlmdn.arrays import Array
+from xlmdn.errors import InputError
+from xlmdn.market.scenarios import Scenarios
+from xlmdn.pricing import model_file
+from xlmdn.pricing.features import FEATURE_SETS, Features, feature_set
+from xlmdn.pricing.mixture import Mixture
+
+_OUTPUTS = [model_file.OUTPUT]
+
+
+class Prediction(NamedTuple):
+    mixture: Mixture | None  # None when every row is outside
+    outside: dict[int, str]  # row: why the network must not price it. The mixture means nothing in these rows.
+    refuses_outside: bool
+
+
+class Network:
+    def __init__(self, path: Path) -> None:
+        content = model_file.read(path)
+        options = onnxruntime.SessionOptions()
+        # Idle onnxruntime threads spin, which a spreadsheet user sees as a busy computer.
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+        # Nothing lies under a file, so a tensor that points outside the model cannot load.
+        options.add_session_config_entry("session.model_external_initializers_file_folder_path", str(path))
+        options.log_severity_level = 4
+        try:
+            self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+        except Exception:  # onnxruntime's errors share no base class
+            raise InputError(f"options: model {path} is damaged, or is no ONNX file. {model_file.CURE}") from None
+        self.path = path
+        self.card = model_file.read_card(path, content, self._session.get_modelmeta().custom_metadata_map)
+        self.vol_kind = FEATURE_SETS[self.card.features][0]
+        self._features = feature_set(self.card.features)
+
+    def predict(self, scenarios: Scenarios, forwards: Array, forward: Array) -> Prediction:
+        """The law of each basket, from the forward of each holding (rows, n) and their sum (rows,)."""
+        kind = scenarios.market.vols.kind
+        if kind != self.vol_kind:
+            raise InputError(
+                f"options: model {self.card.name} prices '{self.vol_kind}' vols, but vols holds '{kind}' vols. "
+                "Name a model trained for them, or leave out model=."
+            )
+        outside: dict[int, str] = {}
+        if not forwards.min() > 0:
+            unfit = (forwards < 0).any(axis=1) | ~forwards.any(axis=1)
+            for row in np.flatnonzero(unfit).tolist():
+                least = scenarios.weights[row].min()
+                outside[row] = f"a weight of {least:g} is negative" if least < 0 else "every weight is 0"
+            forwards = np.where(unfit[:, None], 1.0, forwards)
+            forward = forwards.sum(axis=1)
+        with np.errstate(all="ignore"):  # rows far outside the range may overflow
+            features = self._features(scenarios, forwards / forward[:, None])
+            self._check_range(features, outside)
+            if len(outside) == len(forward):
+                return Prediction(None, outside, features.refuses_outside)
+            mixture = _mixture(self._run(features), features, scenarios, forward)
+        if not mixture.forwards.sum() + mixture.deviations.sum() < np.inf:
+            for row in np.flatnonzero(~np.isfinite(mixture.forwards + mixture.deviations).all(axis=(1, 2))).tolist():
+                outside.setdefault(row, "the network gives no finite answer")
+        return Prediction(mixture, outside, features.refuses_outside)
+
+    def _run(self, features: Features) -> Array:
+        try:
+            return self._session.run(_OUTPUTS, features.inputs)[0].astype(np.float64)
+        except Exception:
+            raise InputError(
+                f"options: model {self.path} does not take the inputs that its card names. {model_file.CURE}"
+            ) from None
+
+    def _check_range(self, features: Features, outside: dict[int, str]) -> None:
+        for name, (lowest, highest) in self.card.range.items():
+            values = features.extent[name]()
+            beyond = (values < lowest) | (values > highest)
+            if np.count_nonzero(beyond):
+                for place in np.argwhere(beyond).tolist():
+                    found = values[tuple(place)]
+                    outside.setdefault(place[0], f"{name} is {found:.6g}, outside {lowest:.6g} to {highest:.6g}")
+
+
+def _mixture(output: Array, features: Features, scenarios: Scenarios, forward: Array) -> Mixture:
+    """Network output (rows, 3, components) as a mixture, in float64."""
+    weights, locations, deviations = np.exp(output[:, :1]), output[:, 1:2], output[:, 2:]
+    weights /= weights.sum(axis=2, keepdims=True)
+    if features.deviation is None:
+        today = (scenarios.weights @ scenarios.market.spots)[:, None, None]
+        return Mixture(weights, today * np.exp(locations + 0.5 * deviations**2), deviations)
+    if features.lognormal is not None:
+        locations[features.lognormal], deviations[features.lognormal] = 0.0, 1.0
+    unit = features.deviation[:, None, None]
+    growth = np.exp(locations * unit)
+    return Mixture(weights, growth * (forward[:, None, None] / (growth @ weights.mT)), deviations * unit)
+
+
+def load(model: str | None, vol_kind: str) -> Network:
+    """The network behind `model=`, or the shipped one for this vol model. A file that changes is read again."""
+    if model is None:
+        return _shipped(vol_kind)
+    path = model_file.locate(model)
+    status = path.stat()
+    return _from_file(path.absolute(), status.st_mtime_ns, status.st_size)
+
+
+@lru_cache
+def _shipped(name: str) -> Network:
+    path = model_file.shipped("models") / f"{name}.onnx"
+    if not path.is_file():
+        raise InputError(f"The shipped model {path} is missing. Install xlmdn again.")
+    return Network(path)
+
+
+@lru_cache(maxsize=8)
+def _from_file(path: Path, _modified: int, _size: int) -> Network:
+    return Network(path)
