@@ -5,8 +5,12 @@ from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 
+import numpy as np
+
 from xlmdn.arrays import Array
 from xlmdn.market.scenarios import Scenarios
+
+LEAST_VARIANCE = 1e-28  # a basket with no risk is priced as a lognormal this narrow
 
 
 class Features(NamedTuple):
@@ -46,3 +50,22 @@ FEATURE_SETS = {
 def feature_set(name: str) -> FeatureSet:
     _, module, function = FEATURE_SETS[name]
     return getattr(import_module(module), function)
+
+
+def where_held(values: Array, shares: Array) -> Array:
+    """Per-asset values (rows, n), with NaN for the assets that a row does not hold."""
+    return values if np.count_nonzero(shares) == shares.size else np.where(shares > 0, values, np.nan)
+
+
+def common_extent(scenarios: Scenarios, shares: Array) -> dict[str, Callable[[], Array]]:
+    """The quantities that bound every shipped family of models."""
+
+    def correlations() -> Array:
+        pairs = (shares[:, :, None] * shares[:, None] > 0) & ~np.eye(shares.shape[1], dtype=bool)
+        return np.where(pairs, scenarios.brownian_correlation(), np.nan).reshape(len(shares), -1)
+
+    return {
+        "the maturity in years": lambda: scenarios.maturity,
+        "the number of assets": lambda: (shares > 0).sum(axis=1),
+        "a correlation": correlations,
+    }

@@ -1,0 +1,162 @@
+"""The paper's local vol. An asset's law depends on its whole path (t, log forward), through that path's signature."""
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.market.scenarios import Scenarios
+from xlmdn.market.signature import time_terms
+from xlmdn.market.vols import LOCAL_VOL_CAP, LocalVol
+from xlmdn.pricing import copula
+from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, where_held
+from xlmdn.pricing.sampling import Sampler, factor_order, points_within, square_root
+
+_DEPTH = 4  # signature terms (y), (y, t), (y, t, t), (y, t, t, t) of the path (t, y = log forward)
+_TIMES, _TIME_WEIGHTS = np.polynomial.legendre.leggauss(_DEPTH - 1)
+_TIMES, _TIME_WEIGHTS = 0.5 * (_TIMES + 1), 0.5 * _TIME_WEIGHTS
+# Terms 2 to 4 are the path's moments against (1 − t)ᵏ/k!, so they fix its best quadratic: here, its values at _TIMES.
+_PATH_FROM_TERMS = np.linalg.inv(_TIME_WEIGHTS * (1 - _TIMES) ** np.arange(3)[:, None] / np.array([[1], [1], [2]]))
+_POWERS = np.arange(_DEPTH)[:, None]
+_SHAPE_NODES = [copula.NODE_COUNT // 2 + offset for offset in (-5, -4, -3, -2, -1, 0, 1, 2, 3, 4)]
+_FEATURE_VOL_CAP = 1.2  # the approximate law behind the features must keep its mean inside the quadrature
+
+
+def _parameters(scenarios: Scenarios) -> Array:
+    vols = scenarios.market.vols
+    assert isinstance(vols, LocalVol)
+    return vols.parameters
+
+
+def forward_signature(scenarios: Scenarios) -> Array:
+    """Signature terms of each asset's path (t / maturity, log forward): (rows, _DEPTH, n)."""
+    market, maturity = scenarios.market, np.maximum(scenarios.maturity, 1e-30)
+    terms = time_terms(market.rate.path, maturity, _DEPTH) - time_terms(market.dividends.path, maturity, _DEPTH)
+    terms = terms / maturity[:, None, None] ** _POWERS
+    if scenarios.rate_shift is not None:
+        terms = terms + (scenarios.rate_shift * maturity)[:, None, None] / np.cumprod(_POWERS + 1.0, axis=0)
+    return terms + np.zeros(len(market.spots))
+
+
+def features(scenarios: Scenarios, shares: Array) -> Features:
+    """Feature set local-1: each asset's law is approximated along its likeliest paths; the network corrects it."""
+    parameters, signature = _parameters(scenarios), forward_signature(scenarios)
+    a, b, c = parameters.T[:, :, None, None]
+    shift = 0.0 if scenarios.vol_shift is None else scenarios.vol_shift[:, :, None, None]
+    root_time = np.sqrt(scenarios.maturity)[:, None, None, None]
+
+    def vol(log_level: Array) -> Array:
+        """Arrays here are (rows, n, times, 1 or nodes)."""
+        return _FEATURE_VOL_CAP * np.tanh((c * ((np.exp(log_level) - a) ** 2 + c) ** b + shift) / _FEATURE_VOL_CAP)
+
+    path = (_PATH_FROM_TERMS @ signature[:, 1:]).mT[..., None]
+    along = vol(path)
+    reach = root_time * _TIMES[:, None] * copula.NODES
+    # The path to each normal score is first drawn with the vol along the forward, then with the vol halfway there.
+    halfway = vol(path + 0.5 * along * reach)
+    effective = np.sqrt(_TIME_WEIGHTS @ vol(path + halfway * reach) ** 2)
+
+    overlap = (along[..., 0] * _TIME_WEIGHTS) @ along[..., 0].mT
+    central = np.sqrt(overlap.diagonal(0, 1, 2) + LEAST_VARIANCE)[..., None]
+    correlation = scenarios.brownian_correlation() * overlap / (central * central.mT)
+    basket = copula.describe(np.exp(effective * (root_time[..., 0] * copula.NODES)), correlation, shares)
+    shape = (effective[..., _SHAPE_NODES] / central, along[..., 0] / central, signature.mT)
+    drift = signature[:, 0] / np.maximum(scenarios.maturity, 1e-30)[:, None]
+    return Features(
+        basket.inputs(*shape),
+        {
+            **common_extent(scenarios, shares),
+            "a_loc": lambda: where_held(parameters[:, 0] + 0 * shares, shares),
+            "b_loc": lambda: where_held(parameters[:, 1] + 0 * shares, shares),
+            "c_loc": lambda: where_held(parameters[:, 2] + 0 * shares, shares),
+            "an asset's average rate less dividend yield": lambda: where_held(drift, shares),
+            "the bend in an asset's log forward": lambda: where_held(
+                np.abs(path[..., 0] - signature[:, 0, :, None] * _TIMES).max(axis=2), shares
+            ),
+        },
+        basket.deviation,
+        lognormal=basket.deviation**2 < 2 * LEAST_VARIANCE,
+    )
+
+
+def step_coefficients(log_level: Array, parameters: Array, shift: Array, step: float) -> tuple[Array, Array, Array]:
+    """The driftless move of log x over one step, as a quadratic in a standard normal: (constant, linear, square).
+
+    This is the simplified weak second-order Taylor scheme. Each vol depends on its own asset alone, so correlated
+    assets need no further terms. `log_level` is (n, any), `parameters` (3, n, 1) and `shift` (n, 1).
+    """
+    a, b, c = parameters
+    level = np.exp(np.minimum(log_level, 20.0))
+    gap = level - a
+    base = gap * gap + c + 1e-30
+    vol = c * np.exp(b * np.log(base))
+    moving = np.where(vol < LOCAL_VOL_CAP, vol, 0.0) * (2 * b)
+    growth = gap * level / base
+    slope = moving * growth  # derivatives with respect to log x
+    bend = moving * (level * (level + gap) / base + 2 * (b - 1) * growth * growth)
+    vol = np.minimum(vol, LOCAL_VOL_CAP) + shift
+    variance = vol * vol * step
+    square = 0.5 * step * vol * slope
+    linear = step**0.5 * (vol + 0.25 * variance * (bend - 3 * slope))
+    constant = variance * (0.25 * step * (vol * (slope - bend) - slope * slope) - 0.5) - square
+    return constant, linear, square
+
+
+def brownian_bridge(steps: int) -> Array:
+    """An orthogonal matrix (steps, steps) from normals, coarsest scale first, to increments. `steps` is a power of 2."""
+    basis = np.ones((1, 1))
+    while len(basis) < steps:
+        basis = np.hstack((np.kron(basis, [[1.0], [1.0]]), np.kron(np.eye(len(basis)), [[1.0], [-1.0]]))) / np.sqrt(2)
+    return basis
+
+
+def log_forwards(scenario: Scenarios, fractions: Array) -> Array:
+    """Each asset's log forward at these fractions of the first row's maturity: (fractions, n)."""
+    market, times = scenario.market, scenario.maturity[0] * fractions
+    shift = 0.0 if scenario.rate_shift is None else scenario.rate_shift[0] * times[:, None]
+    return market.rate.integral(times) + shift - market.dividends.integral(times) + np.zeros(len(market.spots))
+
+
+def brownian_order(scenario: Scenarios) -> Array:
+    """A rotation of the Brownian motions that puts the first row's main factor first: (n, n)."""
+    a, b, c = _parameters(scenario).T
+    vols = np.minimum(c * ((1 - a) ** 2 + c + 1e-30) ** b, LOCAL_VOL_CAP)
+    return factor_order(square_root(scenario.market.correlation), scenario.discount_and_forwards()[1][0] * vols)
+
+
+def _step_count(scenario: Scenarios) -> int:
+    """Enough steps that no asset's vol changes much within one, from 16 to 512."""
+    levels = np.linspace(-1.0, 1.0, 41) + np.zeros((len(scenario.market.spots), 1))
+    a, b, c = _parameters(scenario).T[:, :, None]
+    vols = np.minimum(c * ((np.exp(levels) - a) ** 2 + c + 1e-30) ** b, LOCAL_VOL_CAP)
+    steepest = np.abs(np.gradient(vols, levels[0], axis=1)).max()
+    wanted = scenario.maturity[0] * max(12.0, 24.0 * steepest**2)
+    return int(2 ** np.ceil(np.log2(np.clip(wanted, 16, 512))))
+
+
+def sampler(scenario: Scenarios, base: Scenarios) -> Sampler:
+    """Draws of one basket, with the steps and factor order of `base`, so that bumps share their random numbers."""
+    forwards, steps = scenario.discount_and_forwards()[1][0], _step_count(base)
+    count, step = len(forwards), float(scenario.maturity[0]) / steps
+    correlation = scenario.brownian_correlation().reshape(count, count)
+    shift = np.zeros(count) if scenario.vol_shift is None else scenario.vol_shift[0]
+    # Single precision doubles the speed, and its rounding averages out far below the standard error.
+    loadings, bridge, drift, parameters, shift = (
+        array.astype(np.float32)
+        for array in (
+            square_root(correlation) @ brownian_order(base),
+            brownian_bridge(steps),
+            log_forwards(scenario, (np.arange(steps) + 0.5) / steps)[..., None],
+            _parameters(scenario).T[..., None],
+            shift[:, None],
+        )
+    )
+
+    def draw(normals: Array) -> tuple[Array, Array]:
+        shocks = loadings @ (bridge @ normals.T.astype(np.float32).reshape(steps, -1)).reshape(steps, count, -1)
+        moved = np.zeros((count, len(normals)), np.float32)  # log(asset / its forward)
+        for shock, log_forward in zip(shocks, drift, strict=True):
+            constant, linear, square = step_coefficients(moved + log_forward, parameters, shift, step)
+            moved += constant + shock * (linear + shock * square)
+        levels = forwards @ np.exp(moved, dtype=np.float64)
+        return levels[:, None], np.full((len(normals), 1), 1 / len(normals))
+
+    return Sampler(draw, steps * count, points_within(2**22, steps * count, 2**11, 2**16), 0.16)

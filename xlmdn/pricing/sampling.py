@@ -1,0 +1,70 @@
+"""What each vol model's sampler gives the simulation engine, and the variance reduction that they share."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from xlmdn.arrays import Array
+
+FACTOR_STEP = 0.2  # spacing of the nodes on the main factor, in standard deviations
+_FACTOR_REACH = 6.0
+
+
+class Sampler(NamedTuple):
+    """Turns standard normal points (points, dimensions), the weightiest dimension first, into basket values.
+
+    `draw` returns levels and probabilities, both (points, nodes). The probabilities sum to 1.
+    """
+
+    draw: Callable[[Array], tuple[Array, Array]]
+    dimensions: int
+    points: int  # for each scramble, a power of 2
+    smoothing: float  # the kernel width, in standard deviations, at which a density from this many points is smooth
+
+
+def square_root(matrix: Array) -> Array:
+    """The symmetric root. Unlike Cholesky's it exists for singular matrices, and it moves smoothly under a bump."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+
+
+def factor_order(root: Array, exposures: Array) -> Array:
+    """A rotation (n, n) that puts the basket's main factor first and the others in order of their effect on it."""
+    effects = exposures[:, None] * root
+    directions = np.linalg.svd(np.vstack((10 * effects.sum(axis=0), effects)), full_matrices=False)[2].T
+    return directions * np.where((effects @ directions).sum(axis=0) < 0, -1.0, 1.0)
+
+
+def factor_nodes(normals: Array, reach: float = 0.0) -> tuple[Array, Array, Array]:
+    """A trapezoid rule over the main factor for each point, shifted by that point's own fraction of a step.
+
+    The shift makes the rule unbiased across a payoff's kink. Returns the nodes (nodes,), the shifts (points, 1) and
+    the probabilities (points, nodes). `reach` widens the rule for payoffs that grow with the factor.
+    """
+    half = int((_FACTOR_REACH + reach) / FACTOR_STEP)
+    nodes = FACTOR_STEP * np.arange(-half, half + 1)
+    shifts = FACTOR_STEP * (ndtr(normals[:, None]) - 0.5)
+    bells = np.exp(-0.5 * (nodes + shifts) ** 2)
+    return nodes, shifts, bells / bells.sum()
+
+
+def control_weights(controls: Array) -> Array:
+    """Weights (points, 1) near 1 under which controls (points, any) of known mean 0 average to 0.
+
+    This is the regression control variate, applied to every payoff at once.
+    """
+    drift = controls.mean(axis=0)
+    centred = controls - drift
+    spread = np.sqrt((centred * centred).mean(axis=0))
+    useful = spread > 1e-9  # the rest is rounding, as with one asset
+    centred, drift = centred[:, useful] / spread[useful], drift[useful] / spread[useful]
+    gram = centred.T @ centred / len(centred) + 1e-6 * np.eye(len(drift))
+    weights = np.maximum(1.0 - centred @ np.linalg.solve(gram, drift), 0.0)
+    return (weights / weights.mean())[:, None]
+
+
+def points_within(budget: int, cost: int, least: int, most: int) -> int:
+    """The largest power of 2 of points whose total cost fits the budget."""
+    return int(np.clip(2 ** int(np.log2(max(budget // cost, 1))), least, most))

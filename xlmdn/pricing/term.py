@@ -1,0 +1,116 @@
+"""Term-structure vols. The basket is a sum of lognormals, fixed by the forwards and the integrated covariance."""
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.market.scenarios import Scenarios
+from xlmdn.market.signature import cross_area
+from xlmdn.market.vols import TermStructure
+from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, where_held
+from xlmdn.pricing.sampling import Sampler, control_weights, factor_nodes, factor_order, points_within, square_root
+
+_FACTOR_LEVELS = np.array([-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0])[:, None]
+_CONTROL_LEVELS = np.array([-1.5, 0.0, 1.5])[:, None]
+
+
+def covariance(scenarios: Scenarios) -> Array:
+    """ρᵢⱼ ∫σᵢσⱼ dt, from the signatures of the joint paths (t, σᵢ, σⱼ): (rows, n, n)."""
+    vols = scenarios.market.vols
+    assert isinstance(vols, TermStructure)
+    curve, shift = vols.curve, scenarios.vol_shift
+    path = curve.path if shift is None else curve.path_of(curve.quotes + shift[:, None, :])
+    return cross_area(path, scenarios.maturity) * scenarios.brownian_correlation()
+
+
+def features(scenarios: Scenarios, shares: Array) -> Features:
+    """Feature set term-1: the basket's moments given its main factor, and each asset's part in them.
+
+    No input depends on the order or the number of the assets. Below, arrays are (rows, 1 or levels, 1 or n).
+    """
+    total = covariance(scenarios)
+    variances = total.diagonal(0, 1, 2)[:, None]
+    share = shares[:, None]
+    pull = share @ total
+    linear = pull @ share.mT
+    variance = np.maximum(np.log1p(share @ np.expm1(total) @ share.mT), LEAST_VARIANCE)
+    deviation = np.sqrt(variance)
+    # Loadings on the main factor. A perfectly hedged basket has none, so they fade smoothly as `linear` falls to 0.
+    loading = pull / np.sqrt(0.9 * linear + 0.1 * variance)
+    residual = total - loading.mT * loading
+    spread = np.expm1(residual)
+
+    given = share * np.exp(loading * (_FACTOR_LEVELS - 0.5 * loading))
+    mean = given.sum(axis=2, keepdims=True)
+    given /= mean
+    coupling = given @ spread / variance
+    second = given * coupling
+    third = second * coupling
+    curvature = given @ (residual * residual) / variance
+    moments = np.concatenate((second, third * deviation, given * curvature), axis=1).sum(axis=2, keepdims=True)
+    loops = spread * share
+    triangle = (loops @ loops * loops.mT).sum(axis=(1, 2), keepdims=True) / (variance * deviation)
+
+    basket = np.concatenate((deviation, linear / variance, triangle, np.log(mean) / deviation, moments), axis=1)
+    own, relative = np.sqrt(variances), share / deviation
+    assets = (share, own, loading, relative * own, relative * loading, coupling[:, 3:4], curvature[:, 3:4])
+    return Features(
+        {
+            "basket": basket[:, :, 0].astype(np.float32),
+            "assets": np.concatenate(assets, axis=1, dtype=np.float32).mT,
+        },
+        {
+            **common_extent(scenarios, shares),
+            "an asset's vol × √maturity": lambda: where_held(own[:, 0], shares),
+        },
+        deviation[:, 0, 0],
+        lognormal=(shares.max(axis=1) == 1) | (variance[:, 0, 0] == LEAST_VARIANCE),
+    )
+
+
+def sampler(scenario: Scenarios, base: Scenarios) -> Sampler:
+    """Draws of one basket, with its factors ordered as for `base`, so that bumps share their random numbers."""
+    order = factor_order(square_root(covariance(base)[0]), base.discount_and_forwards()[1][0])
+    return lognormal_sampler(scenario.discount_and_forwards()[1][0], square_root(covariance(scenario)[0]) @ order)
+
+
+def lognormal_sampler(forwards: Array, loadings: Array) -> Sampler:
+    """Draws of Σ forwardᵢ exp(loadingsᵢ·Z − ½|loadingsᵢ|²), for forwards (n,) and loadings (n, n)."""
+    main, others = loadings[:, 0], loadings[:, 1:]
+    residual = others @ others.T
+    tilts = forwards * np.exp(main * (_CONTROL_LEVELS - 0.5 * main))
+    tilts /= np.maximum(np.abs(tilts).sum(axis=1, keepdims=True), 1e-300)
+    spreads = (tilts @ np.expm1(residual) * tilts).sum(axis=1)
+
+    def draw(normals: Array) -> tuple[Array, Array]:
+        # The main factor's shift matters less than the first residual factor, so it takes the second dimension.
+        first = min(1, len(main) - 1)
+        nodes, shifts, probabilities = factor_nodes(normals[:, first], np.abs(main).max())
+        growth = np.exp(np.delete(normals, first, axis=1) @ others.T - 0.5 * residual.diagonal())
+        levels = (growth * np.exp(shifts * main)) @ (forwards * np.exp(main * (nodes[:, None] - 0.5 * main))).T
+        surprises = (growth - 1.0) @ tilts.T
+        return levels, probabilities * control_weights(np.hstack((surprises, surprises**2 - spreads)))
+
+    return Sampler(draw, len(main), points_within(2**13, 8 // min(len(main), 8), 2**11, 2**13), 0.06)
+
+
+def moments(scenario: Scenarios) -> Array:
+    """The exact mean, standard deviation, skewness and excess kurtosis of one basket: (4,).
+
+    A cumulant of lognormals is a sum over connected graphs, with exp(covariance) − 1 on each edge.
+    """
+    forwards = scenario.discount_and_forwards()[1][0]
+    edge = np.expm1(covariance(scenario)[0])
+    step = edge * forwards
+    pull, two_steps = edge @ forwards, step @ edge
+    triangles = (two_steps * edge) @ forwards
+    variance = forwards @ pull
+    third = forwards @ (3 * pull**2 + triangles)
+    pairs = np.outer(forwards, forwards)
+    trees = 4 * forwards @ pull**3 + 12 * (forwards * pull) @ edge @ (forwards * pull)
+    cycles = 12 * forwards @ (pull * triangles) + (pairs * two_steps**2 * (3 + 6 * edge)).sum()
+    complete = sum(
+        forward * ((step * row) @ (step * row) * (step * row).T).sum()
+        for forward, row in zip(forwards, edge, strict=True)
+    )
+    deviation = np.sqrt(max(variance, 0.0))
+    return np.array([forwards.sum(), deviation, third / deviation**3, (trees + cycles + complete) / deviation**4])
