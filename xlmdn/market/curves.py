@@ -1,5 +1,7 @@
 """Rate, dividend and vol curves, and the instantaneous paths that they imply."""
 
+from typing import Self
+
 import numpy as np
 
 from xlmdn.arrays import Array
@@ -29,7 +31,7 @@ class Curve:
         self.path = self.path_of(quotes)
 
     @classmethod
-    def flat(cls, quotes: Array) -> "Curve":
+    def flat(cls, quotes: Array) -> Self:
         """One quote per column, (columns,), at every tenor."""
         return cls(_ANY_TENOR, quotes[None])
 
@@ -37,7 +39,7 @@ class Curve:
         """The integral of the instantaneous curve up to each maturity: (maturities, columns)."""
         return area(self.path, maturity)
 
-    def select(self, assets: Array) -> "Curve":
+    def select(self, assets: Array) -> Self:
         """The same curve for the assets at these positions."""
         if self.quotes.shape[1] == 1:
             return self
@@ -75,6 +77,17 @@ class VolCurve(Curve):
     """Implied vols by tenor, with σ²·t linear between tenors; or instantaneous vols σ(t)."""
 
     __slots__ = ()
+
+    def shifted_path(self, shift: Array | None) -> Path:
+        """The instantaneous vols once `shift` (rows, columns) is added to every quote."""
+        if shift is None:
+            return self.path
+        quotes = self.quotes + shift[:, None]
+        path = self.path_of(quotes)
+        if self.instantaneous or quotes.min() >= 0:
+            return path
+        # A vol of 0 bumped down keeps its sign, so that central differences stay right.
+        return path._replace(levels=np.copysign(path.levels, quotes.max(axis=1, keepdims=True)))
 
     def _forward_levels(self, quotes: Array, spacing: Array) -> Array:
         return np.sqrt(np.maximum(super()._forward_levels(quotes * quotes, spacing), 0.0))

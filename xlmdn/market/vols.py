@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 from xlmdn.arrays import Array
-from xlmdn.market.curves import Curve
+from xlmdn.market.curves import VolCurve
 
 LOCAL_VOL_CAP = 2.0
 
@@ -21,7 +21,7 @@ class TermStructure:
     """Vols that depend on time alone."""
 
     kind: ClassVar[str] = "term"
-    curve: Curve  # a VolCurve with a column for every asset
+    curve: VolCurve  # a column for every asset
 
     def select(self, assets: Array) -> "TermStructure":
         return TermStructure(self.curve.select(assets))

@@ -68,13 +68,13 @@ def answer(scenario: Scenarios, settings: Settings) -> Answer:
 
 
 def predict(
-    scenarios: Scenarios, settings: Settings, forwards: Array, forward: Array
+    scenarios: Scenarios, settings: Settings, forwards: Array, forward: Array, judged: int | None = None
 ) -> tuple[Network | None, Prediction]:
     """What the network makes of the scenarios; with engine=simulation, every row counts as outside its range."""
     if settings.engine == "simulation":
         return None, Prediction(None, dict.fromkeys(range(len(forward)), "engine=simulation"), False)
     network = load(settings.model, scenarios.market.vols.kind)
-    return network, network.predict(scenarios, forwards, forward)
+    return network, network.predict(scenarios, forwards, forward, judged)
 
 
 def refusal(settings: Settings, network: Network | None, prediction: Prediction, row: int) -> str | None:

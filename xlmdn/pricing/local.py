@@ -26,6 +26,18 @@ def _parameters(scenarios: Scenarios) -> Array:
     return vols.parameters
 
 
+def _vols(parameters: Array, levels: Array) -> Array:
+    """σ(x) for parameters (n, 3) and levels (any,): (n, any)."""
+    a, b, c = parameters.T[:, :, None]
+    return np.minimum(c * ((levels - a) ** 2 + c + 1e-30) ** b, LOCAL_VOL_CAP)
+
+
+def covariance(scenarios: Scenarios) -> Array:
+    """As if each vol stayed at today's value: (rows, n, n)."""
+    vols = _vols(_parameters(scenarios), np.ones(1))
+    return scenarios.maturity[:, None, None] * scenarios.brownian_correlation() * vols * vols.T
+
+
 def forward_signature(scenarios: Scenarios) -> Array:
     """Signature terms of each asset's path (t / maturity, log forward): (rows, _DEPTH, n)."""
     market, maturity = scenarios.market, np.maximum(scenarios.maturity, 1e-30)
@@ -117,17 +129,14 @@ def log_forwards(scenario: Scenarios, fractions: Array) -> Array:
 
 def brownian_order(scenario: Scenarios) -> Array:
     """A rotation of the Brownian motions that puts the first row's main factor first: (n, n)."""
-    a, b, c = _parameters(scenario).T
-    vols = np.minimum(c * ((1 - a) ** 2 + c + 1e-30) ** b, LOCAL_VOL_CAP)
+    vols = _vols(_parameters(scenario), np.ones(1))[:, 0]
     return factor_order(square_root(scenario.market.correlation), scenario.discount_and_forwards()[1][0] * vols)
 
 
 def _step_count(scenario: Scenarios) -> int:
     """Enough steps that no asset's vol changes much within one, from 16 to 512."""
-    levels = np.linspace(-1.0, 1.0, 41) + np.zeros((len(scenario.market.spots), 1))
-    a, b, c = _parameters(scenario).T[:, :, None]
-    vols = np.minimum(c * ((np.exp(levels) - a) ** 2 + c + 1e-30) ** b, LOCAL_VOL_CAP)
-    steepest = np.abs(np.gradient(vols, levels[0], axis=1)).max()
+    log_levels = np.linspace(-1.0, 1.0, 41)
+    steepest = np.abs(np.gradient(_vols(_parameters(scenario), np.exp(log_levels)), log_levels, axis=1)).max()
     wanted = scenario.maturity[0] * max(12.0, 24.0 * steepest**2)
     return int(2 ** np.ceil(np.log2(np.clip(wanted, 16, 512))))
 

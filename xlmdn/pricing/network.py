@@ -42,8 +42,11 @@ class Network:
         self.vol_kind = FEATURE_SETS[self.card.features][0]
         self._features = feature_set(self.card.features)
 
-    def predict(self, scenarios: Scenarios, forwards: Array, forward: Array) -> Prediction:
-        """The law of each basket, from the forward of each holding (rows, n) and their sum (rows,)."""
+    def predict(self, scenarios: Scenarios, forwards: Array, forward: Array, judged: int | None = None) -> Prediction:
+        """The law of each basket, from the forward of each holding (rows, n) and their sum (rows,).
+
+        With `judged`, only that many leading rows are held to the trained range: the rest are bumps of them.
+        """
         kind = scenarios.market.vols.kind
         if kind != self.vol_kind:
             raise InputError(
@@ -60,8 +63,8 @@ class Network:
             forward = forwards.sum(axis=1)
         with np.errstate(all="ignore"):  # rows far outside the range may overflow
             features = self._features(scenarios, forwards / forward[:, None])
-            self._check_range(features, outside)
-            if len(outside) == len(forward):
+            self._check_range(features, outside, judged)
+            if len(outside) >= (judged or len(forward)):
                 return Prediction(None, outside, features.refuses_outside)
             mixture = _mixture(self._run(features), features, scenarios, forward)
         if not mixture.forwards.sum() + mixture.deviations.sum() < np.inf:
@@ -77,9 +80,9 @@ class Network:
                 f"options: model {self.path} does not take the inputs that its card names. {model_file.CURE}"
             ) from None
 
-    def _check_range(self, features: Features, outside: dict[int, str]) -> None:
+    def _check_range(self, features: Features, outside: dict[int, str], judged: int | None) -> None:
         for name, (lowest, highest) in self.card.range.items():
-            values = features.extent[name]()
+            values = features.extent[name]()[:judged]
             beyond = (values < lowest) | (values > highest)
             if np.count_nonzero(beyond):
                 for place in np.argwhere(beyond).tolist():

@@ -1,7 +1,6 @@
 """The simulation engine: independent Sobol scrambles through a vol model's sampler, binned as they come."""
 
 from collections.abc import Iterator
-from importlib import import_module
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,8 +9,8 @@ from scipy.stats import qmc
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.scenarios import Scenarios
+from xlmdn.pricing.models import vol_module
 from xlmdn.pricing.sample import BINS, Axis, Sample
-from xlmdn.pricing.sampling import Sampler
 
 SCRAMBLES = 8
 _SOBOL_DIMENSIONS = 64  # later dimensions carry too little to repay the cost of scrambling
@@ -32,7 +31,7 @@ def simulate(scenario: Scenarios, seed: int, base: Scenarios | None = None, effo
     masses, values = np.zeros((2, SCRAMBLES, BINS))
     axis = None
     with np.errstate(all="ignore"):
-        sampler: Sampler = import_module(f"xlmdn.pricing.{scenario.market.vols.kind}").sampler(scenario, base)
+        sampler = vol_module(scenario).sampler(scenario, base)
         points = max(int(sampler.points * effort), 256)
         for scramble, generator in enumerate(np.random.default_rng(seed).spawn(SCRAMBLES)):
             for normals in sobol_normals(generator, points, sampler.dimensions):

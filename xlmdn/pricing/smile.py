@@ -18,16 +18,24 @@ _SHAPE_SCORES = np.array([-4.0, -3.25, -2.5, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1
 _AT_SHAPE = np.searchsorted(SCORES, _SHAPE_SCORES - 1e-9)
 
 
+def _smiles(scenarios: Scenarios) -> Smiles:
+    smiles = scenarios.market.vols
+    assert isinstance(smiles, Smiles)
+    return smiles
+
+
+def covariance(scenarios: Scenarios) -> Array:
+    """ρᵢⱼ ∫σᵢσⱼ dt of the at-the-money term structures: (rows, n, n)."""
+    path = _smiles(scenarios).at_the_money.shifted_path(scenarios.vol_shift)
+    return (cross_area(path, scenarios.maturity) + LEAST_VARIANCE) * scenarios.brownian_correlation()
+
+
 def marginals(scenarios: Scenarios) -> tuple[Array, Array]:
     """Each asset's log(level / forward) at SCORES (rows, n, scores), and the copula's correlation (rows, n, n)."""
-    smiles, shift = scenarios.market.vols, scenarios.vol_shift
-    assert isinstance(smiles, Smiles)
-    curve = smiles.at_the_money
-    path = curve.path if shift is None else curve.path_of(curve.quotes + shift[:, None, :])
-    overlap = cross_area(path, scenarios.maturity) + LEAST_VARIANCE
-    deviations = np.sqrt(overlap.diagonal(0, 1, 2))[..., None]
-    correlation = scenarios.brownian_correlation() * overlap / (deviations * deviations.mT)
-    return smiles.quantiles(scenarios.maturity, shift, scenarios.rate_shift), correlation
+    total = covariance(scenarios)
+    deviations = np.sqrt(total.diagonal(0, 1, 2))[..., None]
+    quantiles = _smiles(scenarios).quantiles(scenarios.maturity, scenarios.vol_shift, scenarios.rate_shift)
+    return quantiles, total / (deviations * deviations.mT)
 
 
 def features(scenarios: Scenarios, shares: Array) -> Features:
@@ -84,7 +92,9 @@ def exposures(forwards: Array, table: Array) -> Array:
 def sampler(scenario: Scenarios, base: Scenarios) -> Sampler:
     """Draws of one basket, with its factors ordered as for `base`, so that bumps share their random numbers."""
     quantiles, correlation = (field[0] for field in marginals(base))
-    order = factor_order(square_root(correlation), exposures(base.discount_and_forwards()[1][0], level_table(quantiles)))
+    order = factor_order(
+        square_root(correlation), exposures(base.discount_and_forwards()[1][0], level_table(quantiles))
+    )
     quantiles, correlation = (field[0] for field in marginals(scenario))
     forwards, loadings = scenario.discount_and_forwards()[1][0], square_root(correlation) @ order
     table = forwards[:, None] * level_table(quantiles)

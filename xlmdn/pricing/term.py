@@ -17,8 +17,7 @@ def covariance(scenarios: Scenarios) -> Array:
     """ρᵢⱼ ∫σᵢσⱼ dt, from the signatures of the joint paths (t, σᵢ, σⱼ): (rows, n, n)."""
     vols = scenarios.market.vols
     assert isinstance(vols, TermStructure)
-    curve, shift = vols.curve, scenarios.vol_shift
-    path = curve.path if shift is None else curve.path_of(curve.quotes + shift[:, None, :])
+    path = vols.curve.shifted_path(scenarios.vol_shift)
     return cross_area(path, scenarios.maturity) * scenarios.brownian_correlation()
 
 
