@@ -1,0 +1,156 @@
+"""Rewrite a stored formula into one that formualizer calculates as Excel would, or say why it cannot.
+
+What formualizer lacks is refused here, before calculation, because IFERROR could hide its error afterwards.
+The XLMDN_ functions that appear in the result are served by the engine.
+"""
+
+import re
+from functools import cache
+from itertools import groupby
+from typing import NamedTuple
+
+import formualizer
+
+from xlmdn.formulas.table import FUNCTIONS
+from xlmdn.hosts.headless.native import REDUCING, STAND_INS, takes_one_value
+from xlmdn.hosts.headless.references import Area, quoted, read_area, split_sheet
+from xlmdn.hosts.headless.syntax import Call, Expression, Token, Untranslatable, parse
+from xlmdn.hosts.headless.workbook import Formula, Kind, Workbook
+
+# Their inputs are not all in their text, so they are calculated again in every pass.
+_ROAMING = {"ANCHORARRAY", "INDIRECT", "OFFSET", "MDN_ERRORS"}
+# formualizer has these, but they need what only a spreadsheet program knows.
+_UNANSWERABLE = {"CELL", "FORMULATEXT", "INFO"}
+# formualizer spreads these over arrays itself, and skips the branch not taken.
+_BRANCHING = {"", "IF", "IFERROR", "IFNA"}
+_LOOSEST_OPERATORS = {"=", "<>", "<", ">", "<=", ">=", "&"}
+
+
+class Piece(NamedTuple):
+    text: str
+    may_be_array: bool = False
+
+
+class Translation:
+    """Our functions gain `number` as a first argument, which tells the engine whose call it is."""
+
+    def __init__(self, workbook: Workbook, formula: Formula, number: int) -> None:
+        if formula.kind is Kind.DATA_TABLE:
+            raise Untranslatable("is a what-if data table")
+        self._workbook, self._formula, self._number = workbook, formula, number
+        self.is_roaming = False
+        self.is_narrowed = False
+        self.text = self._expression(parse(workbook, formula), narrow=formula.kind is Kind.PLAIN).text
+
+    def _expression(self, expression: Expression, narrow: bool) -> Piece:
+        """With `narrow`, a range stands for its cell in line with the formula: Excel's implicit intersection."""
+        groups = [list(nodes) for _, nodes in groupby(expression, _is_loose_operator)]
+        pieces = []
+        for nodes in groups:
+            parts = [self._node(node, narrow) for node in nodes]
+            piece = Piece("".join(part.text for part in parts), any(part.may_be_array for part in parts))
+            is_computed = len(nodes) > 1 or isinstance(nodes[0], Call) or nodes[0].kind == "reference"
+            # Excel compares numbers, and joins them to text, at 15 digits.
+            is_rounded = len(groups) > 1 and is_computed and not piece.may_be_array
+            pieces.append(Piece(f"XLMDN_DIGITS({piece.text})") if is_rounded else piece)
+        return Piece("".join(piece.text for piece in pieces), any(piece.may_be_array for piece in pieces))
+
+    def _node(self, node: Token | Call, narrow: bool) -> Piece:
+        if isinstance(node, Call):
+            return self._call(node, narrow)
+        if not (place := self._place([node])):
+            return Piece(node.text, node.kind == "reference" or node.text == ":")
+        sheet, area = place
+        if area.shape != (1, 1) and narrow and (cell := _in_line(area, self._formula)):
+            self.is_narrowed = self._formula.kind is Kind.PLAIN
+            return Piece(f"{quoted(sheet)}!{cell}")
+        return Piece(node.text, area.shape != (1, 1))
+
+    def _place(self, expression: Expression) -> tuple[str, Area] | None:
+        """The sheet and the cells, if the expression is one plain reference."""
+        if len(expression) != 1 or isinstance(expression[0], Call) or expression[0].kind != "reference":
+            return None
+        sheet, cells = split_sheet(expression[0].text)
+        area = read_area(cells)
+        return (sheet or self._formula.sheet, area) if area else None
+
+    def _call(self, call: Call, narrow: bool) -> Piece:
+        name = call.name
+        self.is_roaming |= name in _ROAMING
+        single = [takes_one_value(name, index) for index in range(len(call.arguments))]
+        arguments = [
+            self._expression(argument, name == "SINGLE" or (narrow and (is_single or name in _BRANCHING)))
+            for argument, is_single in zip(call.arguments, single, strict=True)
+        ]
+        texts = [argument.text for argument in arguments]
+        if name in FUNCTIONS:
+            # A skipped argument would arrive as 0.
+            return Piece(f"{name}({self._number},{','.join(text or _text('') for text in texts)})", True)
+        if name == "{":
+            return Piece("{" + ",".join(texts) + "}", True)
+        if special := self._special(call, texts):
+            return special
+        if name and not name.startswith("_XLPM.") and not _is_built_in(name):
+            raise Untranslatable(f"calls {name}, a function that xlmdn calc does not have")
+        if name == "CHOOSE" and arguments[0].may_be_array:
+            single = [True] * len(single)
+        if any(is_single and argument.may_be_array for argument, is_single in zip(arguments, single, strict=True)):
+            pattern = "".join("-" if not text else "1" if one else "n" for text, one in zip(texts, single, strict=True))
+            return Piece(f"XLMDN_EACH({_text(name)},{_text(pattern)},{','.join(text or '0' for text in texts)})", True)
+        if name in _BRANCHING:
+            may_be_array = any(argument.may_be_array for argument in arguments)
+        elif name == "INDEX":
+            may_be_array = any(text in ("", "0") for text in texts)
+        else:
+            may_be_array = name in ("CHOOSE", "XLOOKUP") or not (name in REDUCING or any(single))
+        return Piece(f"{name}({','.join(texts)})", may_be_array)
+
+    def _special(self, call: Call, texts: list[str]) -> Piece | None:
+        """The functions that formualizer lacks or gets wrong, and that can be put another way."""
+        place = self._place(call.arguments[0])
+        match call.name, place:
+            case "ANCHORARRAY", (sheet, area):
+                anchor = f"{_text(sheet)},{area.top},{area.left}"
+                return Piece(f"OFFSET({texts[0]},0,0,XLMDN_EXTENT({anchor},0),XLMDN_EXTENT({anchor},1))", True)
+            case "ROW", (_, area) if area.shape[0] > 1:
+                return Piece(f"SEQUENCE({area.shape[0]},1,{area.top})", True)
+            case "COLUMN", (_, area) if area.shape[1] > 1:
+                return Piece(f"SEQUENCE(1,{area.shape[1]},{area.left})", True)
+            case "ISFORMULA", (sheet, area):
+                return Piece(str(area[:2] in self._workbook.sheets[sheet.lower()].formulas).upper())
+            case "INDIRECT", _:
+                address = f"XLMDN_ADDRESS({_text(self._formula.sheet)},{texts[0]})"
+                return Piece(f"INDIRECT({','.join([address, *texts[1:]])})", True)
+            case name, _ if name in STAND_INS:
+                return Piece(f"XLMDN_{name}({','.join(texts)})", name != "SINGLE")
+            case "SUBTOTAL" | "AGGREGATE", _:
+                for sheet, area in filter(None, map(self._place, call.arguments)):
+                    if any(area.top <= row <= area.bottom for row in self._workbook.sheets[sheet.lower()].hidden_rows):
+                        raise Untranslatable("takes a subtotal over hidden or filtered rows")
+        return None
+
+
+def _text(value: str) -> str:
+    return '"' + value.replace('"', '""') + '"'
+
+
+def _is_loose_operator(node: Token | Call) -> bool:
+    return isinstance(node, Token) and node.text in _LOOSEST_OPERATORS
+
+
+@cache
+def _is_built_in(name: str) -> bool:
+    """formualizer lists no functions, but answers #NAME? for those that it lacks."""
+    if name in _UNANSWERABLE or not re.fullmatch(r"[A-Z][A-Z0-9._]*", name):
+        return False
+    probe = formualizer.Workbook(mode=formualizer.WorkbookMode.Ephemeral)
+    probe.sheet("Probe").set_formula(1, 1, f"={name}()")
+    answer = probe.evaluate_cell("Probe", 1, 1)
+    return not (isinstance(answer, dict) and answer["kind"] == "Name")
+
+
+def _in_line(area: Area, formula: Formula) -> Area | None:
+    row = area.top if area.shape[0] == 1 else formula.row
+    column = area.left if area.shape[1] == 1 else formula.column
+    cell = Area(row, column, row, column)
+    return cell if cell.overlaps(area) else None
