@@ -1,0 +1,174 @@
+"""The last stage: write the fitted network as a model file, measured and checked against torch."""
+
+import hashlib
+import logging
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+import onnxruntime
+import torch
+from scipy.special import softmax
+
+from trainer import checkpoint, shards, storage
+from trainer.fit import as_tensors, new_learner
+from trainer.progress import say
+from trainer.recipe import Recipe
+from xlmdn.arrays import Array
+from xlmdn.errors import InputError
+from xlmdn.files import atomic_path, write_atomically
+from xlmdn.market.scenarios import Scenarios
+from xlmdn.pricing import model_file
+from xlmdn.pricing.features import feature_set
+from xlmdn.pricing.network import Network
+
+MODEL = "model.onnx"
+_CHECKED_MARKETS = 12
+_TOLERANCE = 1e-3  # between torch's and onnxruntime's raw outputs, which are of order 1 and in float32
+_OPSET = 18
+_TEST_BATCH = 500
+
+
+def export(recipe: Recipe, out: Path, unfinished: bool = False) -> Path:
+    state = _fitted(recipe, out, unfinished)
+    training, test = (shards.existing(recipe, out, split) for split in ("training", "test"))
+    learner = new_learner(recipe, test[0].read()[0])
+    learner.load_state_dict(state.best_weights)
+    learner.eval()
+    card = model_file.Card(
+        name=recipe.heading.name,
+        features=recipe.family.features,
+        range=recipe.family.trained_range(recipe.ranges, shards.bounds(training)),
+        recipe=recipe.record(),
+        seed=recipe.heading.seed,
+        errors=_measure(learner, test),
+        losses=state.losses,
+    )
+    generator = np.random.default_rng(recipe.heading.seed)
+    examples = [recipe.family.example(recipe.ranges, generator) for _ in range(_CHECKED_MARKETS)]
+    model = _graph(learner, _inputs(card.features, examples[0]))
+    onnx.helper.set_model_props(
+        model, {model_file.CHECKSUM_KEY: model_file.UNSEALED, model_file.CARD_KEY: card.to_json()}
+    )
+    content, path = model_file.seal(model.SerializeToString()), out / MODEL
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content)
+        gap = _check(scratch, learner, examples)
+        _keep_earlier(path, content)
+    errors = card.errors
+    say(
+        f"Wrote {path} ({len(content) / 1e6:.2f} MB), which matches torch to {gap:.1g}.\n"
+        f"Price error on {errors['scenarios']} test scenarios, in basis points of the forward: "
+        f"median {errors['median_bp']:.3g}, 99th percentile {errors['p99_bp']:.3g}, worst {errors['worst_bp']:.3g}.\n"
+        f"Price with it through the option model={path.absolute()}"
+    )
+    return path
+
+
+def _fitted(recipe: Recipe, out: Path, unfinished: bool) -> checkpoint.Checkpoint:
+    parent, cure = out / checkpoint.FOLDER, "Run the same recipe with `xlmdn-train run` or `fit`"
+    try:
+        state = checkpoint.load(storage.folder_for(parent, recipe.fit_settings()))
+    except storage.DamagedError as error:
+        raise InputError(f"{error} {cure}.") from None
+    if state is None:
+        notes = storage.other_work(parent, recipe.fit_settings())
+        raise InputError(" ".join((f"{out} holds no fit of this recipe.", *notes, f"{cure}.")))
+    done = len(state.losses["training"])
+    if done < recipe.fit.epochs and not unfinished:
+        raise InputError(f"The fit has done {done} of {recipe.fit.epochs} epochs. {cure}, or pass --unfinished.")
+    return state
+
+
+@torch.no_grad()
+def _measure(learner: Any, files: list[shards.ShardFile]) -> dict[str, float]:
+    batches = (as_tensors(batch) for _, batch in shards.batches(files, _TEST_BATCH))
+    errors = np.concatenate([learner.price_errors(learner.outputs(batch), batch).flatten() for batch in batches])
+    if not np.isfinite(errors).all():
+        raise InputError("The fitted network gives prices that are not finite. Lower fit.learning_rate.")
+    median, p99, worst = (float(f"{error:.4g}") for error in np.quantile(errors, (0.5, 0.99, 1.0)))
+    return {"median_bp": median, "p99_bp": p99, "worst_bp": worst, "scenarios": sum(file.scenarios for file in files)}
+
+
+def _inputs(features: str, scenarios: Scenarios) -> dict[str, Array]:
+    forwards = scenarios.discount_and_forwards()[1]
+    with np.errstate(all="ignore"):
+        return feature_set(features)(scenarios, forwards / forwards.sum(axis=1, keepdims=True)).inputs
+
+
+def _graph(learner: Any, inputs: dict[str, Array]) -> onnx.ModelProto:
+    """The learner's call as ONNX. An input is (rows, features) or (rows, assets, features)."""
+    axes = [torch.export.Dim("rows"), torch.export.Dim("assets")]
+    shapes = [inputs[name].shape for name in learner.input_names]
+    # The exporter would take an axis of length 1 as fixed.
+    samples = tuple(torch.ones(*(3, 5)[: len(shape) - 1], shape[-1]) for shape in shapes)
+    dynamic = torch.export.ShapesCollection()
+    for sample in samples:
+        dynamic[sample] = dict(enumerate(axes[: sample.dim() - 1]))
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    with warnings.catch_warnings(action="ignore"):
+        program = torch.onnx.export(
+            learner,
+            samples,
+            input_names=list(learner.input_names),
+            output_names=[model_file.OUTPUT],
+            dynamic_shapes=dynamic.dynamic_shapes(learner, samples),
+            opset_version=_OPSET,
+            dynamo=True,
+            verbose=False,
+        )
+    assert program is not None
+    program.optimize()
+    model = program.model_proto
+    _strip(model.graph)
+    return model
+
+
+def _strip(graph: onnx.GraphProto) -> None:
+    """Drop the exporter's notes, which hold stack traces with this computer's paths, and number the inner names."""
+    del graph.value_info[:]
+    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.initializer):
+        part.ClearField("metadata_props")
+        part.ClearField("doc_string")
+    names = {"": ""} | {value.name: value.name for value in (*graph.input, *graph.output)}
+    for tensor in graph.initializer:
+        tensor.name = names.setdefault(tensor.name, f"w{len(names)}")
+    for number, node in enumerate(graph.node):
+        node.name = f"n{number}"
+        for values in (node.input, node.output):
+            values[:] = [names.setdefault(name, f"v{len(names)}") for name in values]
+
+
+@torch.no_grad()
+def _check(path: Path, learner: Any, examples: list[Scenarios]) -> float:
+    """The largest gap from torch: of the graph's raw output, and of the weights that the pricer reads from it."""
+    network, gaps = Network(path), []
+    session = onnxruntime.InferenceSession(path.read_bytes(), providers=["CPUExecutionProvider"])
+    for scenarios in examples:
+        forwards = scenarios.discount_and_forwards()[1]
+        prediction = network.predict(scenarios, forwards, forwards.sum(axis=1))
+        inside = [row for row in range(len(scenarios)) if row not in prediction.outside]
+        if prediction.mixture is None or not inside:
+            continue
+        inputs = _inputs(network.card.features, scenarios)
+        expected = learner(*(torch.tensor(inputs[name]) for name in learner.input_names)).numpy()
+        raw = (session.run(None, inputs)[0] - expected) / np.maximum(1.0, np.abs(expected))
+        weights = prediction.mixture.weights[:, 0] - softmax(expected[:, 0], axis=1)
+        gaps += [np.abs(raw[inside]).max(), np.abs(weights[inside]).max()]
+    if not gaps:
+        raise InputError("The model's range holds none of its recipe's own baskets. Raise data.scenarios.")
+    gap = float(np.max(gaps))
+    if not gap <= _TOLERANCE:
+        cure = "Upgrade torch, onnxscript and onnxruntime, and export again."
+        raise InputError(f"The exported network differs from torch by {gap:.2g}, so it was not written. {cure}")
+    return gap
+
+
+def _keep_earlier(path: Path, content: bytes) -> None:
+    """Sheets may have been priced with the model that is about to be replaced."""
+    if path.exists() and (earlier := path.read_bytes()) != content:
+        kept = path.with_stem(f"{path.stem}-{hashlib.sha256(earlier).hexdigest()[:8]}")
+        write_atomically(kept, earlier)
+        say(f"The earlier model is kept as {kept}.")

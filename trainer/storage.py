@@ -1,0 +1,92 @@
+"""How a run keeps its work: folders named by the settings behind them, and archives that hold no pickles."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from trainer.progress import say
+from xlmdn.arrays import Array
+from xlmdn.errors import InputError
+from xlmdn.files import write_atomically
+
+FORMAT_VERSION = 1  # of folders, shards and checkpoints
+_HEADER, _SETTINGS = "__header__", "settings.json"
+
+
+class DamagedError(InputError):
+    """An archive that cannot be trusted."""
+
+
+def folder_for(parent: Path, settings: dict[str, Any]) -> Path:
+    """Work done under other settings, or in another format, has another folder, so it cannot be picked up."""
+    return parent / hashlib.sha256(_as_json(settings)).hexdigest()[:12]
+
+
+@contextmanager
+def claim(parent: Path, settings: dict[str, Any]) -> Iterator[Path]:
+    """The folder for these settings, held against other processes and cleared of half-written files."""
+    folder = folder_for(parent, settings)
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / "lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"Another xlmdn-train is working in {folder}. Wait for it, or choose another --out.") from None
+    with lock:
+        for leftover in folder.glob(".*.partial"):
+            leftover.unlink()
+        if not (folder / _SETTINGS).exists():
+            for note in other_work(parent, settings):
+                say(f"{note} It is not used; delete it if you no longer need it.")
+            write_atomically(folder / _SETTINGS, _as_json(settings))
+        yield folder
+
+
+def other_work(parent: Path, settings: dict[str, Any]) -> list[str]:
+    """A sentence for each folder that was filled under different settings."""
+    now, notes = json.loads(_as_json(settings)), []
+    for path in sorted(parent.glob(f"*/{_SETTINGS}")):
+        try:
+            then = dict(json.loads(path.read_bytes()))
+        except (ValueError, TypeError):
+            continue
+        changed = [key for key in now if then.get(key) != now[key]]
+        changes = ", ".join(f"{key} was {then.get(key)}, now {now[key]}" for key in changed[:4])
+        if changed:
+            notes.append(f"The recipe has changed since {path.parent} was made ({changes}).")
+    return notes
+
+
+def pack(identity: str, header: dict[str, Any], arrays: dict[str, Array]) -> bytes:
+    """An npz archive with a JSON header. Equal content gives equal bytes."""
+    buffer, header = io.BytesIO(), header | {"identity": identity, "arrays": list(arrays)}
+    members: dict[str, Any] = {_HEADER: np.frombuffer(_as_json(header), np.uint8), **arrays}
+    np.savez(buffer, **members)
+    return buffer.getvalue()
+
+
+def unpack(path: Path, identity: str, header_only: bool = False) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The header and arrays of an intact archive whose header holds this `identity`. Zip checksums find damage."""
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            header = json.loads(archive[_HEADER].tobytes())
+            if header["format_version"] == FORMAT_VERSION and header["identity"] == identity:
+                names = [] if header_only else header["arrays"]
+                return header, {name: archive[name] for name in names}
+    except FileNotFoundError:
+        raise DamagedError(f"{path} is missing.") from None
+    except (zipfile.BadZipFile, zlib.error, ValueError, KeyError, TypeError, EOFError, RuntimeError, OSError):
+        raise DamagedError(f"{path} is damaged.") from None
+    raise DamagedError(f"{path} belongs to another recipe or release.")
+
+
+def _as_json(record: dict[str, Any]) -> bytes:
+    return json.dumps({"format_version": FORMAT_VERSION} | record, sort_keys=True, indent=1).encode()
