@@ -1,0 +1,69 @@
+"""Smooth away calendar arbitrage: total variance that falls with tenor at some forward moneyness."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.market.smile.fit import Quotes, nudge_shapes
+from xlmdn.market.smile.law import GRID, Laws
+from xlmdn.market.smile.slices import Slice, slices_of
+
+_PROBES = np.flatnonzero(np.abs(GRID) <= 4)[::2]
+_ROUNDS = 3
+_NEGLIGIBLE = 1e-6  # in vol
+
+
+def without_calendar_arbitrage(slices: Sequence[Slice], tenors: Sequence[Quotes]) -> list[Slice]:
+    """The slices, with those that cross moved to meet. A wing gives way to a quote, and two quotes share the move."""
+    slices = list(slices)
+    if len(slices) == 1:
+        return slices
+    if all(fitted.is_flat for fitted in slices):
+        variances = np.array([[fitted.at_the_money**2 * fitted.tenor] for fitted in slices])
+        return [
+            Slice.flat(fitted.tenor, np.sqrt(_rising(variances, np.ones_like(variances), row)[0] / fitted.tenor))
+            for row, fitted in enumerate(slices)
+        ]
+    for _ in range(_ROUNDS):
+        targets = _targets(slices, tenors)
+        if not targets:
+            break
+        shapes = nudge_shapes(np.array([slices[row].shape for row in targets]), list(targets.values()))
+        for row, moved in zip(targets, slices_of([slices[row].tenor for row in targets], shapes), strict=True):
+            slices[row] = moved
+    return slices
+
+
+def _targets(slices: Sequence[Slice], tenors: Sequence[Quotes]) -> dict[int, Quotes]:
+    """For each slice that crosses another, the vols that would not."""
+    probes = Laws(np.array([fitted.shape for fitted in slices])).quantile[:, _PROBES]
+    variances = np.array([fitted.vols(probes) ** 2 * fitted.tenor for fitted in slices])
+    if (np.diff(variances, axis=0) >= 0).all():
+        return {}
+    weights = np.array([_firmness(quotes, probes) for quotes in tenors])
+    targets = {}
+    for row, fitted in enumerate(slices):
+        vols = np.sqrt(_rising(variances[:, row], weights[:, row], row) / fitted.tenor)
+        if fitted.at_the_money > 0 and np.abs(vols - fitted.vols(probes[row])).max() > _NEGLIGIBLE:
+            targets[row] = Quotes(fitted.tenor, probes[row], vols)
+    return targets
+
+
+def _firmness(quotes: Quotes, log_strikes: Array) -> Array:
+    """1 among the quoted strikes, and falling fast beyond them."""
+    beyond = log_strikes - np.clip(log_strikes, quotes.log_strikes[0], quotes.log_strikes[-1])
+    deviation = max(quotes.at_the_money() * np.sqrt(quotes.tenor), 1e-6)
+    return 1e-6 + 1 / (1 + (beyond / (0.25 * deviation)) ** 2) ** 2
+
+
+def _rising(values: Array, weights: Array, row: int) -> Array:
+    """One row of the weighted least-squares fit to `values` (tenors, strikes) that never falls down a column.
+
+    It is the highest over first rows, of the lowest over last rows, of the means of the runs that hold the row.
+    """
+    terms = np.stack((values * weights, weights))
+    before = terms[:, row::-1].cumsum(axis=1)
+    after = terms[:, row:].cumsum(axis=1) - terms[:, row, None]
+    totals = before[:, :, None] + after[:, None]
+    return (totals[0] / totals[1]).min(axis=1).max(axis=0)

@@ -1,0 +1,82 @@
+"""Laws of log(S / forward) that are free of butterfly arbitrage by construction.
+
+A law is its quantile function x(z) of a normal score z, given by its shape, log x′(z), on a fixed grid. Any shape
+makes x rise, hence a positive density, and x is shifted so that the mean is the forward. A constant shape is Black's.
+"""
+
+import numpy as np
+from scipy.special import ndtr
+
+from xlmdn.arrays import Array
+from xlmdn.market.smile.black import black_score, implied_deviation, normal_density
+from xlmdn.market.smile.hermite import cubic, horner, locate
+
+_STEP = 0.125
+GRID = _STEP * np.arange(-76, 77)
+_TRUSTED = slice(12, -12)  # scores within ±8, where the mass beyond the grid is negligible
+_DENSITY = normal_density(GRID)
+_TAILS = np.stack((ndtr(GRID), ndtr(-GRID)))  # the chance that a put, and a call, ends in the money
+
+
+def _running_integral() -> Array:
+    """The matrix that takes values on the grid to their integral from its left end, to sixth order."""
+    cells = np.arange(len(GRID) - 1)
+    weights = np.zeros((len(GRID), len(GRID)))
+    for offset, weight in enumerate((11, -93, 802, 802, -93, 11), start=-2):
+        weights[cells + 1, np.clip(cells + offset, 0, len(GRID) - 1)] += weight * _STEP / 1440
+    return weights.cumsum(axis=0)
+
+
+FROM_LEFT = _running_integral()
+FROM_MIDDLE = FROM_LEFT - FROM_LEFT[len(GRID) // 2]
+_FROM_RIGHT = FROM_LEFT[::-1, ::-1].copy()
+_SIGNED_TAIL_INTEGRALS = np.concatenate((-FROM_LEFT[_TRUSTED], _FROM_RIGHT[_TRUSTED]))
+
+
+class Laws:
+    """A batch of laws, from their `shape` (laws, len(GRID))."""
+
+    def __init__(self, shape: Array) -> None:
+        self.slope = np.exp(shape)
+        levels = np.clip(self.slope @ FROM_MIDDLE.T, -200.0, 200.0)
+        self.quantile = levels - np.log(_STEP * np.exp(levels) @ _DENSITY)[:, None]
+        growth = np.exp(self.quantile)
+        self._mass = growth * _DENSITY
+        # A price is the integral over strikes of the chance of exercise: all terms are positive, so nothing cancels.
+        exercise = growth[:, None] * _TAILS
+        puts = (exercise[:, 0] * self.slope) @ FROM_LEFT[_TRUSTED].T
+        calls = (exercise[:, 1] * self.slope) @ _FROM_RIGHT[_TRUSTED].T
+        self._prices = np.maximum(np.stack((puts, calls), axis=1), 1e-200)
+        self._log_slopes = exercise[..., _TRUSTED] / self._prices * np.array([[1.0], [-1.0]])
+
+    def log_prices(self, log_strikes: Array) -> tuple[Array, Array]:
+        """Out-of-the-money log prices (laws, strikes), and their derivatives in x at each point of the grid."""
+        nodes = self.quantile[:, _TRUSTED]
+        count = nodes.shape[1]
+        left, width, fraction = locate(nodes, log_strikes)
+        inside = np.clip(fraction, 0.0, 1.0)
+        left = left + count * (np.arange(len(nodes))[:, None] + (log_strikes > 0))
+        low, high = self._prices.take(left), self._prices.take(left + 1)
+        slopes = self._log_slopes.take(left) * width, self._log_slopes.take(left + 1) * width
+        values = horner(cubic(np.log(low), np.log(high), *slopes), inside)
+        values += (fraction - inside) * np.where(fraction < 0, *slopes)
+        row = left % (2 * count)
+        gradient = _SIGNED_TAIL_INTEGRALS[row] * ((1 - inside) / low)[..., None]
+        gradient += _SIGNED_TAIL_INTEGRALS[row + 1] * (inside / high)[..., None]
+        return values, gradient * self._mass[:, None]
+
+    def in_shape(self, gradient: Array) -> Array:
+        """Derivatives in x, (laws, any, len(GRID)), as derivatives in the shape with the forward held."""
+        held = gradient - gradient.sum(axis=2, keepdims=True) * (_STEP * self._mass[:, None])
+        return (held @ FROM_MIDDLE) * self.slope[:, None]
+
+    def smiles(self) -> tuple[Array, Array, Array]:
+        """Log strikes, their implied deviations, and the slopes of those in the log strike: (laws, nodes) each."""
+        log_strikes = self.quantile[:, _TRUSTED]
+        is_call = log_strikes > 0
+        deviations = implied_deviation(log_strikes, np.log(np.where(is_call, self._prices[:, 1], self._prices[:, 0])))
+        score = np.clip(black_score(log_strikes, deviations), -30.0, 30.0)
+        # The distribution function is N(score) + φ(score)·slope; the smaller tail keeps the digits.
+        below, above = _TAILS[:, _TRUSTED]
+        excess = np.where(score > 0, ndtr(-score) - above, below - ndtr(score))
+        return log_strikes, deviations, excess / normal_density(score)

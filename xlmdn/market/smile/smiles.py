@@ -1,0 +1,134 @@
+"""The vol model of quoted smiles, and the caches that spare it from refitting."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.errors import InputError
+from xlmdn.market.curves import Curve, VolCurve
+from xlmdn.market.smile.fit import Quotes
+from xlmdn.market.smile.quantiles import SCORES
+from xlmdn.market.smile.surface import Surface
+
+_FEW = 16  # distinct maturities that are worked out one by one; more are interpolated
+_WIDEST = 3.3  # the vol·√maturity that leaves 1e-4 of the forward beyond the last score
+
+
+class SmileQuotes(NamedTuple):
+    """One asset's quotes, in any order, as three arrays of (quotes,). A tenor with one quote is flat."""
+
+    tenors: Array  # years
+    moneyness: Array  # strike / spot, positive
+    vols: Array
+
+
+class Smiles:
+    """A fitted surface for each asset. Raises InputError for quotes that no arbitrage-free fit comes near."""
+
+    kind: ClassVar[str] = "smile"
+
+    def __init__(self, names: Sequence[str], quotes: Sequence[SmileQuotes], rate: Curve, dividends: Curve) -> None:
+        self._names = list(names)
+        self._surfaces = []
+        tenors = np.unique(np.concatenate([asset.tenors for asset in quotes]))
+        log_forwards = (rate.integral(tenors) - dividends.integral(tenors)).T
+        for position, (name, asset) in enumerate(zip(names, quotes, strict=True)):
+            log_forward = log_forwards[position % len(log_forwards)].take(tenors.searchsorted(asset.tenors))
+            table = np.array((asset.tenors, np.log(asset.moneyness) - log_forward, asset.vols), dtype=float)
+            self._surfaces.append(_fit(name, table.tobytes()))
+
+    def select(self, assets: Array) -> "Smiles":
+        """The same fits for the assets at these positions."""
+        chosen = object.__new__(Smiles)
+        chosen._names = [self._names[asset] for asset in assets]
+        chosen._surfaces = [self._surfaces[asset] for asset in assets]
+        return chosen
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether `at_the_money` says all there is to say."""
+        return all(surface.is_flat for surface in self._surfaces)
+
+    @cached_property
+    def at_the_money(self) -> VolCurve:
+        """The fitted vols at the forward, a column per asset."""
+        return _at_the_money(tuple(self._surfaces))
+
+    def quantiles(self, maturity: Array, vol_shift: Array | None = None, rate_shift: Array | None = None) -> Array:
+        """log(S(maturity) / forward) at each of SCORES: (rows, assets, len(SCORES)).
+
+        `maturity` (rows,) is in years. `vol_shift` (rows, assets) is added to every implied vol. `rate_shift` (rows,)
+        is added to the zero curve, while quotes keep their strikes.
+        """
+        result = np.empty((len(maturity), len(self._surfaces), len(SCORES)))
+        if vol_shift is None and rate_shift is None and len(maturity) != 1:
+            self._fill_unshifted(maturity, result)
+        else:
+            self._fill(maturity, vol_shift, rate_shift, result)
+        if result.size and result[:, :, len(SCORES) // 2].min() < -0.5 * _WIDEST**2:
+            row, asset = divmod(int(result[:, :, len(SCORES) // 2].argmin()), len(self._surfaces))
+            raise InputError(
+                f"vols: the smile of {self._names[asset]} is too wide to price at a maturity of {maturity[row]:g} "
+                f"years: vol·√maturity is above {_WIDEST}. Shorten the maturity, or give vols as a term structure."
+            )
+        return result
+
+    def describe(self) -> list[tuple[str, str]]:
+        """A labelled row for each asset: its fit error, and any arbitrage that was smoothed."""
+        pairs = zip(self._names, self._surfaces, strict=True)
+        return [(f"Smile fit, {name}", surface.summary) for name, surface in pairs]
+
+    def _fill(self, maturity: Array, vol_shift: Array | None, rate_shift: Array | None, result: Array) -> None:
+        maturities = maturity.tolist()
+        unshifted = [0.0] * len(maturities)
+        rate_shifts = unshifted if rate_shift is None else rate_shift.tolist()
+        for asset, surface in enumerate(self._surfaces):
+            vol_shifts = unshifted if vol_shift is None else vol_shift[:, asset].tolist()
+            # Most rows of a set of Greeks leave any one asset as it was.
+            distinct: dict[tuple[float, float, float], int] = {}
+            cases = zip(maturities, vol_shifts, rate_shifts, strict=True)
+            rows = [distinct.setdefault(case, len(distinct)) for case in cases]
+            work = _quantiles if len(distinct) <= _FEW else _quantiles.__wrapped__
+            result[:, asset] = work(surface, tuple(distinct)).take(rows, axis=0)
+
+    def _fill_unshifted(self, maturity: Array, result: Array) -> None:
+        distinct, rows = np.unique(maturity, return_inverse=True)
+        table = np.empty((len(distinct), *result.shape[1:]))
+        if len(distinct) <= _FEW:
+            self._fill(distinct, None, None, table)
+        else:
+            for asset, surface in enumerate(self._surfaces):
+                surface.interpolate(distinct, table[:, asset])
+        table.take(rows, axis=0, out=result, mode="clip")
+
+
+@lru_cache(maxsize=512)
+def _fit(name: str, table: bytes) -> Surface:
+    """`table` holds three rows: tenors, log(strike / forward) and vols."""
+    tenors, log_strikes, vols = np.frombuffer(table).reshape(3, -1)
+    if not tenors.any():
+        tenors = np.full(len(tenors), 1 / 365)  # beside later quotes, one at tenor 0 says nothing; alone, it is held
+    slices = []
+    for tenor in np.unique(tenors[tenors > 0]):
+        rows = np.flatnonzero(tenors == tenor)
+        rows = rows[np.lexsort((vols[rows], log_strikes[rows]))]
+        slices.append(Quotes(float(tenor), log_strikes[rows], vols[rows]))
+    return Surface(name, slices)
+
+
+@lru_cache(maxsize=512)
+def _quantiles(surface: Surface, cases: tuple[tuple[float, float, float], ...]) -> Array:
+    """A row for each (maturity, vol shift, rate shift)."""
+    return surface.quantiles(*np.array(cases).reshape(-1, 3).T)
+
+
+@lru_cache(maxsize=16)
+def _at_the_money(surfaces: tuple[Surface, ...]) -> VolCurve:
+    tenors = np.unique(np.concatenate([surface.tenors for surface in surfaces]))
+    vols = np.full((len(tenors), len(surfaces)), np.nan)
+    for asset, surface in enumerate(surfaces):
+        vols[tenors.searchsorted(surface.tenors), asset] = [fitted.at_the_money for fitted in surface.slices]
+    return VolCurve(tenors, vols, gaps=True)
