@@ -11,7 +11,7 @@ from pathlib import Path
 from trainer.recipe import built_in_names, load
 from xlmdn.errors import InputError
 
-_TRAIN_EXTRA = ("filelock", "matplotlib", "numba", "onnx", "onnxscript", "torch", "tqdm")
+_TRAIN_EXTRA = ("filelock", "jinja2", "matplotlib", "numba", "onnx", "onnxscript", "torch", "tqdm")
 _STAGES = {
     "run": "generate data, fit and export; the same command resumes a broken run",
     "generate": "draw and label the scenarios",
@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if missing := [name for name in _TRAIN_EXTRA if find_spec(name) is None]:
             raise InputError(f'Training needs {", ".join(missing)}. Install them with: pip install "xlmdn[train]"')
-        _train(options)
+        options.act(options)
     except InputError as error:
         return _fail(str(error))
     except OSError as error:
@@ -70,6 +70,22 @@ def _train(options: argparse.Namespace) -> None:
         export(recipe, options.out, options.unfinished)
 
 
+def _report(options: argparse.Namespace) -> None:
+    from trainer.report.page import write_report
+    from xlmdn.pricing import model_file
+    from xlmdn.pricing.network import Network
+
+    try:
+        network = Network(model_file.locate(options.model))
+    except InputError as error:
+        raise InputError(str(error).removeprefix("options: ")) from None
+    target = options.out or Path(f"{network.path.stem}-report.html")
+    if target.is_dir() or target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {target} must name an .html file.")
+    write_report(network, target, options.force, options.baskets, options.seed, options.effort)
+    print(f"Wrote {target}")
+
+
 def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text} must be a whole number, 1 or more")
@@ -90,7 +106,18 @@ def _parser() -> argparse.ArgumentParser:
         add("--scheduler", metavar="ADDRESS", help="generate data on this Dask cluster instead")
         add("--threads", metavar="N", type=_count, help="threads for fitting (default: torch's choice)")
         add("--device", default="cpu", help="the torch device to fit on, such as cuda or mps (default: cpu)")
-        stage.set_defaults(unfinished=False)
+        stage.set_defaults(act=_train, unfinished=False)
         if name == "export":
             add("--unfinished", action="store_true", help="export the best epoch so far of a fit that has not ended")
+    summary = "write an HTML page that sets a model against simulation"
+    report = commands.add_parser("report", help=summary, description=summary)
+    report.set_defaults(act=_report)
+    add = report.add_argument
+    add("model", metavar="MODEL", help="an .onnx file, or the name of a shipped model")
+    add("-o", "--out", metavar="FILE", type=Path, help="the page to write (default: MODEL-report.html, here)")
+    add("--force", action="store_true", help="replace the page if it exists")
+    add("--baskets", metavar="N", type=_count, default=60, help="fresh random baskets to measure (default: 60)")
+    add("--seed", metavar="N", type=_count, default=1, help="chooses the fresh baskets (default: 1)")
+    efforts = (0.0625, 0.25, 1, 4, 16)
+    add("--effort", type=float, choices=efforts, default=1.0, help="scales the simulation's points (default: 1)")
     return parser

@@ -40,7 +40,7 @@ def _trained_range(ranges: Ranges, drawn: Bounds) -> Bounds:
     fixed: Bounds = {paper.ASSETS: [ranges.assets] * 2, paper.MATURITY: list(ranges.maturity)}
     if isinstance(ranges, LocalRanges):
         fixed |= {name: list(getattr(ranges, name)) for name in paper.LOCAL_PARAMETERS}
-        fixed |= {paper.WEIGHT: [0, 1], paper.VOL_SHIFT: [0, 0]}
+        fixed |= {paper.WEIGHT: [0, 1]}
     else:
         fixed[paper.WEIGHT_GAP] = [0, _WEIGHT_ROUNDING]
     # Curves of a few days are all but flat, so flat ones are inside the range.

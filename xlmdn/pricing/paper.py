@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import factorial
 
 from xlmdn.arrays import Array
-from xlmdn.market.curves import Curve
+from xlmdn.errors import InputError
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import Path, area, cross_area
 from xlmdn.market.vols import LocalVol, TermStructure
@@ -22,7 +22,7 @@ except ImportError:  # it has no wheels, so most users lack it
 
 INPUT = "features"
 ASSETS, MATURITY, WEIGHT_GAP = "the number of assets", "the maturity", "the gap from the paper's weights"
-WEIGHT, VOL_SHIFT = "a share of the basket", "the shift in local vol"
+WEIGHT = "a share of the basket"
 LOCAL_PARAMETERS = ("a_loc", "b_loc", "c_loc")
 _LEVELS = np.arange(1, 6)
 
@@ -96,29 +96,28 @@ def local_vector(
 def term_features(scenarios: Scenarios, _shares: Array) -> Features:
     vols = scenarios.market.vols
     assert isinstance(vols, TermStructure)
-    return term_vector(*_common(scenarios), _path(vols.curve, scenarios.weights.shape[1], scenarios.vol_shift))
+    return term_vector(*_common(scenarios), vols.curve.path)
 
 
 def local_features(scenarios: Scenarios, _shares: Array) -> Features:
-    vols, shift = scenarios.market.vols, scenarios.vol_shift
+    vols = scenarios.market.vols
     assert isinstance(vols, LocalVol)
-    features = local_vector(*_common(scenarios), np.broadcast_to(vols.parameters, (*scenarios.weights.shape, 3)))
-    features.extent[VOL_SHIFT] = lambda: np.zeros(len(scenarios)) if shift is None else shift
-    return features
+    return local_vector(*_common(scenarios), np.broadcast_to(vols.parameters, (*scenarios.weights.shape, 3)))
 
 
 def _common(scenarios: Scenarios) -> tuple[Array, Array, Array, Path, Path]:
+    if scenarios.vol_shift is not None or scenarios.rate_shift is not None:
+        raise InputError(
+            "options: the paper's models give no Greeks, as they were not trained on bumped baskets. Leave out model=."
+        )
     market, (rows, assets) = scenarios.market, scenarios.weights.shape
     holdings = scenarios.weights * market.spots
+    weights = holdings / holdings.sum(axis=1, keepdims=True)
     correlation = np.broadcast_to(scenarios.brownian_correlation(), (rows, assets, assets))
-    rate = _path(market.rate, 1, None if scenarios.rate_shift is None else scenarios.rate_shift[:, None])
-    dividends = _path(market.dividends, assets, None)
-    return scenarios.maturity, holdings / holdings.sum(axis=1, keepdims=True), correlation, rate, dividends
-
-
-def _path(curve: Curve, columns: int, shift: Array | None) -> Path:
-    quotes = np.broadcast_to(curve.quotes, (len(curve.tenors), columns))
-    return curve.path_of(quotes if shift is None else quotes + shift[:, None])
+    dividends = market.dividends.path_of(
+        np.broadcast_to(market.dividends.quotes, (len(market.dividends.tenors), assets))
+    )
+    return scenarios.maturity, weights, correlation, market.rate.path, dividends
 
 
 def _extent(maturity: Array, weights: Array) -> Extent:

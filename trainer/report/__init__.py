@@ -1,0 +1,1 @@
+"""The validation report: a model set against the simulation engine, on one HTML page."""
