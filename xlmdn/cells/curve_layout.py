@@ -1,0 +1,130 @@
+"""Finds the tenors, the names and the quotes in a curve's range, whichever way it lies."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from xlmdn.cells.assets import NAME_HEADERS, TENOR_HEADERS, is_heading, is_name, words
+from xlmdn.cells.table import Table, filled
+from xlmdn.cells.values import LONGEST_TENOR, Cell, is_date, kind, magnitude, name_key
+from xlmdn.errors import InputError
+
+_SAMPLE = 50  # cells along an edge that are enough to tell what it holds
+
+
+class CurveLayout(NamedTuple):
+    table: Table  # turned so that the tenors run down column 0
+    first: int  # the first row below the headers
+    columns: list[int]  # of quotes
+    headers: list[Cell] | None  # of those columns: names or dates
+    unit: str  # of tenors that are plain numbers
+
+
+def find_curve(table: Table, width: int, known: frozenset[str], percent: bool) -> CurveLayout:
+    """The layout of a table without titles, where `width` columns of quotes are expected if it has no names."""
+    if _lies_across(table, width, known, percent):
+        table = table.transposed()
+    first = 0
+    while first < len(table.rows) - 1 and _is_header(table.rows[first], known):
+        first += 1
+    above, body = table.rows[:first], table.rows[first:]
+    # A heading with nothing below it is a spare column, unless it names an asset of the basket.
+    columns = [
+        column
+        for column in range(1, table.shape[1])
+        if any(kind(row[column]) != "blank" for row in body) or any(name_key(row[column]) in known for row in above)
+    ]
+    if not known and len(columns) != width and table.shape[1] - 1 == width:
+        columns = list(range(1, width + 1))
+    headers = _headers([[row[column] for column in columns] for row in above], known)
+    return CurveLayout(table, first, columns, headers, tenor_unit([row[0] for row in above]))
+
+
+def tenor_unit(headers: Sequence[Cell]) -> str:
+    """The unit that a header such as "Tenor (days)" gives to plain numbers."""
+    found = {word for cell in headers for word in words(cell)}
+    return next((unit for unit in ("days", "weeks", "months") if unit in found), "years")
+
+
+def _headers(lines: list[list[Cell]], known: frozenset[str]) -> list[Cell] | None:
+    """Of the header lines, the one that tells the columns apart."""
+    for line in lines:
+        if known & set(map(name_key, line)):
+            return line
+    for line in reversed(lines):
+        cells = filled(line)
+        if not all(is_heading(cell, known) for cell in cells) and (len(cells) > 1 or len(line) == 1):
+            return line
+    return None
+
+
+def _is_header(row: Sequence[Cell], known: frozenset[str]) -> bool:
+    """A row of quotes whose tenor is missing or mistyped must not pass for a header."""
+    corner, cells = row[0], filled(row[1:])
+    if kind(corner) == "date":
+        return bool(cells) and all(kind(cell) == "text" for cell in cells)
+    if kind(corner) not in ("text", "blank"):
+        return False
+    if is_heading(corner, known) and words(corner) & (TENOR_HEADERS | NAME_HEADERS):
+        return True
+    return all(kind(cell) != "number" or is_name(cell, known) for cell in cells)
+
+
+def _lies_across(table: Table, width: int, known: frozenset[str], percent: bool) -> bool:
+    height, breadth = table.shape
+    if min(height, breadth) == 1:
+        return breadth == 1
+    top, side = table.rows[0][:_SAMPLE], [row[0] for row in table.rows[:_SAMPLE]]
+    across, down = _tenor_evidence(top[1:], known), _tenor_evidence(side[1:], known)
+    if kind(top[0]) in ("text", "blank") and across >= 1 and down == 2 and breadth > 2:
+        return True  # dated rows under tenors in years
+    if across != down:
+        return across > down
+    if across != 1 or kind(top[0]) in ("text", "blank") or height != width + 1:
+        return False
+    return _bare_block_lies_across(table, width, percent)
+
+
+def _tenor_evidence(cells: Sequence[Cell], known: frozenset[str]) -> float:
+    """How much an edge looks like tenors: 3 for labels, 2 for dates, 1 for years, 0 for names."""
+    scores = []
+    for cell in filled(cells):
+        if kind(cell) == "fault":
+            continue
+        if kind(cell) == "label":
+            scores.append(3)
+        else:
+            scores.append(2 if is_date(cell) else int(kind(cell) == "number"))
+    if not scores or (
+        known and known <= set(map(name_key, cells)) and (len(known) > 1 or min(scores) < 3 or len(scores) == 1)
+    ):
+        return 0
+    if all(magnitude(cell) > LONGEST_TENOR and not is_date(cell) for cell in filled(cells)):
+        return 0.5  # tickers, most likely
+    return sum(scores) / len(scores)
+
+
+def _bare_block_lies_across(table: Table, width: int, percent: bool) -> bool:
+    """Numbers alone, in as many rows as a curve with its tenors along the top would have."""
+    top, side = [magnitude(cell) for cell in table.rows[0]], [magnitude(cell) for cell in table.column(0)]
+    only_top_rises = _rises(top) and not _rises(side)
+    if table.shape[1] != width + 1:
+        largest_quote = max(side[1:]) / (100 if percent else 1)
+        return (
+            width == 1
+            and table.argument == "rate"
+            or only_top_rises
+            or max(top) > largest_quote
+            and _rises(top)
+            or max(top[1:]) > max(largest_quote, 1)
+        )
+    if width > 1 and only_top_rises:
+        raise InputError(
+            f"{table.argument}: in this {table.size_in_words} block of numbers the tenors could run down the side or "
+            "along the top. Write them as labels (6M, 1Y), or add the assets' names."
+        )
+    return False
+
+
+def _rises(numbers: Sequence[float]) -> bool:
+    return all(early < late for early, late in pairwise(numbers))

@@ -1,0 +1,90 @@
+"""The market arguments together, as one Market in the order of the basket."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells.assets import MAX_ASSETS, Basket, Reading, listing
+from xlmdn.cells.correlation import read_correlation
+from xlmdn.cells.curves import read_dividends
+from xlmdn.cells.notes import explain
+from xlmdn.cells.options import Options
+from xlmdn.cells.rates import read_rate
+from xlmdn.cells.smiles import QuotedSmiles
+from xlmdn.cells.values import name_key
+from xlmdn.cells.vectors import read_spots, read_weights
+from xlmdn.cells.vols import read_vols
+from xlmdn.errors import InputError
+from xlmdn.market.scenarios import Market
+
+
+def read_market(
+    weights: Any,
+    vols: Any,
+    correlation: Any,
+    rate: Any,
+    dividends: Any,
+    spots: Any,
+    options: Options,
+    notes: list[tuple[str, str]] | None = None,
+) -> tuple[Market, Array]:
+    """The market of the basket's assets, and the weights (n,). `notes` gains (label, text) rows on each range.
+
+    The arrays may be shared with other calls: copy one before changing it.
+    """
+    held = read_weights(weights, options)
+    basket = Basket(len(held.value), held.names)
+    market, readings = assemble(basket, vols, correlation, rate, dividends, spots, options)
+    if held.names is None and market.names is not _unnamed(basket.size)[0]:
+        _check_order(held, readings)
+    if notes is not None:
+        notes += explain({"weights": held, **readings}, market, options)
+    return market, held.value
+
+
+def assemble(
+    basket: Basket, vols: Any, correlation: Any, rate: Any, dividends: Any, spots: Any, options: Options
+) -> tuple[Market, dict[str, Reading]]:
+    """The market, and how each of its arguments was read. A basket without names takes the first that it meets."""
+    volatility = read_vols(vols, basket, options)
+    if volatility.names and not basket.names:
+        basket = Basket(basket.size, volatility.names, "vols")
+    prices = read_spots(spots, basket)
+    if prices.names and not basket.names:
+        basket = Basket(basket.size, prices.names, "spots")
+    yields = read_dividends(dividends, basket, options)
+    if yields.names and not basket.names:
+        basket = Basket(basket.size, yields.names, "dividends")
+    matrix = read_correlation(correlation, basket, options)
+    interest = read_rate(rate, options)
+    numbered, ones = _unnamed(basket.size)
+    names = basket.names or matrix.names or numbered
+    today = ones if prices.value is None else prices.value
+    model = volatility.value
+    if type(model) is QuotedSmiles:
+        model = model.fit(names, today, interest.value, yields.value)
+    readings = {"spots": prices, "vols": volatility, "correlation": matrix, "rate": interest, "dividends": yields}
+    return Market(names, today, model, matrix.value, interest.value, yields.value), readings
+
+
+@lru_cache(maxsize=MAX_ASSETS)
+def _unnamed(size: int) -> tuple[tuple[str, ...], Array]:
+    """Names and spots for a basket that has none."""
+    ones = np.ones(size)
+    ones.flags.writeable = False
+    return tuple(f"Asset {asset + 1}" for asset in range(size)), ones
+
+
+def _check_order(weights: Reading, readings: dict[str, Reading]) -> None:
+    """Weights without names follow the named tables, so those must agree on an order wherever it matters."""
+    (first, order), *others = ((argument, reading.names) for argument, reading in readings.items() if reading.names)
+    for argument, names in others:
+        if names == order or list(map(name_key, names)) == list(map(name_key, order)):
+            continue
+        if np.ptp(weights.value) > 0 or any(reading.by_position for reading in readings.values()):
+            raise InputError(
+                f"weights: they have no names, and could follow the order of {first} ({listing(order)}) or of "
+                f"{argument} ({listing(names)}). Put names beside the weights."
+            )

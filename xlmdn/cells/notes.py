@@ -1,0 +1,64 @@
+"""How each range was read, in words, for MDN_EXPLAIN."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells.assets import Reading, listing
+from xlmdn.cells.options import Options
+from xlmdn.market.curves import Curve
+from xlmdn.market.scenarios import Market
+from xlmdn.market.vols import LocalVol, TermStructure
+
+
+def explain(readings: dict[str, Reading], market: Market, options: Options) -> Iterator[tuple[str, str]]:
+    """(label, text) rows. They quote the numbers that price, so a misread shows."""
+    yield "Assets", f"{len(market.names)}: {listing(market.names, 12)}"
+    for argument, reading in readings.items():
+        parts = [reading.layout]
+        if reading.names:
+            parts.append("matched by name" if readings["weights"].names else "named, and taken in the order of weights")
+        elif reading.by_position and argument != "weights":
+            parts.append("in the order of weights")
+        if argument in options.percent and not isinstance(reading.value, LocalVol):
+            parts.append("plain numbers are percentages")
+        if argument == "weights" and reading.names:
+            parts[1] = "with names"
+        yield argument.title(), "; ".join([*parts, *_contents(argument, reading.value, market, options)])
+        if reading.remark:
+            yield f"{argument.title()} repair", reading.remark
+    if describe_fit := getattr(market.vols, "describe", None):
+        yield from describe_fit()
+
+
+def _contents(argument: str, value: object, market: Market, options: Options) -> Iterator[str]:
+    if isinstance(value, TermStructure):
+        value = value.curve
+    if isinstance(value, Curve):
+        yield _curve(value)
+        if argument == "rate" and options.compounding != "continuous":
+            yield f"converted from {options.compounding} to continuous compounding"
+    elif isinstance(value, LocalVol):
+        yield listing([f"({_numbers(row)})" for row in value.parameters], 4)
+    elif argument == "correlation" and len(market.names) > 1:
+        yield _span(market.correlation[np.triu_indices(len(market.names), 1)], ".4g")
+    elif argument in ("weights", "spots") and isinstance(value, np.ndarray):
+        yield _numbers(value) + (f" (sum {value.sum():.6g})" if argument == "weights" else "")
+
+
+def _curve(curve: Curve) -> str:
+    if len(curve.tenors) == 1:
+        quotes = curve.quotes[0]
+        return listing([f"{100 * quote:.6g}%" for quote in (quotes[:1] if np.ptp(quotes) == 0 else quotes)])
+    sort = "instantaneous" if curve.instantaneous else "quoted"
+    return f"{len(curve.tenors)} tenors, {_span(curve.tenors, '.4g')} years; {sort}, {_span(curve.quotes, '.3%')}"
+
+
+def _numbers(values: Iterable[float]) -> str:
+    return listing([f"{value:.6g}" for value in values])
+
+
+def _span(values: Array, style: str) -> str:
+    low, high = format(values.min(), style), format(values.max(), style)
+    return low if low == high else f"{low} to {high}"

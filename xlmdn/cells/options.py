@@ -1,0 +1,136 @@
+"""The `options` argument: text such as "type=put; asof=2026-12-21", or a range of keys and values."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from difflib import get_close_matches
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from xlmdn.cells.memory import remembered
+from xlmdn.cells.table import Table, filled
+from xlmdn.cells.values import Cell, Unreadable, calendar_date, described, kind, magnitude, name, name_key, unexpected
+from xlmdn.errors import InputError
+
+_CHOICES = {
+    "engine": ("auto", "network", "simulation"),
+    "curves": ("quoted", "instantaneous"),
+    "type": ("call", "put"),
+    "space": ("level", "log"),
+    "compounding": ("continuous", "annual", "semiannual", "simple"),
+    "repair": ("rounding", "nearest"),
+}
+_PERCENT_ARGUMENTS = ("rate", "vols", "dividends", "weights", "correlation")
+_HEADERS = {"key", "keys", "option", "options", "name", "setting", "settings", "parameter"}
+_SEPARATOR = re.compile(r"[;；\n]|,(?=\s*\w+\s*=)")
+_LARGEST_SEED = 2**53  # whole numbers in a cell are exact up to here
+
+
+class Options(NamedTuple):
+    engine: str = "auto"
+    curves: str = "quoted"
+    type: str = "call"
+    space: str = "level"
+    percent: frozenset[str] = frozenset()  # the arguments whose plain numbers are percentages
+    compounding: str = "continuous"  # of `rate`
+    repair: str = "rounding"
+    asof: date | None = None
+    seed: int = 0
+    model: str | None = None
+
+
+_DEFAULTS = Options()
+
+
+def read_options(value: Any) -> Options:
+    if value is None:
+        return _DEFAULTS
+    return _read_text(value) if type(value) is str else _read_range(value)
+
+
+@lru_cache(maxsize=256)
+def _read_text(text: str) -> Options:
+    return _read_range(text)
+
+
+@remembered
+def _read_range(value: Any) -> Options:
+    table = Table.of(value, "options")
+    if table.shape == (1, 1) and magnitude(table.rows[0][0]) == 0:  # a skipped argument, in some hosts
+        return _DEFAULTS
+    chosen: dict[str, Any] = {}
+    for place, key_cell, cell in _pairs(table):
+        key = name_key(key_cell)
+        if key not in Options._fields:
+            guess = "".join(f" Did you mean {close}?" for close in get_close_matches(key, Options._fields, 1))
+            problem = f"is an unknown option.{guess} Write key=value, with keys out of {', '.join(Options._fields)}."
+            raise InputError(f"options{place}: {described(key_cell, problem)}")
+        if kind(cell) == "blank":
+            continue
+        try:
+            setting = _setting(key, cell)
+        except Unreadable as error:
+            raise InputError(f"options{place}, {key}: {described(cell, error)}") from None
+        if key == "percent":
+            chosen[key] = setting | chosen.get(key, frozenset())
+        elif chosen.setdefault(key, setting) != setting:
+            raise InputError(f"options{place}: {key} is given twice, as {chosen[key]} and {setting}. Keep one.")
+    return Options(**chosen)
+
+
+def _pairs(table: Table) -> Iterator[tuple[str, Cell, Cell]]:
+    """The place, key and value of each setting."""
+    while len(table.rows) > 1 and _is_title(filled(table.rows[0])):
+        table = table.below(1)
+    height, width = table.shape
+    if height == 2 and width > 1 and all(name_key(cell) in Options._fields for cell in table.rows[0]):
+        table = table.transposed()
+    for position, row in enumerate(table.rows):
+        place = "" if table.lone else f", {table.place(position, 0)}"
+        if "=" in name(filled(row)[0]) or len(row) == 1:
+            for cell in filled(row):
+                yield from ((place, *pair) for pair in _split(cell, place))
+        elif position > 0 or name_key(row[0]) not in _HEADERS:
+            if len(row) > 2:
+                raise InputError(f"options: the range is {table.size_in_words}. Give two columns, keys and values.")
+            yield place, row[0], row[1]
+
+
+def _is_title(cells: list[Cell]) -> bool:
+    key = name_key(cells[0])
+    is_setting = "=" in key or key in Options._fields or any(key in choices for choices in _CHOICES.values())
+    return len(cells) == 1 and kind(cells[0]) == "text" and not is_setting
+
+
+def _split(cell: Cell, place: str) -> Iterator[tuple[str, str]]:
+    for part in filled(_SEPARATOR.split(name(cell))):
+        key, equals, setting = part.partition("=")
+        if not equals:
+            problem = unexpected(
+                part.strip(), "a key=value pair", 'Write options such as "type=put; percent=rate,vols".'
+            )
+            raise InputError(f"options{place}: {described(part.strip(), problem)}")
+        yield key.strip(), setting.strip()
+
+
+def _setting(key: str, cell: Cell) -> Any:
+    if key == "asof":
+        return calendar_date(cell)
+    if key == "seed":
+        seed = magnitude(cell)
+        if not (0 <= seed <= _LARGEST_SEED and seed.is_integer()):
+            raise unexpected(cell, "a seed", "Give a whole number from 0 to 2^53.")
+        return int(seed)
+    if key == "model":
+        if kind(cell) == "fault":
+            raise unexpected(cell, "a model", "Give its name, or the path of an ONNX file.")
+        return name(cell).strip('"')
+    if key == "percent":
+        listed = frozenset(re.findall(r"[^\s,;+]+", name_key(cell))) - {"none"}
+        if not listed.issubset(_PERCENT_ARGUMENTS):
+            raise unexpected(cell, "a list of arguments", f"Choose from {', '.join(_PERCENT_ARGUMENTS)}.")
+        return listed
+    choice = name_key(cell).replace("semi-annual", "semiannual")
+    if choice not in _CHOICES[key]:
+        raise unexpected(cell, "a known value", f"Choose from {', '.join(_CHOICES[key])}.")
+    return choice

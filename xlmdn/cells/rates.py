@@ -1,0 +1,111 @@
+"""The `rate` argument, as continuously compounded zero rates."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells.assets import Reading, listing
+from xlmdn.cells.curve_layout import CurveLayout, find_curve
+from xlmdn.cells.curves import FLAT, describe, plain_curve, read_quotes, yield_rule
+from xlmdn.cells.memory import remembered
+from xlmdn.cells.options import Options
+from xlmdn.cells.table import Table
+from xlmdn.cells.values import LONGEST_TENOR, date_readings, is_date, kind, magnitude, name, number, shown
+from xlmdn.errors import InputError
+from xlmdn.market.curves import Curve
+
+_RATE = yield_rule("rate")
+_PERIODS = {"annual": 1, "semiannual": 2}
+_CURE = "Give one number, or tenors (6M, 1Y, …) and zero rates in two columns or two rows."
+
+
+class _SimpleCurve(Curve):
+    """Simple rates. Outside the tenors it is the simple quote that stays flat, so the continuous rate does not."""
+
+    __slots__ = ("_ends",)
+
+    def __init__(self, tenors: Array, simple: Array) -> None:
+        self._ends = (tenors[0], simple[0]), (tenors[-1], simple[-1])
+        # Engines that step through time read the path, so it follows the flat quotes closely too.
+        outside = np.geomspace(1 / 365, LONGEST_TENOR, 120)
+        outside = outside[(outside < tenors[0] * 0.99) | ((outside > tenors[-1] * 1.01) & (outside * simple[-1] > -1))]
+        knots = np.union1d(tenors[tenors > 0], outside)
+        super().__init__(knots, (_simple_interest(np.interp(knots, tenors, simple), knots) / knots)[:, None])
+
+    def integral(self, maturity: Array) -> Array:
+        total = super().integral(maturity)
+        (first, short_rate), (last, long_rate) = self._ends
+        for outside, rate in ((maturity < first, short_rate), (maturity > last, long_rate)):
+            total[outside, 0] = _simple_interest(rate, maturity[outside])
+        return total
+
+
+def read_rate(value: Any, options: Options) -> Reading:
+    """A Curve with one column."""
+    if options.compounding == "continuous" and "rate" not in options.percent:
+        if type(value) is float and _RATE.low <= value <= _RATE.high:
+            return Reading(Curve.flat(np.array([value])), FLAT)
+        if plain := plain_curve(value, 1, _RATE):
+            return Reading(Curve(*plain, options.curves == "instantaneous"), "a curve with tenors down the side")
+    return _read_rate(value, options)
+
+
+@remembered
+def _read_rate(value: Any, options: Options) -> Reading:
+    table, percent = Table.required(value, "rate").without_titles(), "rate" in options.percent
+    if min(table.shape) == 1:
+        line = table if table.shape[1] == 1 else table.transposed()
+        cells = line.column(0)
+        if len(cells) == 1 or (len(cells) == 2 and kind(cells[0]) == "text" and name(cells[0])[0].isalpha()):
+            quote = line.read(len(cells) - 1, 0, number, _RATE, percent)
+            return Reading(_continuous(np.ones(1), np.array([quote]), options), FLAT)
+        if len(cells) > 2 or abs(magnitude(cells[0])) <= _RATE.high * (100 if percent else 1):
+            raise InputError(
+                f"rate: {listing([shown(cell) for cell in cells])} is neither one rate nor a curve. {_CURE}"
+            )
+    layout = find_curve(table, 1, frozenset(), percent)
+    column, chosen = _choose_curve(layout, options.asof)
+    tenors, quotes, _ = read_quotes(layout, [column], [None], _RATE, options)
+    return Reading(_continuous(tenors, quotes[:, 0], options), describe(layout) + chosen)
+
+
+def _choose_curve(layout: CurveLayout, asof: date | None) -> tuple[int, str]:
+    """The column to read, and words for the choice. Of several dated curves it is that of the valuation date."""
+    columns, headers = layout.columns, layout.headers
+    if len(columns) == 1:
+        return columns[0], ""
+    if not headers or not all(map(is_date, headers)):
+        raise InputError(f"rate: the range is {layout.table.size_in_words}, which makes {len(columns)} curves. {_CURE}")
+    readings = [date_readings(cell) for cell in headers]
+    # 3/4/21 alone could be two dates; 3/18/21 elsewhere in the column settles it.
+    orders = set.intersection(*map(set, readings))
+    choices = {tuple(index for index, days in enumerate(readings) if days[order] == asof) for order in orders}
+    if len(choices) == 1 and len(choice := choices.pop()) == 1:
+        return columns[choice[0]], f", the one dated {asof} of {len(columns)}"
+    why = f"asof={asof} does not single one out" if asof else "there is no asof to choose by"
+    raise InputError(
+        f"rate: {len(columns)} dated curves ({listing([name(cell) for cell in headers], 4)}), and {why}. "
+        "Select the header and one row, or set asof=YYYY-MM-DD in options to the date of one."
+    )
+
+
+def _continuous(tenors: Array, quotes: Array, options: Options) -> Curve:
+    instantaneous = options.curves == "instantaneous"
+    if options.compounding == "simple" and not instantaneous:  # over an instant, simple and continuous agree
+        return _SimpleCurve(tenors, quotes)
+    if periods := _PERIODS.get(options.compounding):
+        quotes = periods * np.log1p(quotes / periods)
+    return Curve(tenors, quotes[:, None], instantaneous)
+
+
+def _simple_interest(rate: Array, time: Array) -> Array:
+    """log(1 + rate · time)."""
+    accrued = rate * time
+    if (accrued <= -1).any():
+        raise InputError(
+            f"rate: a simple rate of {np.min(rate):.2%} loses more than the principal in {time[accrued <= -1][0]:g} "
+            "years. Check the rate, or choose another compounding= in options."
+        )
+    return np.log1p(accrued)

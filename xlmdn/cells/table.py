@@ -1,0 +1,193 @@
+"""A range without its blank rows and columns, which still knows where each cell was."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from xlmdn.cells.values import Cell, Unreadable, described, is_date, kind, name_key, shown
+from xlmdn.errors import InputError
+
+MAX_ROWS = 200_000
+_HEADER_DEPTH = 30  # filled rows in which a header is looked for
+_SEQUENCES = (list, tuple, range, np.ndarray)
+_DATELINE = re.compile(r"\b(as ?of|as at|valuation|updated)\b")
+
+T = TypeVar("T")
+
+
+def as_rows(value: Any) -> Sequence[Sequence[Cell]]:
+    """Any argument as rows of equal length: a lone cell, a flat list (one row), an array or ragged rows.
+
+    The rows may be the caller's own, so they are never changed.
+    """
+    if type(value) is not list:
+        value = _as_list(value) if isinstance(value, _SEQUENCES) else [value]
+    if not set(map(type, value)) <= {list, tuple}:
+        if not any(isinstance(row, _SEQUENCES) for row in value):
+            return [value]
+        value = [_as_list(row) if isinstance(row, _SEQUENCES) else [row] for row in value]
+    widths = set(map(len, value))
+    if len(widths) == 1 and 0 not in widths:
+        return value
+    width = max(widths | {1})
+    return [[*row, *[None] * (width - len(row))] for row in value] or [[None]]
+
+
+def filled_rows(rows: Sequence[Sequence[Cell]], argument: str) -> list[int]:
+    """The positions of the rows that hold something. Quick on a whole column, where nearly none do."""
+    width = len(rows[0])
+    found = []
+    blanks = ([None] * width, (None,) * width, [""] * width, ("",) * width)
+    for position, row in enumerate(rows):
+        if type(row[0]) is float or (not _is_among(row, blanks) and not is_blank(row)):
+            found.append(position)
+            if len(found) > MAX_ROWS:
+                raise InputError(
+                    f"{argument}: more than {MAX_ROWS:,} filled rows, which is the limit. Split the range."
+                )
+    return found
+
+
+def without_unused_rows(rows: Sequence[Sequence[Cell]], argument: str) -> Sequence[Sequence[Cell]]:
+    """A whole-column reference cut after its last filled row. Smaller ranges keep their shape, as results do."""
+    if len(rows) <= MAX_ROWS:
+        return rows
+    return rows[: max(filled_rows(rows, argument), default=0) + 1]
+
+
+def is_blank(cells: Sequence[Cell]) -> bool:
+    for cell in cells:  # a plain loop is twice as quick as all()
+        if cell is not None and kind(cell) != "blank":
+            return False
+    return True
+
+
+def filled(cells: Sequence[Cell]) -> list[Cell]:
+    return [cell for cell in cells if kind(cell) != "blank"]
+
+
+def find_header(rows: Sequence[Sequence[Cell]], is_header: Callable[[list[str]], bool]) -> int | None:
+    """The position of the first row near the top whose name keys pass the test."""
+    seen = 0
+    for position, row in enumerate(rows):
+        if not is_blank(row):
+            if is_header([name_key(cell) if isinstance(cell, str) else "" for cell in row]):
+                return position
+            if (seen := seen + 1) == _HEADER_DEPTH:
+                break
+    return None
+
+
+def blank_argument(argument: str) -> InputError:
+    return InputError(f"{argument}: blank, but it is required. Give a value, or point it at cells that are filled.")
+
+
+@dataclass(slots=True)
+class Table:
+    argument: str
+    rows: Sequence[Sequence[Cell]]
+    row_places: Sequence[int]  # of each row in the range, from 0
+    column_places: Sequence[int]
+    turned: bool = False  # rows here are columns on the sheet
+    lone: bool = False  # the range is one cell, so it has no places to speak of
+
+    @classmethod
+    def of(cls, value: Any, argument: str) -> "Table":
+        """The filled rows and columns of a range; none at all if it is blank."""
+        rows = as_rows(value)
+        places = filled_rows(rows, argument)
+        lone = len(rows) == len(rows[0]) == 1
+        return cls(argument, [rows[place] for place in places], places, range(len(rows[0])), False, lone).below(0)
+
+    @classmethod
+    def required(cls, value: Any, argument: str) -> "Table":
+        table = cls.of(value, argument)
+        if not table.rows:
+            raise blank_argument(argument)
+        return table
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row_places), len(self.column_places)
+
+    @property
+    def size_in_words(self) -> str:
+        height, width = self.shape[::-1] if self.turned else self.shape
+        return f"{height}×{width}"
+
+    def column(self, column: int) -> list[Cell]:
+        return [row[column] for row in self.rows]
+
+    def transposed(self) -> "Table":
+        rows = list(zip(*self.rows, strict=True))
+        return Table(self.argument, rows, self.column_places, self.row_places, not self.turned, self.lone)
+
+    def below(self, count: int) -> "Table":
+        """Without the first rows, and without the columns that are then blank."""
+        rows, places = self.rows[count:], self.column_places
+        kept = [column for column in range(len(places)) if any(kind(row[column]) != "blank" for row in rows)]
+        if len(kept) < len(places):
+            rows, places = [[row[column] for column in kept] for row in rows], [places[column] for column in kept]
+        return Table(self.argument, rows, self.row_places[count:], places, self.turned, self.lone)
+
+    def without_titles(self, is_data: Callable[[Cell], bool] = lambda cell: False) -> "Table":
+        """Without the title lines on top. Lone text straight above the numbers stays if `is_data` claims it."""
+        table = self
+        for _ in range(_HEADER_DEPTH):
+            if len(table.rows) < 2 or not table._starts_with_title(is_data):
+                break
+            table = table.below(1)
+        return table
+
+    def place(self, row: int, column: int) -> str:
+        down, across = self.row_places[row] + 1, self.column_places[column] + 1
+        return f"row {across}, column {down}" if self.turned else f"row {down}, column {across}"
+
+    def refusal(self, row: int, column: int, problem: object, asset: str | None = None) -> InputError:
+        place = "" if self.lone else f", {self.place(row, column)}"
+        owner = f" ({asset})" if asset else ""
+        return InputError(f"{self.argument}{place}{owner}: {described(self.rows[row][column], problem)}")
+
+    def second_quote(self, cell: tuple[int, int], first: tuple[int, int], what: str, asset: str | None) -> InputError:
+        other = f"{shown(self.rows[first[0]][first[1]])} ({self.place(*first)})"
+        return self.refusal(*cell, f"is a second, different quote for {what}, after {other}. Keep one.", asset)
+
+    def read(self, row: int, column: int, reader: Callable[..., T], *settings: Any, asset: str | None = None) -> T:
+        """`reader(cell, *settings)`, with the place added to its refusal."""
+        try:
+            return reader(self.rows[row][column], *settings)
+        except Unreadable as problem:
+            raise self.refusal(row, column, problem, asset) from None
+
+    def _starts_with_title(self, is_data: Callable[[Cell], bool]) -> bool:
+        top, following = self.rows[:2]
+        first, *rest = filled(top)
+        if kind(first) not in ("text", "date"):
+            return False
+        if rest:
+            return len(rest) == 1 and is_date(rest[0]) and _DATELINE.search(name_key(first)) is not None
+        if all(kind(cell) == "text" for cell in filled(following)):
+            return (
+                len(filled(following)) > 1 or len(top) == 1 or not is_data(first) or not is_data(filled(following)[0])
+            )
+        if len(top) == 1 or is_data(first):
+            return False
+        # Lone text over the second of two columns heads that column.
+        return len(top) > 2 or kind(top[0]) != "blank"
+
+
+def _as_list(sequence: Any) -> list[Any]:
+    if isinstance(sequence, np.ndarray):
+        sequence = np.atleast_1d(sequence)
+        return list(sequence) if sequence.dtype.kind in "mM" else sequence.tolist()  # tolist makes integers of dates
+    return list(sequence)
+
+
+def _is_among(row: Sequence[Cell], blanks: tuple[Sequence[Cell], ...]) -> bool:
+    try:
+        return row in blanks
+    except ValueError:  # an array in place of a cell, refused later with its place
+        return False

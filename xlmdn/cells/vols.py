@@ -1,0 +1,82 @@
+"""The `vols` argument: its header says which of the three vol models it holds."""
+
+from typing import Any
+
+import numpy as np
+
+from xlmdn.cells.assets import NAME_HEADERS, Basket, Reading, match, words
+from xlmdn.cells.curves import plain_curve, read_asset_curve
+from xlmdn.cells.memory import remembered
+from xlmdn.cells.options import Options
+from xlmdn.cells.smiles import is_smile_header, read_smiles
+from xlmdn.cells.table import Table, find_header, is_blank
+from xlmdn.cells.values import VOL, Rule, name_key, number
+from xlmdn.errors import InputError
+from xlmdn.market.curves import VolCurve
+from xlmdn.market.vols import LocalVol, TermStructure
+
+_NOT_FRACTION = "is out of range. Give the parameter as a plain fraction: percent=vols does not apply to local vol."
+_LOCAL_RULES = {
+    "a_loc": Rule(-100, 100, *["is beyond ±100. Give a_loc as a fraction of spot, such as 1.1."] * 2),
+    "b_loc": Rule(-10, 10, *["is beyond ±10. Give the exponent b_loc, such as 0.3."] * 2),
+    "c_loc": Rule(0, VOL.high, "is negative. Give c_loc of 0 or more.", _NOT_FRACTION),
+}
+
+
+def read_vols(value: Any, basket: Basket, options: Options) -> Reading:
+    """A TermStructure, a LocalVol, or smiles as a QuotedSmiles, which still need the spots and the forwards."""
+    # With one named asset, labels such as 3M and ON may be names instead.
+    may_be_plain = "vols" not in options.percent and (basket.size > 1 or basket.names is None)
+    if may_be_plain and (plain := plain_curve(value, basket.size, VOL)):
+        curve = VolCurve(*plain, options.curves == "instantaneous")
+        forward_vols = curve.path.levels
+        if np.count_nonzero(forward_vols) == forward_vols.size:  # so total variance rises
+            return Reading(TermStructure(curve), "a curve with tenors down the side", None, True)
+    return _read_vols(value, basket, options)
+
+
+@remembered
+def _read_vols(value: Any, basket: Basket, options: Options) -> Reading:
+    table = Table.required(value, "vols")
+    if (header := find_header(table.rows, _is_local_header)) is not None:
+        across = sum(map(_is_local_header, ([key] for key in _keys(table.rows[header])))) > 1
+        if not across and find_header(table.rows[header + 1 :], _is_local_header) is not None:
+            table, header = table.without_titles().transposed(), 0
+        return _read_local(table.below(header), basket, options)
+    if (header := find_header(table.rows, is_smile_header)) is not None:
+        return read_smiles(table.below(header), basket, options)
+    reading = read_asset_curve(table, basket, options, VOL, VolCurve)
+    return reading._replace(value=TermStructure(reading.value))
+
+
+def _keys(cells: Any) -> list[str]:
+    return [name_key(cell).replace(" ", "_") for cell in cells]
+
+
+def _is_local_header(keys: list[str]) -> bool:
+    return any(key.replace(" ", "_") in _LOCAL_RULES for key in keys)
+
+
+def _read_local(table: Table, basket: Basket, options: Options) -> Reading:
+    keys = _keys(table.rows[0])
+    for parameter in _LOCAL_RULES:
+        if keys.count(parameter) != 1:
+            raise InputError(
+                f"vols: the local-vol header has {parameter} {keys.count(parameter)} times. "
+                "Give one column each of a_loc, b_loc and c_loc, and a row per asset."
+            )
+    others = [
+        column for column, key in enumerate(keys) if key not in _LOCAL_RULES and not is_blank(table.column(column)[1:])
+    ]
+    headed = [column for column in others if words(table.rows[0][column]) & NAME_HEADERS]
+    name_column = next(iter(headed or others), None)
+    names = None if name_column is None else table.column(name_column)[1:]
+    found = match(names, len(table.rows) - 1, basket, "vols")
+    rules = _LOCAL_RULES
+    if "vols" in options.percent:  # a c_loc above 1 was then surely meant as a percentage
+        rules = rules | {"c_loc": rules["c_loc"]._replace(high=1)}
+    parameters = [
+        [table.read(1 + position, keys.index(key), number, rule, asset=label) for key, rule in rules.items()]
+        for position, label in zip(found.positions, found.labels, strict=True)
+    ]
+    return found.reading(LocalVol(np.array(parameters)), "local vol, a_loc, b_loc and c_loc per asset")
