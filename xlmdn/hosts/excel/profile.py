@@ -1,0 +1,99 @@
+"""Puts the add-in and its settings into the user's Windows profile, and takes them out. It touches nothing else."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from xlmdn.errors import InputError
+from xlmdn.files import write_atomically
+from xlmdn.hosts.excel import addin, settings
+
+# How many of the folders above the add-in did not exist before it, so that uninstalling removes only those.
+_FOLDERS_MADE = "FOLDERS_MADE"
+
+
+class Places(NamedTuple):
+    addin: Path
+    settings: Path
+
+
+def places() -> Places | None:
+    """Where our two files belong; None without a Windows profile."""
+    application_data, profile = os.environ.get("APPDATA"), os.environ.get("USERPROFILE")
+    if not (application_data and profile):
+        return None
+    return Places(
+        Path(application_data, "Microsoft", "Excel", "XLSTART", "xlmdn.xlam"), Path(profile, ".xlmdn", "xlmdn.conf")
+    )
+
+
+def installed() -> Path | None:
+    ours = places()
+    return ours.addin if ours and addin.is_ours(ours.addin) else None
+
+
+def install(force: bool = False) -> Path:
+    """Install or update the add-in. `force` takes it over from another Python; it never replaces a stranger's file."""
+    ours = places()
+    if ours is None:
+        raise InputError(
+            "The Excel add-in needs Excel for Windows, and here is no Windows profile (APPDATA and USERPROFILE). "
+            "Run 'xlmdn install libreoffice' instead, or recalculate a workbook with 'xlmdn calc IN.xlsx -o OUT.xlsx'."
+        )
+    if "WindowsApps" in sys.base_prefix:
+        raise InputError(
+            "This Python is from the Microsoft Store, and Windows hides what it writes to APPDATA from Excel. "
+            "Install Python from python.org, and xlmdn in that."
+        )
+    previous = settings.read(ours.settings)
+    for path, is_ours in ((ours.addin, addin.is_ours(ours.addin)), (ours.settings, previous is not None)):
+        if os.path.lexists(path) and not is_ours:
+            raise InputError(f"{path} is not a file that xlmdn knows as its own. Move it away, and install again.")
+    other = Path((previous or {}).get("INTERPRETER_WIN", sys.executable))
+    if other.parent != Path(sys.executable).parent and other.is_file() and not force:
+        raise InputError(f"The add-in uses another Python, {other}. Pass --force to make it use {sys.executable}.")
+
+    content = addin.content()
+    made = max(_folders_made(previous), sum(not folder.exists() for folder in ours.addin.parents))
+    for path in ours:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    with _unless_locked(ours.addin):
+        write_atomically(ours.addin, content)
+    write_atomically(ours.settings, settings.to_text(settings.of_this_python() | {_FOLDERS_MADE: str(made)}).encode())
+    return ours.addin
+
+
+def uninstall() -> list[Path]:
+    """Remove whichever of the two files are ours, and return them."""
+    ours = places()
+    if ours is None:
+        return []
+    removed = []
+    if addin.is_ours(ours.addin):
+        with _unless_locked(ours.addin):
+            ours.addin.unlink()
+        removed.append(ours.addin)
+    previous = settings.read(ours.settings)
+    if previous is not None:
+        ours.settings.unlink()
+        removed.append(ours.settings)
+        for folder in (ours.settings.parent, *ours.addin.parents[: _folders_made(previous)]):
+            with suppress(OSError):  # it holds something else by now
+                folder.rmdir()
+    return removed
+
+
+def _folders_made(previous: dict[str, str] | None) -> int:
+    count = (previous or {}).get(_FOLDERS_MADE, "")
+    return int(count) if count.isdecimal() else 0
+
+
+@contextmanager
+def _unless_locked(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError:
+        raise InputError(f"{path} is in use or read-only. Close every Excel window, and try again.") from None

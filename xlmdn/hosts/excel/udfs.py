@@ -1,0 +1,130 @@
+"""The xlwings UDFs, one for each row of the function table. Only the Python process behind Excel imports this.
+
+Values cross unconverted: xlwings' converters would read an error cell as blank, and show NaN as an empty cell.
+"""
+
+import math
+import textwrap
+from collections.abc import Callable
+from inspect import Parameter, Signature
+from itertools import zip_longest
+from typing import Any
+
+import xlwings
+
+from xlmdn.errors import CellError
+from xlmdn.files import shipped
+from xlmdn.formulas import evaluate_cell, explain, log
+from xlmdn.formulas.table import CATEGORY, FUNCTIONS, Argument, Function
+from xlmdn.hosts.excel.protocol import REFUSED, WITHHELD
+
+Rows = list[list[Any]]
+
+# One longer text in an array has turned the whole array into #VALUE!.
+LONGEST_TEXT = 255
+# The least number that could be meant as a date: 1931 in the 1904 date system.
+_FIRST_SERIAL = 10_000
+_DATES_1904 = (
+    "options: asof= is given in a workbook with the 1904 date system, where dates would be read four years early. "
+    "Enter dates as text such as 2027-03-31, or clear 'Use 1904 date system' under File > Options > Advanced."
+)
+# What the VBA adds after the formula's own arguments.
+_CONTEXT = (
+    Argument("cell", "Address of the calling cell.", optional=True),
+    Argument("date1904", "Whether a workbook involved counts days from 1904.", optional=True),
+)
+
+
+def _from_excel(value: Any) -> Any:
+    """A range arrives as a tuple of rows, and an array constant of one row as a flat tuple."""
+    if not isinstance(value, tuple | list):
+        return value
+    return [list(row) for row in value] if value and isinstance(value[0], tuple | list) else [list(value)]
+
+
+def _cells(value: Any) -> list[Any]:
+    return [cell for row in value for cell in row] if isinstance(value, list) else [value]
+
+
+def _may_hold_serial_dates(arguments: list[Any]) -> bool:
+    """Dates count only with asof= in the last argument, and Value2 does not tell a date from any other number."""
+    if not any(isinstance(cell, str) and "asof" in cell.casefold() for cell in _cells(arguments[-1])):
+        return False
+    return any(isinstance(cell, float) and cell >= _FIRST_SERIAL for value in arguments for cell in _cells(value))
+
+
+def _objection(function: Function, arguments: list[Any], date1904: bool) -> str | None:
+    """Why the values that arrived may not be those that the user meant."""
+    for argument, value in zip(function.arguments, arguments, strict=True):
+        if isinstance(value, str) and value.startswith(WITHHELD):
+            return f"{argument.name}: {value.removeprefix(WITHHELD)}"
+    return _DATES_1904 if date1904 and _may_hold_serial_dates(arguments) else None
+
+
+def _answer(function: Function, arguments: list[Any], cell: str | None, date1904: bool) -> Any:
+    message = _objection(function, arguments, date1904)
+    if message is None:
+        return evaluate_cell(function.name, arguments, cell)
+    if function.compute is explain.explain:
+        return [[explain.REFUSED, message]]
+    log.record(cell, function.name, [message])
+    return CellError(message)
+
+
+def _to_cell(value: Any) -> float | int | str:
+    if isinstance(value, str):
+        return value
+    return REFUSED if isinstance(value, CellError) or not math.isfinite(value) else float(value)
+
+
+def _fitted(row: list[Any]) -> Rows:
+    """The row, and below it the rest of any text that is too long for one cell of an array."""
+    if not any(isinstance(cell, str) and len(cell) > LONGEST_TEXT for cell in row):
+        return [row]
+    columns = [textwrap.wrap(cell, LONGEST_TEXT) if isinstance(cell, str) else [cell] for cell in row]
+    return [list(line) for line in zip_longest(*columns, fillvalue="")]
+
+
+def _to_excel(result: Any) -> Rows:
+    if not isinstance(result, list):
+        return [[_to_cell(result)]]
+    return [line for row in result for line in _fitted([_to_cell(cell) for cell in row])]
+
+
+def _udf(function: Function) -> Callable[..., Rows]:
+    count = len(function.arguments)
+
+    def udf(*values: Any) -> Rows:
+        *sent, cell, date1904 = values + (None,) * (count + len(_CONTEXT) - len(values))
+        return _to_excel(_answer(function, [_from_excel(value) for value in sent], cell, date1904))
+
+    arguments = function.arguments + _CONTEXT
+    parameters = [
+        Parameter(
+            argument.name, Parameter.POSITIONAL_OR_KEYWORD, default=None if argument.optional else Parameter.empty
+        )
+        for argument in arguments
+    ]
+    udf.__name__, udf.__doc__ = function.name, function.summary
+    udf.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    for argument in arguments:
+        xlwings.arg(argument.name, "raw", doc=argument.help)(udf)
+    return xlwings.func(category=CATEGORY)(xlwings.ret("raw")(udf))
+
+
+globals().update({name: _udf(function) for name, function in FUNCTIONS.items()})
+
+
+@xlwings.func
+@xlwings.ret("raw")
+def record_failure(cell: Any, function: Any, message: Any) -> Rows:
+    """Keep, for MDN_ERRORS, the words of a call that an earlier process did not live to answer."""
+    log.record(cell, function, [message])
+    return [[REFUSED]]
+
+
+@xlwings.func
+@xlwings.ret("raw")
+def templates_folder() -> Rows:
+    """Where the ribbon finds the templates."""
+    return [[str(shipped("workbooks"))]]
