@@ -1,5 +1,30 @@
 """European basket options priced by a signature mixture density network."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from xlmdn.errors import CellError, InputError
 
-__all__ = ["CellError", "InputError"]
+if TYPE_CHECKING:
+    from xlmdn.api import Basket
+    from xlmdn.formulas import evaluate
+
+    __version__: str
+
+__all__ = ["Basket", "CellError", "InputError", "__version__", "evaluate"]
+
+_HOMES = {"Basket": "xlmdn.api", "evaluate": "xlmdn.formulas"}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `xlmdn doctor` still starts where onnxruntime cannot be imported.
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(_HOMES[name]), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -3,7 +3,13 @@
 Sheets outlive releases: names and argument orders never change. Excel's wizard cuts a text at 255 characters.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from xlmdn.cells import NO_CORRELATION
+from xlmdn.formulas import book, distribution, explain, log, prices, risk
+from xlmdn.formulas.inputs import read_inputs
+from xlmdn.formulas.results import Result
 
 CATEGORY = "Basket options (xlmdn)"
 
@@ -18,6 +24,31 @@ class Function(NamedTuple):
     name: str
     summary: str
     arguments: tuple[Argument, ...]
+    required: int  # how many of the arguments must be given
+    compute: Callable[..., Result]  # takes the cell value of each argument given
+
+    @property
+    def signature(self) -> str:
+        names = (f"[{argument.name}]" if argument.optional else argument.name for argument in self.arguments)
+        return f"{self.name}({', '.join(names)})"
+
+
+def _plain(name: str, summary: str, compute: Callable[..., Result], *arguments: Argument) -> Function:
+    return Function(name, summary, arguments, sum(not argument.optional for argument in arguments), compute)
+
+
+def _on_basket(name: str, summary: str, compute: Callable[..., Result], *leading: Argument) -> Function:
+    """A function of its leading arguments and a basket. `compute` takes the basket's Inputs, then those arguments."""
+    count = len(leading)
+
+    def read_and_compute(*values: Any) -> Result:
+        return compute(read_inputs(*values[count:]), *values[:count])
+
+    return _plain(name, summary, read_and_compute, *leading, *_BASKET)
+
+
+def _implied_correlation(price: Any, strike: Any, maturity: Any, weights: Any, vols: Any, *rest: Any) -> Result:
+    return prices.implied_correlation(read_inputs(weights, vols, NO_CORRELATION, *rest), price, strike, maturity)
 
 
 _STRIKE = Argument("strike", "Strike in the units of the basket (1 is 100% without spots). May be a range.")
@@ -36,36 +67,78 @@ _ONE_MATURITY = Argument("maturity", "One maturity: years, a label such as 6M, o
 _WEIGHTS = Argument("weights", "Units of each asset, in a row or a column, with or without names beside them.")
 _VOLS = Argument("vols", "One vol, one per asset, a table by tenor, a_loc/b_loc/c_loc rows, or smile quotes.")
 _CORRELATION = Argument("correlation", "One number for all pairs, a matrix with or without names, or one triangle.")
-_CURVES = (
+_RATE_ONWARDS = (
     Argument("rate", "Continuously compounded zero rate: one number, or tenors and rates."),
-    Argument("dividends", "Optional. Dividend yield: one number, one per asset, or a table by tenor.", optional=True),
-    Argument("spots", "Optional. Today's price of each asset. Without it every asset starts at 1.", optional=True),
-    Argument("options", 'Optional. Text such as "type=put; percent=vols", or key and value columns.', optional=True),
+    Argument("dividends", "Dividend yield: one number, one per asset, or a table by tenor.", optional=True),
+    Argument("spots", "Today's price of each asset. Without it every asset starts at 1.", optional=True),
+    Argument("options", 'Text such as "type=put; percent=vols", or key and value columns.', optional=True),
 )
-_MARKETS = (_MATURITY, _WEIGHTS, _VOLS, _CORRELATION, *_CURVES)
-_ONE_MARKET = (_ONE_MATURITY, *_MARKETS[1:])
+_BASKET = (_WEIGHTS, _VOLS, _CORRELATION, *_RATE_ONWARDS)
 
 _TABLE = (
-    Function("MDN_CALL", "Present value of a European call on the basket.", (_STRIKE, *_MARKETS)),
-    Function("MDN_PUT", "Present value of a European put on the basket.", (_STRIKE, *_MARKETS)),
-    Function("MDN_DENSITY", "Probability density of the basket at maturity.", (_CHART_LEVEL, *_MARKETS)),
-    Function("MDN_CDF", "Probability that the basket ends at or below a level.", (_LEVEL, *_MARKETS)),
-    Function("MDN_QUANTILE", "Level that the basket ends at or below with a probability.", (_PROBABILITY, *_MARKETS)),
-    Function("MDN_MOMENTS", "Forward, standard deviation, skewness and excess kurtosis of the basket.", _ONE_MARKET),
-    Function("MDN_MIXTURE", "Weight, mean and standard deviation of each component of the log return.", _ONE_MARKET),
-    Function("MDN_SAMPLE", "A column of seeded random draws of the basket at maturity.", (_COUNT, *_ONE_MARKET)),
-    Function("MDN_DIGITAL", "Present value of 1 paid above the strike (type=put: at or below).", (_STRIKE, *_MARKETS)),
-    Function("MDN_PAYOFF", "Present value of any payoff given as rows of level and amount.", (_PAYOFF, *_MARKETS)),
-    Function("MDN_IMPLIED_VOL", "Black volatility of the basket at a strike.", (_STRIKE, *_MARKETS)),
-    Function(
+    _on_basket("MDN_CALL", "Present value of a European call on the basket.", prices.call, _STRIKE, _MATURITY),
+    _on_basket("MDN_PUT", "Present value of a European put on the basket.", prices.put, _STRIKE, _MATURITY),
+    _on_basket("MDN_DENSITY", "Density of the basket at maturity.", distribution.density, _CHART_LEVEL, _MATURITY),
+    _on_basket("MDN_CDF", "Probability that the basket ends at or below a level.", distribution.cdf, _LEVEL, _MATURITY),
+    _on_basket(
+        "MDN_QUANTILE",
+        "Level that the basket ends at or below with a given probability.",
+        distribution.quantile,
+        _PROBABILITY,
+        _MATURITY,
+    ),
+    _on_basket(
+        "MDN_MOMENTS",
+        "Forward, standard deviation, skewness and excess kurtosis of the basket at maturity.",
+        distribution.moments,
+        _ONE_MATURITY,
+    ),
+    _on_basket(
+        "MDN_MIXTURE",
+        "Weight, mean and standard deviation of each normal component of the basket's log return.",
+        distribution.mixture,
+        _ONE_MATURITY,
+    ),
+    _on_basket("MDN_SAMPLE", "A column of seeded draws of the basket.", distribution.sample, _COUNT, _ONE_MATURITY),
+    _on_basket(
+        "MDN_DIGITAL",
+        "Present value of 1 paid if the basket ends above the strike, or with type=put at or below it.",
+        prices.digital,
+        _STRIKE,
+        _MATURITY,
+    ),
+    _on_basket("MDN_PAYOFF", "Present value of any payoff given as a table.", prices.payoff, _PAYOFF, _MATURITY),
+    _on_basket("MDN_IMPLIED_VOL", "Black volatility of the basket.", prices.implied_vol, _STRIKE, _MATURITY),
+    _plain(
         "MDN_IMPLIED_CORR",
         "The one correlation for all pairs that gives an option this price.",
-        (_PRICE, _STRIKE, _MATURITY, _WEIGHTS, _VOLS, *_CURVES),
+        _implied_correlation,
+        *(_PRICE, _STRIKE, _MATURITY, _WEIGHTS, _VOLS, *_RATE_ONWARDS),
     ),
-    Function("MDN_GREEKS", "Delta, gamma, vega and cega by asset, with theta and rho.", (_ONE_STRIKE, *_ONE_MARKET)),
-    Function("MDN_BOOK", "Present value of each trade in a table.", (_TRADES, _VOLS, _CORRELATION, *_CURVES)),
-    Function("MDN_VERIFY", "The network's price checked against a simulation.", (_ONE_STRIKE, *_ONE_MARKET)),
-    Function("MDN_EXPLAIN", "How each input was read and what prices it, or why it is refused.", _ONE_MARKET),
-    Function("MDN_ERRORS", "The latest refusals in words, with their cells.", (_CELLS,)),
+    _on_basket(
+        "MDN_GREEKS",
+        "Delta, gamma, vega and cega of each asset and of the basket, with theta and rho.",
+        risk.greeks,
+        _ONE_STRIKE,
+        _ONE_MATURITY,
+    ),
+    _plain(
+        "MDN_BOOK", "Present value of each trade in a table.", book.book, _TRADES, _VOLS, _CORRELATION, *_RATE_ONWARDS
+    ),
+    _on_basket(
+        "MDN_VERIFY",
+        "A row of network price, simulated price, its standard error, and their gap in basis points of the forward.",
+        risk.verify,
+        _ONE_STRIKE,
+        _ONE_MATURITY,
+    ),
+    _plain(
+        "MDN_EXPLAIN",
+        "How each input was read and which engine prices it, or why it is refused.",
+        explain.explain,
+        _ONE_MATURITY,
+        *_BASKET,
+    ),
+    _plain("MDN_ERRORS", "The latest refusals in words, newest first.", log.errors, _CELLS),
 )
 FUNCTIONS = {function.name: function for function in _TABLE}

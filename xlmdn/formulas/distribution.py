@@ -1,0 +1,150 @@
+"""Functions that describe the law of the basket at maturity."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from xlmdn.arrays import Array
+from xlmdn.errors import InputError
+from xlmdn.formulas.broadcast import Values, broadcast
+from xlmdn.formulas.inputs import Inputs
+from xlmdn.formulas.results import MOST_CELLS, Result, Rows, finite, to_cells
+from xlmdn.market.scenarios import Scenarios
+from xlmdn.pricing.engine import answer, measure
+from xlmdn.pricing.features import LEAST_VARIANCE
+from xlmdn.pricing.mixture import Mixture
+from xlmdn.pricing.models import vol_module
+from xlmdn.pricing.moments import moments as basket_moments
+
+_MOMENTS = ("Forward", "Standard deviation", "Skewness", "Excess kurtosis")
+_CHART_PROBABILITIES = ndtr(np.linspace(-3.72, 3.72, 201))  # leaves out 0.01% at each end
+_STEPS_BETWEEN_QUARTILES = 15  # the fewest that draw a peak smoothly
+_ROUNDING = 1e-15
+_LARGEST_LOG_RETURN = 500.0  # far past any probability, and short of overflow
+
+
+def density(inputs: Inputs, level: Any, maturity: Any) -> Result:
+    return _chart(inputs, maturity) if _is_auto(level) else density_at(inputs, level, maturity)
+
+
+def density_at(inputs: Inputs, level: Any, maturity: Any) -> Result:
+    return broadcast(_densities, inputs, maturity, level=level)
+
+
+def cdf(inputs: Inputs, level: Any, maturity: Any) -> Result:
+    return broadcast(_probabilities, inputs, maturity, level=level)
+
+
+def quantile(inputs: Inputs, probability: Any, maturity: Any) -> Result:
+    return broadcast(_quantiles, inputs, maturity, probability=probability)
+
+
+def moments(inputs: Inputs, maturity: Any) -> Rows:
+    scenario = inputs.scenario(maturity)
+    values = finite(basket_moments(scenario, answer(scenario, inputs.settings)))
+    return [list(row) for row in zip(_MOMENTS, values.tolist(), strict=True)]
+
+
+def mixture(inputs: Inputs, maturity: Any) -> Rows:
+    """Heaviest component first. A simulated law is fitted with a mixture."""
+    today, scenario = _positive_today(inputs), inputs.scenario(maturity)
+    found = answer(scenario, inputs.settings)
+    if _is_certain(scenario):
+        return finite(np.array([[1.0, np.log(found.forward / today), 0.0]])).tolist()
+    law: Any = found.law
+    fitted = law if isinstance(law, Mixture) else law.fit_mixture()
+    shapes = np.stack((fitted.log_means() - np.log(today), fitted.deviations), axis=-1)[0, 0]
+    # A lognormal basket has the same component many times over.
+    distinct, component = np.unique(shapes, axis=0, return_inverse=True)
+    table = np.column_stack((np.bincount(component.ravel(), fitted.weights[0, 0]), distinct))
+    return finite(table[np.argsort(-table[:, 0], kind="stable")]).tolist()
+
+
+def sample(inputs: Inputs, count: Any, maturity: Any) -> Result:
+    """Quantiles at seeded probabilities, so that each draw moves smoothly with the inputs, in either engine."""
+    wanted = inputs.one(count, "count").item()
+    if not (1 <= wanted <= MOST_CELLS and wanted.is_integer()):
+        raise InputError(f"count: {wanted:,.15g} draws cannot be given. Give a whole number from 1 to {MOST_CELLS:,}.")
+    probabilities = np.random.default_rng(inputs.options.seed).uniform(2.0**-53, 1.0, (1, int(wanted)))
+    draws, refusals = _quantiles(inputs, inputs.scenario(maturity), probabilities)
+    if refusals:
+        raise InputError(next(iter(refusals.values())))
+    return to_cells(draws.T)
+
+
+def _densities(inputs: Inputs, scenarios: Scenarios, points: Array) -> Values:
+    levels = _to_levels(inputs, points)
+    found = measure(scenarios, inputs.settings, "density", levels)
+    for row in np.argsort(scenarios.maturity).tolist():
+        if not _is_certain(scenario := scenarios.rows(slice(row, row + 1))):
+            break  # nor is it at any later maturity
+        found.refusals[row] = _no_density(scenario)
+    return found.values * levels if inputs.options.space == "log" else found.values, found.refusals
+
+
+def _probabilities(inputs: Inputs, scenarios: Scenarios, points: Array) -> Values:
+    found = measure(scenarios, inputs.settings, "cdf", _to_levels(inputs, points))
+    return found.values, found.refusals
+
+
+def _quantiles(inputs: Inputs, scenarios: Scenarios, probabilities: Array) -> Values:
+    found = measure(scenarios, inputs.settings, "quantile", probabilities)
+    return _from_levels(inputs, found.values), found.refusals
+
+
+def _chart(inputs: Inputs, maturity: Any) -> Rows:
+    """Points and densities, evenly spaced unless a long tail would leave too few points for the peak."""
+    scenario = inputs.scenario(maturity)
+    if _is_certain(scenario):
+        raise InputError(_no_density(scenario))
+    law = answer(scenario, inputs.settings).law
+    probabilities = np.array([[_CHART_PROBABILITIES[0], 0.25, 0.75, _CHART_PROBABILITIES[-1]]])
+    lowest, lower, upper, highest = _from_levels(inputs, law.quantile(probabilities))[0]
+    points = np.linspace(lowest, highest, len(_CHART_PROBABILITIES))
+    if upper - lower < _STEPS_BETWEEN_QUARTILES * (points[1] - points[0]):
+        points = _from_levels(inputs, law.quantile(_CHART_PROBABILITIES[None]))[0]
+    levels = _to_levels(inputs, points)
+    densities = law.density(levels[None])[0] * (levels if inputs.options.space == "log" else 1.0)
+    return finite(np.stack((points, densities), axis=1)).tolist()
+
+
+def _is_auto(level: Any) -> bool:
+    while isinstance(level, list | tuple) and len(level) == 1:
+        level = level[0]
+    return isinstance(level, str) and level.strip().casefold() == "auto"
+
+
+def _is_certain(scenario: Scenarios) -> bool:
+    """Whether one basket's level at maturity is known today."""
+    forwards, spread = scenario.discount_and_forwards()[1][0], np.expm1(vol_module(scenario).covariance(scenario)[0])
+    variance, gross = forwards @ spread @ forwards, np.abs(forwards).sum()
+    return bool(variance <= (2 * LEAST_VARIANCE + _ROUNDING * spread.max()) * gross**2 < np.inf)
+
+
+def _no_density(scenario: Scenarios) -> str:
+    argument = "maturity" if scenario.maturity[0] == 0 else "vols" if scenario.weights.min() > 0 else "weights"
+    return (
+        f"{argument}: at a maturity of {scenario.maturity[0]:g} the basket is certain to be worth "
+        f"{scenario.discount_and_forwards()[1].sum():.8g}, so it has no density. "
+        "Give it a maturity and a vol above 0, or use MDN_CDF."
+    )
+
+
+def _to_levels(inputs: Inputs, points: Array) -> Array:
+    if inputs.options.space != "log":
+        return points
+    return _positive_today(inputs) * np.exp(np.clip(points, -_LARGEST_LOG_RETURN, _LARGEST_LOG_RETURN))
+
+
+def _from_levels(inputs: Inputs, levels: Array) -> Array:
+    return np.log(levels / _positive_today(inputs)) if inputs.options.space == "log" else levels
+
+
+def _positive_today(inputs: Inputs) -> float:
+    """The basket's level today, if the basket has a log return."""
+    least = inputs.weights.min()
+    if least < 0 or not inputs.weights.any():
+        cause = f"a weight of {least:g} lets the basket fall below 0" if least < 0 else "every weight is 0"
+        raise InputError(f"weights: {cause}, so it has no log return. Use MDN_DENSITY or MDN_CDF without space=log.")
+    return inputs.today()

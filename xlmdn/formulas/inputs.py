@@ -1,0 +1,63 @@
+"""The market arguments that nearly every function shares, read once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells import Options, read_grid, read_market, read_options
+from xlmdn.errors import InputError
+from xlmdn.market.scenarios import Market, Scenarios
+from xlmdn.pricing.engine import Settings
+
+
+class Inputs(NamedTuple):
+    market: Market
+    weights: Array  # (n,)
+    options: Options
+    settings: Settings
+
+    def scenarios(self, maturity: Array) -> Scenarios:
+        """The basket at each maturity (rows,), without the assets that it does not hold."""
+        weights = self.weights[None]
+        if len(maturity) > 1:
+            weights = np.broadcast_to(weights, (len(maturity), len(self.weights)))
+        scenarios = Scenarios(self.market, maturity, weights)
+        return scenarios if np.count_nonzero(self.weights) == len(self.weights) else scenarios.held()
+
+    def scenario(self, maturity: Any) -> Scenarios:
+        """The basket at the maturity in a single cell."""
+        return self.scenarios(self.one(maturity, "maturity"))
+
+    def one(self, value: Any, argument: str) -> Array:
+        """An argument of a function that returns a table, and so cannot broadcast: (1,)."""
+        values = read_grid(value, argument, self.options).values
+        if values.size != 1:
+            raise InputError(
+                f"{argument}: the range has {values.size:,} cells, but this function returns a table and takes one "
+                f"{argument}. Give a single cell."
+            )
+        return values[0]
+
+    def today(self) -> float:
+        """The basket's level today."""
+        return float(self.weights @ self.market.spots)
+
+
+def read_inputs(
+    weights: Any,
+    vols: Any,
+    correlation: Any,
+    rate: Any,
+    dividends: Any = None,
+    spots: Any = None,
+    options: Any = None,
+    notes: list[tuple[str, str]] | None = None,
+) -> Inputs:
+    options = read_options(options)
+    market, weights = read_market(weights, vols, correlation, rate, dividends, spots, options, notes)
+    return Inputs(market, weights, options, settings_of(options))
+
+
+def settings_of(options: Options) -> Settings:
+    return Settings(options.engine, options.model, options.seed)

@@ -1,0 +1,72 @@
+"""Functions that give present values, and those that go back from a price to a vol or a correlation."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells import read_payoff
+from xlmdn.errors import InputError
+from xlmdn.formulas.broadcast import Values, broadcast
+from xlmdn.formulas.inputs import Inputs
+from xlmdn.formulas.results import Result
+from xlmdn.market.scenarios import Scenarios
+from xlmdn.pricing.engine import answer, measure
+from xlmdn.pricing.implied import implied_correlations, implied_vols
+from xlmdn.pricing.law import Quantity
+from xlmdn.pricing.payoff import expected_payoff
+
+
+def call(inputs: Inputs, strike: Any, maturity: Any) -> Result:
+    return broadcast(partial(_discounted, "call"), inputs, maturity, strike=strike)
+
+
+def put(inputs: Inputs, strike: Any, maturity: Any) -> Result:
+    return broadcast(partial(_discounted, "put"), inputs, maturity, strike=strike)
+
+
+def digital(inputs: Inputs, strike: Any, maturity: Any) -> Result:
+    quantity: Quantity = "cdf" if inputs.options.type == "put" else "survival"
+    return broadcast(partial(_discounted, quantity), inputs, maturity, strike=strike)
+
+
+def payoff(inputs: Inputs, table: Any, maturity: Any) -> Result:
+    return broadcast(partial(_payoff_values, *read_payoff(table)), inputs, maturity)
+
+
+def implied_vol(inputs: Inputs, strike: Any, maturity: Any) -> Result:
+    return broadcast(_vols, inputs, maturity, strike=strike)
+
+
+def implied_correlation(inputs: Inputs, price: Any, strike: Any, maturity: Any) -> Result:
+    if (held := np.count_nonzero(inputs.weights)) < 2:
+        raise InputError(
+            f"weights: the basket holds {'one' if held else 'no'} asset, so its price does not depend on correlation. "
+            "Give at least two weights other than 0."
+        )
+    return broadcast(_correlations, inputs, maturity, price=price, strike=strike)
+
+
+def _discounted(quantity: Quantity, inputs: Inputs, scenarios: Scenarios, strikes: Array) -> Values:
+    found = measure(scenarios, inputs.settings, quantity, strikes)
+    return found.values * found.discount[:, None], found.refusals
+
+
+def _payoff_values(levels: Array, amounts: Array, inputs: Inputs, scenarios: Scenarios) -> Values:
+    values, refusals = np.zeros((len(scenarios), 1)), {}
+    for row in range(len(scenarios)):
+        try:
+            found = answer(scenarios.rows(slice(row, row + 1)), inputs.settings)
+            values[row] = found.discount * expected_payoff(found.law, found.forward, levels, amounts)
+        except InputError as error:
+            refusals[row] = str(error)
+    return values, refusals
+
+
+def _vols(inputs: Inputs, scenarios: Scenarios, strikes: Array) -> Values:
+    return implied_vols(scenarios, inputs.settings, strikes)
+
+
+def _correlations(inputs: Inputs, scenarios: Scenarios, prices: Array, strikes: Array) -> Values:
+    return implied_correlations(scenarios, inputs.settings, inputs.options.type, prices, strikes)

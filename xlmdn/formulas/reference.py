@@ -1,0 +1,178 @@
+"""Writes the function reference from the table: python -m xlmdn.formulas.reference docs/functions.md
+
+The examples' results come from closed forms and quadrature, not from xlmdn, so they outlast any one model.
+"""
+
+import sys
+from inspect import cleandoc
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from xlmdn.files import write_atomically
+from xlmdn.formulas.table import FUNCTIONS, Function
+
+ANYTHING = "…"
+
+
+class Entry(NamedTuple):
+    notes: str
+    arguments: tuple[Any, ...]
+    result: str  # a line per row, cells between bars; ANYTHING stands for a cell, or as the last line for more rows
+
+
+_WEIGHTS, _VOLS, _RATE = [[0.5, 0.5]], [[0.2, 0.3]], 0.03
+_MARKET = ("1Y", _WEIGHTS, _VOLS, 0.4, _RATE)
+_TRADES = [
+    ["Type", "Strike", "Maturity", "Quantity", "A", "B"],
+    ["call", 1, "1Y", 10, 0.5, 0.5],
+    ["put", 0.9, "6M", -5, 0.2, 0.8],
+]
+
+ENTRIES = {
+    "MDN_CALL": Entry(
+        "A column of strikes against a row of maturities gives a grid.",
+        ([[0.9], [1], [1.1]], [["6M", "1Y"]], *_MARKET[1:]),
+        "0.1299 | 0.1573 \n 0.0667 | 0.0983 \n 0.0291 | 0.0575",
+    ),
+    "MDN_PUT": Entry("At a maturity of 0, calls and puts are worth their payoff.", (1, *_MARKET), "0.0688"),
+    "MDN_DENSITY": Entry(
+        """With `level` set to `"auto"` the result is 201 rows of level and density for a scatter chart, covering all
+        but 0.01% of the probability at each end. A basket whose level is certain has no density, and is refused.""",
+        (1, *_MARKET),
+        "1.90",
+    ),
+    "MDN_CDF": Entry("It is a risk-neutral probability, and is not discounted.", (0.8, *_MARKET), "0.136"),
+    "MDN_QUANTILE": Entry("Probabilities of exactly 0 and 1 are refused.", (0.05, *_MARKET), "0.715"),
+    "MDN_MOMENTS": Entry(
+        "They are those of the level, whatever `space` says. Under term-structure vols they are exact.",
+        _MARKET,
+        "Forward | 1.0305 \n Standard deviation | 0.2207 \n Skewness | 0.7115 \n Excess kurtosis | 0.9527",
+    ),
+    "MDN_MIXTURE": Entry(
+        """The log return is log(basket at maturity / basket today), so no weight may be negative. There is a row for
+        each component, heaviest first, and no header. Where the simulation answers, a mixture is fitted to it.
+        One asset is lognormal, so here one component is enough.""",
+        ("1Y", 1, 0.2, 0, _RATE),
+        "1.0000 | 0.0100 | 0.2000",
+    ),
+    "MDN_SAMPLE": Entry(
+        """The `seed` option fixes the draws. They are independent, a longer column begins with the shorter one, and
+        each draw keeps its percentile when the market changes. With no vol, every draw is the forward.""",
+        (2, "1Y", _WEIGHTS, 0, 0.4, _RATE, 0, 0, "seed=7"),
+        "1.0305 \n 1.0305",
+    ),
+    "MDN_DIGITAL": Entry("The call and the put add up to the discount factor.", (1, *_MARKET), "0.496"),
+    "MDN_PAYOFF": Entry(
+        """The end slopes continue, and past a jump in the first or last two rows the payoff is flat. Exactly at a
+        jump the earlier amount is paid. The example is a note that protects its capital and is capped at 130%.""",
+        ([[0, 1], [1, 1], [1.3, 1.3], [2, 1.3]], *_MARKET),
+        "1.0521",
+    ),
+    "MDN_IMPLIED_VOL": Entry(
+        """It is the vol at which Black's formula, on the basket's forward, gives the price of the out-of-the-money
+        option. Where the network's measured error could move it by 0.1 vol points, the simulation answers instead;
+        where two of its standard errors could too, the strike is refused. One asset on a term structure is exact.""",
+        (1.1, *_MARKET),
+        "0.212",
+    ),
+    "MDN_IMPLIED_CORR": Entry(
+        """The search runs from −1/(n − 1) to 1 for the n assets held, in one engine throughout. When no correlation
+        fits, the refusal gives the prices that can be reached. It also refuses when two correlations fit, or when the
+        price depends so little on correlation that the engine's error could move the answer by 0.05.""",
+        (0.1, 1, "1Y", _WEIGHTS, _VOLS, _RATE),
+        "0.46",
+    ),
+    "MDN_GREEKS": Entry(
+        """Delta and gamma are per unit of the asset's spot, with its vols moving along; for the basket, per unit of
+        its level with all spots in proportion. Vega, cega and rho are for a parallel shift of 0.01 in the vols, the
+        correlations and the zero curve. Theta is the change over one day. Use `type=put` for a put.""",
+        (1, *_MARKET),
+        """Asset | Delta | Gamma | Vega | Cega | Theta | Rho
+        Asset 1 | 0.286 | 0.48 | 0.00151 | 0.00027 | |
+        Asset 2 | 0.309 | 0.45 | 0.00172 | 0.00027 | |
+        Basket | 0.595 | 1.84 | 0.00323 | 0.00027 | -0.00015 | 0.00496""",
+    ),
+    "MDN_BOOK": Entry(
+        """The result has a cell for each row below the header. A blank weight is 0, and `Id` and columns of text are
+        ignored. A bad row has an error in its own cell. Trades outside the network's range are simulated, once for
+        each distinct basket and maturity.""",
+        (_TRADES, _VOLS, 0.4, _RATE),
+        "0.983 \n -0.130",
+    ),
+    "MDN_VERIFY": Entry(
+        """The gap is the network's price less the simulated one, over the discounted forward. Outside the network's
+        range the first and last cells are errors and the simulated price still shows. Use `type=put` for a put.""",
+        (1, *_MARKET),
+        f"0.0983 | 0.0983 | 0.0000 | {ANYTHING}",
+    ),
+    "MDN_EXPLAIN": Entry(
+        """Rows of label and text give each range as it was read, any repair, the model with its measured error, and
+        the engine with the reason for it. Bad input gives no error here: the first row says what is wrong.""",
+        ("1Y", _WEIGHTS, [[20, 30]], 0.4, _RATE),
+        f"Refused | {ANYTHING} \n {ANYTHING}",
+    ),
+    "MDN_ERRORS": Entry(
+        """A column of text for the last 50 formulas refused, with their cells where the host names them. A cell drops
+        off the list once it calculates cleanly. Give it the cells to watch, or it will not refresh.""",
+        (),
+        "No refusals.",
+    ),
+}
+
+_INTRODUCTION = """
+    # Worksheet functions
+
+    <!-- Generated by: python -m xlmdn.formulas.reference docs/functions.md -->
+
+    The basket is the sum of each weight times its asset's price. Without `spots` every asset starts at 1, so strikes
+    are fractions such as 100%. [Inputs](inputs.md) gives the layouts that each argument takes, and the options.
+
+    - **Ranges.** A function whose result is one number also takes ranges for `strike`, `level`, `probability`, `price`
+      and `maturity`. Equal shapes pair up, and a column against a row gives a grid of up to 1,000,000 cells.
+    - **Refusals.** Bad input gives an error value, and MDN_ERRORS or MDN_EXPLAIN gives the words. In a range, a bad
+      cell spoils only its own results, and a blank one gives empty text.
+    - **Log returns.** With `space=log`, MDN_DENSITY, MDN_CDF, MDN_QUANTILE and MDN_SAMPLE work in
+      log(basket at maturity / basket today). No weight may then be negative.
+
+    The examples write ranges as Excel array constants. Each runs as a test, through `xlmdn.evaluate`.
+"""
+
+
+def expected_rows(entry: Entry) -> list[list[str]]:
+    return [[cell.strip() for cell in line.split("|")] for line in entry.result.splitlines()]
+
+
+def page() -> str:
+    index = [[f"[{name}](#{name.lower()})", function.summary] for name, function in FUNCTIONS.items()]
+    parts = [cleandoc(_INTRODUCTION), _table(["Function", "Result"], index), *map(_section, FUNCTIONS.values())]
+    return "\n\n".join(parts) + "\n"
+
+
+def _section(function: Function) -> str:
+    entry = ENTRIES[function.name]
+    arguments = [[f"`{argument.name}`", argument.help] for argument in function.arguments]
+    rows = expected_rows(entry)
+    widths = [max(len(row[column]) for row in rows if column < len(row)) for column in range(len(rows[0]))]
+    result = "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    parts = (
+        f"## {function.name}",
+        f"`{function.signature}`",
+        f"{function.summary}\n{cleandoc(entry.notes)}",
+        _table(["Argument", "Meaning"], arguments),
+        f"```\n={function.name}({', '.join(map(_constant, entry.arguments))})\n\n{result}\n```",
+    )
+    return "\n\n".join(parts)
+
+
+def _table(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def _constant(value: Any) -> str:
+    if isinstance(value, list):
+        return "{" + ";".join(",".join(map(_constant, row)) for row in value) + "}"
+    return f'"{value}"' if isinstance(value, str) else str(value)
+
+
+if __name__ == "__main__":
+    write_atomically(Path(sys.argv[1]), page().encode())
