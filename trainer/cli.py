@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
+from trainer import history
 from trainer.recipe import built_in_names, load
 from xlmdn.errors import InputError
 
@@ -50,6 +51,8 @@ def _train(options: argparse.Namespace) -> None:
     recipe, stage = load(options.recipe, options.set), options.command
     if options.out.exists() and not options.out.is_dir():
         raise InputError(f"--out {options.out} is a file. Name a folder.")
+    if recipe.history:
+        print(history.load(recipe.ranges.history).describe())
     if stage != "generate":
         import torch
 

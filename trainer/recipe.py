@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from trainer.family import FAMILY_NAMES, Family, family
+from trainer.history import load as load_history
 from trainer.tables import read_table, require, suggestion
 from xlmdn.errors import InputError
 
@@ -195,8 +196,6 @@ def _build(document: dict[str, Any], mistakes: list[str]) -> Recipe | None:
     tables = {table: read_table(kind, table, document.get(table, {}), mistakes) for table, kind in kinds.items()}
     history = b""
     if path := getattr(tables.get("ranges"), "history", ""):
-        from trainer.history import load as load_history
-
         try:
             path = Path(path).expanduser().absolute()
             load_history(str(path))
