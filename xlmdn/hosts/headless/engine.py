@@ -130,7 +130,8 @@ class Engine:
                 formula.sheet, formula.row, formula.column, f"=XLMDN_RESULT({number},{translation.text})"
             )
         except (RuntimeError, formualizer.ExcelEvaluationError) as error:
-            raise Untranslatable(f"cannot be read ({error})") from None
+            reason = "is a circular reference" if "#CIRC" in str(error) else f"cannot be read ({error})"
+            raise Untranslatable(reason) from None
         self._translations[number] = translation
 
     def _fail(self, formula: Formula, code: str, message: str) -> None:

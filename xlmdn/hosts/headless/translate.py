@@ -77,6 +77,10 @@ class Translation:
     def _call(self, call: Call, narrow: bool) -> Piece:
         name = call.name
         self.is_roaming |= name in _ROAMING
+        if name == "MDN_ERRORS":
+            return Piece(f"{name}({self._number})", True)  # It needs no cells to watch, and may lie among them.
+        if name in ("ROW", "COLUMN", "ROWS", "COLUMNS") and (place := self._place(call.arguments[0])):
+            return _measured(name, place[1], narrow)
         single = [takes_one_value(name, index) for index in range(len(call.arguments))]
         arguments = [
             self._expression(argument, name == "SINGLE" or (narrow and (is_single or name in _BRANCHING)))
@@ -112,10 +116,6 @@ class Translation:
             case "ANCHORARRAY", (sheet, area):
                 anchor = f"{_text(sheet)},{area.top},{area.left}"
                 return Piece(f"OFFSET({texts[0]},0,0,XLMDN_EXTENT({anchor},0),XLMDN_EXTENT({anchor},1))", True)
-            case "ROW", (_, area) if area.shape[0] > 1:
-                return Piece(f"SEQUENCE({area.shape[0]},1,{area.top})", True)
-            case "COLUMN", (_, area) if area.shape[1] > 1:
-                return Piece(f"SEQUENCE(1,{area.shape[1]},{area.left})", True)
             case "ISFORMULA", (sheet, area):
                 return Piece(str(area[:2] in self._workbook.sheets[sheet.lower()].formulas).upper())
             case "INDIRECT", _:
@@ -128,6 +128,15 @@ class Translation:
                     if any(area.top <= row <= area.bottom for row in self._workbook.sheets[sheet.lower()].hidden_rows):
                         raise Untranslatable("takes a subtotal over hidden or filtered rows")
         return None
+
+
+def _measured(function: str, area: Area, narrow: bool) -> Piece:
+    """ROW, ROWS and their like read no values, so a range that holds the formula itself is no circle."""
+    axis = int(function.startswith("COLUMN"))
+    first, count = area[axis], area.shape[axis]
+    if function.endswith("S") or count == 1 or narrow:
+        return Piece(str(count if function.endswith("S") else first))
+    return Piece(f"SEQUENCE(1,{count},{first})" if axis else f"SEQUENCE({count},1,{first})", True)
 
 
 def _text(value: str) -> str:
