@@ -9,7 +9,9 @@ from xlmdn.arrays import Array
 from xlmdn.cells import Grid, read_grid
 from xlmdn.errors import CellError, InputError
 from xlmdn.formulas.inputs import Inputs
-from xlmdn.formulas.results import MOST_CELLS, Result, to_cells
+from xlmdn.formulas.results import Result, to_cells
+
+_MOST_CELLS = 1_000_000
 
 Values: TypeAlias = tuple[Array, Mapping[Any, str]]
 """Numbers (rows, k), and the message for each refused row or refused (row, column)."""
@@ -26,7 +28,7 @@ def broadcast(kernel: Kernel, inputs: Inputs, maturity: Any, **ranges: Any) -> R
         return _cell_by_cell(kernel, inputs, grids | {"maturity": maturities})
     [(argument, value)] = ranges.items()
     grid = read_grid(value, argument, inputs.options)
-    if grid.faults or grid.values.size > MOST_CELLS:
+    if grid.faults:
         return _cell_by_cell(kernel, inputs, {argument: grid, "maturity": maturities})
     # The usual call, a clean ladder at one maturity, needs no sorting.
     values, refusals = kernel(inputs, inputs.scenarios(maturities.values[0]), grid.values.reshape(1, -1))
@@ -61,9 +63,9 @@ def _common_shape(grids: dict[str, Grid]) -> tuple[int, ...]:
         raise InputError(
             f"{described} (rows by columns), which do not match. Give ranges of one shape, or a column and a row."
         ) from None
-    if (count := shape[0] * shape[1]) > MOST_CELLS:
+    if (count := shape[0] * shape[1]) > _MOST_CELLS:
         raise InputError(
-            f"{described}, which gives {count:,} result cells; the limit is {MOST_CELLS:,}. Use smaller ranges."
+            f"{described}, which gives {count:,} result cells; the limit is {_MOST_CELLS:,}. Use smaller ranges."
         )
     return shape
 

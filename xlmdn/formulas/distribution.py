@@ -9,7 +9,7 @@ from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.formulas.broadcast import Values, broadcast
 from xlmdn.formulas.inputs import Inputs
-from xlmdn.formulas.results import MOST_CELLS, Result, Rows, finite, to_cells
+from xlmdn.formulas.results import Result, Rows, finite, to_cells
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.pricing.engine import answer, measure
 from xlmdn.pricing.features import LEAST_VARIANCE
@@ -63,10 +63,8 @@ def mixture(inputs: Inputs, maturity: Any) -> Rows:
 
 def sample(inputs: Inputs, count: Any, maturity: Any) -> Result:
     """Quantiles at seeded probabilities, so that each draw moves smoothly with the inputs, in either engine."""
-    wanted = inputs.one(count, "count").item()
-    if not (1 <= wanted <= MOST_CELLS and wanted.is_integer()):
-        raise InputError(f"count: {wanted:,.15g} draws cannot be given. Give a whole number from 1 to {MOST_CELLS:,}.")
-    probabilities = np.random.default_rng(inputs.options.seed).uniform(2.0**-53, 1.0, (1, int(wanted)))
+    shape = 1, int(inputs.one(count, "count").item())
+    probabilities = np.random.default_rng(inputs.options.seed).uniform(2.0**-53, 1.0, shape)
     draws, refusals = _quantiles(inputs, inputs.scenario(maturity), probabilities)
     if refusals:
         raise InputError(next(iter(refusals.values())))

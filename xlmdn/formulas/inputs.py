@@ -9,6 +9,7 @@ from xlmdn.cells import Options, read_grid, read_market, read_options
 from xlmdn.errors import InputError
 from xlmdn.market.scenarios import Market, Scenarios
 from xlmdn.pricing.engine import Settings
+from xlmdn.pricing.price_error import Kind
 
 
 class Inputs(NamedTuple):
@@ -38,6 +39,10 @@ class Inputs(NamedTuple):
                 f"{argument}. Give a single cell."
             )
         return values[0]
+
+    @property
+    def kind(self) -> Kind:
+        return "put" if self.options.type == "put" else "call"
 
     def today(self) -> float:
         """The basket's level today."""

@@ -13,7 +13,8 @@ from xlmdn.formulas.inputs import Inputs
 from xlmdn.formulas.results import Result
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.pricing.engine import answer, measure
-from xlmdn.pricing.implied import implied_correlations, implied_vols
+from xlmdn.pricing.implied import implied_vols
+from xlmdn.pricing.implied_correlation import implied_correlations
 from xlmdn.pricing.law import Quantity
 from xlmdn.pricing.payoff import expected_payoff
 
@@ -27,7 +28,7 @@ def put(inputs: Inputs, strike: Any, maturity: Any) -> Result:
 
 
 def digital(inputs: Inputs, strike: Any, maturity: Any) -> Result:
-    quantity: Quantity = "cdf" if inputs.options.type == "put" else "survival"
+    quantity: Quantity = "cdf" if inputs.kind == "put" else "survival"
     return broadcast(partial(_discounted, quantity), inputs, maturity, strike=strike)
 
 
@@ -69,4 +70,4 @@ def _vols(inputs: Inputs, scenarios: Scenarios, strikes: Array) -> Values:
 
 
 def _correlations(inputs: Inputs, scenarios: Scenarios, prices: Array, strikes: Array) -> Values:
-    return implied_correlations(scenarios, inputs.settings, inputs.options.type, prices, strikes)
+    return implied_correlations(scenarios, inputs.settings, inputs.kind, prices, strikes)

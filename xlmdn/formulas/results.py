@@ -9,8 +9,6 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.errors import CellError, InputError
 
-MOST_CELLS = 1_000_000
-
 Rows: TypeAlias = list[list[Any]]
 Faults: TypeAlias = Mapping[int, CellError | str]
 """What stands in place of a number, by flat index: a CellError, or empty text for a blank."""

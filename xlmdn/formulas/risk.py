@@ -17,7 +17,7 @@ _HEADER = ("Asset", "Delta", "Gamma", "Vega", "Cega", "Theta", "Rho")
 def greeks(inputs: Inputs, strike: Any, maturity: Any) -> Rows:
     # Not `inputs.scenarios`: an asset with a weight of 0 keeps its row.
     scenario = Scenarios(inputs.market, inputs.one(maturity, "maturity"), inputs.weights[None])
-    found = bumped_greeks(scenario, inputs.settings, inputs.one(strike, "strike").item(), inputs.options.type)
+    found = bumped_greeks(scenario, inputs.settings, inputs.one(strike, "strike").item(), inputs.kind)
     *assets, basket = finite(np.array((found.delta, found.gamma, found.vega, found.cega))).T.tolist()
     return [
         list(_HEADER),
@@ -32,10 +32,10 @@ def verify(inputs: Inputs, strike: Any, maturity: Any) -> Result:
     Outside the network's range there is no network price, so the first and last cells are errors.
     """
     scenario, strikes = inputs.scenario(maturity), inputs.one(strike, "strike")[None]
-    network = measure(scenario, inputs.settings._replace(engine="network"), inputs.options.type, strikes)
+    network = measure(scenario, inputs.settings._replace(engine="network"), inputs.kind, strikes)
     if network.refusals and inputs.settings.engine == "network":
         raise InputError(network.refusals[0])
-    simulated = measure(scenario, inputs.settings._replace(engine="simulation"), inputs.options.type, strikes)
+    simulated = measure(scenario, inputs.settings._replace(engine="simulation"), inputs.kind, strikes)
     if simulated.refusals:
         raise InputError(simulated.refusals[0])
     prices = np.concatenate((network.values[0], simulated.values[0], simulated.errors[0]))

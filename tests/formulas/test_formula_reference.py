@@ -1,0 +1,56 @@
+"""The table of functions, and the reference page made from it."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from xlmdn import evaluate
+from xlmdn.formulas import log, reference
+from xlmdn.formulas.table import FUNCTIONS
+
+MARKET = "maturity, weights, vols, correlation, rate, [dividends], [spots], [options]"
+
+
+def test_released_signatures_never_change():
+    leading = {
+        "strike, ": "CALL PUT DIGITAL IMPLIED_VOL GREEKS VERIFY",
+        "level, ": "DENSITY CDF",
+        "probability, ": "QUANTILE",
+        "count, ": "SAMPLE",
+        "payoff, ": "PAYOFF",
+        "": "MOMENTS MIXTURE EXPLAIN",
+    }
+    released = {f"MDN_{name}({first}{MARKET})" for first, names in leading.items() for name in names.split()} | {
+        "MDN_IMPLIED_CORR(price, strike, maturity, weights, vols, rate, [dividends], [spots], [options])",
+        "MDN_BOOK(trades, vols, correlation, rate, [dividends], [spots], [options])",
+        "MDN_ERRORS([cells])",
+    }
+    assert released <= {function.signature for function in FUNCTIONS.values()}
+
+
+def test_every_text_fits_excels_wizard():
+    for function in FUNCTIONS.values():
+        assert all(0 < len(text) <= 255 for text in (function.summary, *(part.help for part in function.arguments)))
+
+
+def test_the_page_is_up_to_date():
+    page = (Path(__file__).parents[2] / "docs" / "functions.md").read_text(encoding="utf-8")
+    assert page == reference.page(), "Run: python -m xlmdn.formulas.reference docs/functions.md"
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_the_example_gives_the_result_shown(name, monkeypatch):
+    monkeypatch.setattr(log, "_lines", {})
+    entry = reference.ENTRIES[name]
+    result, expected = evaluate(name, *entry.arguments), reference.expected_rows(entry)
+    rows = result if isinstance(result, list) else [[result]]
+    if expected[-1] == [reference.ANYTHING]:
+        expected.pop()
+        rows = rows[: len(expected)]
+    for row, texts in zip(rows, expected, strict=True):
+        for cell, text in zip(row, texts, strict=True):
+            if number := re.fullmatch(r"-?\d+\.(\d+)", text):
+                assert cell == pytest.approx(float(text), abs=1.5 * 10.0 ** -len(number[1]))
+            else:
+                assert text in (cell, reference.ANYTHING)

@@ -1,0 +1,56 @@
+"""Prices together with how far off they may be, for functions that invert a price and must not invert noise."""
+
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.market.scenarios import Scenarios
+from xlmdn.pricing.engine import Settings, measure, predict
+from xlmdn.pricing.network import load
+
+Kind: TypeAlias = Literal["call", "put"]
+Refusals: TypeAlias = dict[Any, str]
+"""The message for each refused row, or refused (row, column)."""
+
+_TYPICAL_DEVIATION = 0.5  # of the baskets behind a model's 99th percentile error, as a fraction of the forward
+_STANDARD_ERRORS = 2.0
+_ROUNDING = 1e-14  # of the gross forward
+
+
+class Prices(NamedTuple):
+    values: Array  # (rows, k); NaN in refused rows
+    errors: Array  # (rows, k)
+    refusals: dict[int, str]
+
+
+def prices_with_errors(scenarios: Scenarios, settings: Settings, kind: Kind, strikes: Array) -> Prices:
+    """Prices, not discounted, from the one engine that `settings` names: network or simulation."""
+    forwards = scenarios.discount_and_forwards()[1]
+    found = measure(scenarios, settings, kind, np.column_stack((strikes, forwards.sum(axis=1))))
+    errors = np.zeros(found.values.shape) + _ROUNDING * np.abs(forwards).sum(axis=1, keepdims=True)
+    if settings.engine == "network":
+        # The network works in units of the basket's standard deviation, which the at-the-money price gives.
+        measured = 1e-4 * load(settings.model, scenarios.market.vols.kind).card.errors["p99_bp"]
+        errors += measured * np.sqrt(2 * np.pi) * found.values[:, -1:] / _TYPICAL_DEVIATION
+    for row, standard_errors in found.errors.items():
+        errors[row] += _STANDARD_ERRORS * standard_errors
+    found.values[list(found.refusals)] = np.nan
+    return Prices(found.values[:, :-1], errors[:, :-1], found.refusals)
+
+
+def engines_to_try(scenarios: Scenarios, settings: Settings) -> list[Settings]:
+    """engine=auto as the network and then the simulation, unless the model is one that never hands over."""
+    if settings.engine != "auto":
+        return [settings]
+    engines = [settings._replace(engine="network"), settings._replace(engine="simulation")]
+    if settings.model is None:
+        return engines
+    first = scenarios.rows(slice(1))
+    forwards = first.discount_and_forwards()[1]
+    return engines[:1] if predict(first, settings, forwards, forwards.sum(axis=1))[1].refuses_outside else engines
+
+
+def or_simulate(settings: Settings) -> str:
+    """The end of a cure, where the simulation has not been tried."""
+    return ", or use engine=auto" if settings.engine == "network" else ""
