@@ -1,6 +1,6 @@
 """Pairs up ranges of strikes, levels and maturities as Excel does, with one scenario for each distinct maturity."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,11 +10,12 @@ from xlmdn.cells import Grid, read_grid
 from xlmdn.errors import CellError, InputError
 from xlmdn.formulas.inputs import Inputs
 from xlmdn.formulas.results import Result, to_cells
+from xlmdn.pricing.price_error import Refusals
 
 _MOST_CELLS = 1_000_000
 
-Values: TypeAlias = tuple[Array, Mapping[Any, str]]
-"""Numbers (rows, k), and the message for each refused row or refused (row, column)."""
+Values: TypeAlias = tuple[Array, Refusals]
+"""Numbers (rows, k), and the messages for those that are refused."""
 
 Kernel: TypeAlias = Callable[..., Values]
 """Takes Inputs, Scenarios, and then one array (rows, k) for each range but the maturity."""
