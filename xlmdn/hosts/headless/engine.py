@@ -8,6 +8,7 @@ size of a spill, and gives legacy arrays, merged cells and INDIRECT into a spill
 import hashlib
 from datetime import UTC, datetime
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import formualizer
@@ -52,8 +53,7 @@ class Engine:
         self._answered: dict[int, dict[bytes, Any]] = {}
         self._book = self._main_book()
         for sheet in workbook.sheets.values():
-            for (row, column), value in sheet.constants.items():
-                self._book.set_value(sheet.name, row, column, to_engine(value))
+            self._set_values(sheet.name, sheet.constants)
         for number, formula in enumerate(self._formulas):
             try:
                 self._enter(number)
@@ -139,12 +139,21 @@ class Engine:
         self._results[formula] = [[CellError(code)]]
         self._book.set_value(formula.sheet, formula.row, formula.column, engine_error(code))
 
+    def _set_values(self, sheet: str, cells: dict[Position, Value]) -> None:
+        """In unbroken runs down each column, which formualizer takes far faster than single cells."""
+        ordered = enumerate(sorted(cells, key=lambda position: position[::-1]))
+        for _, run in groupby(ordered, lambda item: (item[1][1], item[1][0] - item[0])):
+            positions = [position for _, position in run]
+            self._book.set_values_batch(sheet, *positions[0], [[to_engine(cells[position])] for position in positions])
+
     def _spill(self, sheet: Sheet) -> None:
         old, new = self.layouts[sheet.name], lay_out(sheet, self._results)
         self.layouts[sheet.name] = new
-        for position in old.cells.keys() | new.cells.keys():
-            if repr(old.cells.get(position)) != repr(new.cells.get(position)):
-                self._book.set_value(sheet.name, *position, to_engine(new.cells.get(position)))
+        cells = dict.fromkeys(old.cells) | new.cells
+        # By repr, because TRUE equals 1 in Python.
+        self._set_values(
+            sheet.name, {at: value for at, value in cells.items() if repr(value) != repr(old.cells.get(at))}
+        )
         changed = old.blocked.keys() ^ new.blocked.keys()
         self._moved |= changed
         for number in self._translations:
@@ -154,7 +163,7 @@ class Engine:
     def _record(self, number: float, value: Any) -> Any:
         formula = self._formulas[int(number)]
         self._answered[int(number)] = self._answering.pop(int(number), {})
-        rows = as_rows(value)
+        rows: list[list[Any]] = as_rows(value)
         if not rows or not rows[0]:
             rows = [[engine_error("#CALC!")]]
         first = rows[0][0]

@@ -4,6 +4,7 @@ import posixpath
 import zipfile
 import zlib
 from pathlib import Path
+from typing import TypeAlias
 from urllib.parse import unquote
 
 from lxml import etree
@@ -11,7 +12,7 @@ from lxml import etree
 from xlmdn.errors import InputError
 from xlmdn.files import atomic_path
 
-Element = etree._Element
+Element: TypeAlias = etree._Element
 
 MOST_BYTES = 400 * 2**20  # Four sheets at the limit of 200,000 filled rows fit.
 MOST_PARTS = 20_000

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from enum import Enum, auto
 
+from openpyxl.utils import coordinate_to_tuple
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_ISO8601, to_excel
 from openpyxl.utils.escape import unescape
 
@@ -88,7 +89,7 @@ def read_workbook(package: Package) -> Workbook:
 
 def position_of(cell: Element) -> Position:
     """Of a cell that `read_workbook` has seen."""
-    return _area(cell.get("r"))[:2]
+    return coordinate_to_tuple(cell.get("r"))
 
 
 def _area(text: str) -> Area:
