@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.market.smile.fit import Quotes, nudge_shapes
+from xlmdn.market.smile.fit import nudge_shapes
 from xlmdn.market.smile.law import GRID, Laws
-from xlmdn.market.smile.slices import Slice, slices_of
+from xlmdn.market.smile.quotes import Quotes
+from xlmdn.market.smile.slices import LARGEST_DEVIATION, Slice, slices_of
 
-_PROBES = np.flatnonzero(np.abs(GRID) <= 4)[::2]
+_PROBES = np.flatnonzero(np.abs(GRID) <= 3.75)[::2]
 _ROUNDS = 3
-_NEGLIGIBLE = 1e-6  # in vol
+_MARGIN = 0.003  # the most, as a share of the vol, by which crossed slices are parted
+_NEGLIGIBLE = 1e-5  # in vol
 
 
 def without_calendar_arbitrage(slices: Sequence[Slice], tenors: Sequence[Quotes]) -> list[Slice]:
@@ -44,16 +46,20 @@ def _targets(slices: Sequence[Slice], tenors: Sequence[Quotes]) -> dict[int, Quo
     weights = np.array([_firmness(quotes, probes) for quotes in tenors])
     targets = {}
     for row, fitted in enumerate(slices):
-        vols = np.sqrt(_rising(variances[:, row], weights[:, row], row) / fitted.tenor)
-        if fitted.at_the_money > 0 and np.abs(vols - fitted.vols(probes[row])).max() > _NEGLIGIBLE:
-            targets[row] = Quotes(fitted.tenor, probes[row], vols)
+        current = np.sqrt(variances[row, row] / fitted.tenor)
+        move = np.sqrt(_rising(variances[:, row], weights[:, row], row) / fitted.tenor) - current
+        movable = 0 < fitted.at_the_money * np.sqrt(fitted.tenor) < LARGEST_DEVIATION
+        if movable and np.abs(move).max() > _NEGLIGIBLE:
+            # A smooth nudge rounds off the corners of a move, and would leave a trace of the crossing.
+            margin = _MARGIN * (current + move) * np.tanh(0.4 * move / (_MARGIN * current))
+            targets[row] = Quotes(fitted.tenor, probes[row], current + move + margin)
     return targets
 
 
 def _firmness(quotes: Quotes, log_strikes: Array) -> Array:
     """1 among the quoted strikes, and falling fast beyond them."""
     beyond = log_strikes - np.clip(log_strikes, quotes.log_strikes[0], quotes.log_strikes[-1])
-    deviation = max(quotes.at_the_money() * np.sqrt(quotes.tenor), 1e-6)
+    deviation = max(quotes.at_the_money * np.sqrt(quotes.tenor), 1e-6)
     return 1e-6 + 1 / (1 + (beyond / (0.25 * deviation)) ** 2) ** 2
 
 

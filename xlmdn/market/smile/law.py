@@ -11,9 +11,11 @@ from xlmdn.arrays import Array
 from xlmdn.market.smile.black import black_score, implied_deviation, normal_density
 from xlmdn.market.smile.hermite import cubic, horner, locate
 
+LAST_SCORE = 7.0  # of those that pricing sees
 _STEP = 0.125
 GRID = _STEP * np.arange(-76, 77)
 _TRUSTED = slice(12, -12)  # scores within ±8, where the mass beyond the grid is negligible
+_STEEPEST = 6.5  # x′ levels off here, where the grid would stop resolving exp(x)
 _DENSITY = normal_density(GRID)
 _TAILS = np.stack((ndtr(GRID), ndtr(-GRID)))  # the chance that a put, and a call, ends in the money
 
@@ -33,19 +35,26 @@ _FROM_RIGHT = FROM_LEFT[::-1, ::-1].copy()
 _SIGNED_TAIL_INTEGRALS = np.concatenate((-FROM_LEFT[_TRUSTED], _FROM_RIGHT[_TRUSTED]))
 
 
+def flat_shape(deviation: float) -> Array:
+    """The shape of Black's law."""
+    return np.full(len(GRID), np.log(deviation) - 0.5 * np.log(max(1 - (deviation / _STEEPEST) ** 2, 0.01)))
+
+
 class Laws:
     """A batch of laws, from their `shape` (laws, len(GRID))."""
 
     def __init__(self, shape: Array) -> None:
-        self.slope = np.exp(shape)
-        levels = np.clip(self.slope @ FROM_MIDDLE.T, -200.0, 200.0)
+        uncapped = np.exp(shape)
+        self._response = 1 / (1 + (uncapped / _STEEPEST) ** 2)
+        self._slope = uncapped * np.sqrt(self._response)
+        levels = self._slope @ FROM_MIDDLE.T
         self.quantile = levels - np.log(_STEP * np.exp(levels) @ _DENSITY)[:, None]
         growth = np.exp(self.quantile)
         self._mass = growth * _DENSITY
         # A price is the integral over strikes of the chance of exercise: all terms are positive, so nothing cancels.
         exercise = growth[:, None] * _TAILS
-        puts = (exercise[:, 0] * self.slope) @ FROM_LEFT[_TRUSTED].T
-        calls = (exercise[:, 1] * self.slope) @ _FROM_RIGHT[_TRUSTED].T
+        puts = (exercise[:, 0] * self._slope) @ FROM_LEFT[_TRUSTED].T
+        calls = (exercise[:, 1] * self._slope) @ _FROM_RIGHT[_TRUSTED].T
         self._prices = np.maximum(np.stack((puts, calls), axis=1), 1e-200)
         self._log_slopes = exercise[..., _TRUSTED] / self._prices * np.array([[1.0], [-1.0]])
 
@@ -65,10 +74,16 @@ class Laws:
         gradient += _SIGNED_TAIL_INTEGRALS[row + 1] * (inside / high)[..., None]
         return values, gradient * self._mass[:, None]
 
+    def far_right(self) -> tuple[Array, Array]:
+        """The log of the forward's share beyond LAST_SCORE (laws,), and its derivatives in x."""
+        mass = np.where(GRID >= LAST_SCORE, self._mass, 0.0)
+        total = mass.sum(axis=1) + 1e-300
+        return np.log(_STEP * total), mass / total[:, None]
+
     def in_shape(self, gradient: Array) -> Array:
         """Derivatives in x, (laws, any, len(GRID)), as derivatives in the shape with the forward held."""
         held = gradient - gradient.sum(axis=2, keepdims=True) * (_STEP * self._mass[:, None])
-        return (held @ FROM_MIDDLE) * self.slope[:, None]
+        return (held @ FROM_MIDDLE) * (self._slope * self._response)[:, None]
 
     def smiles(self) -> tuple[Array, Array, Array]:
         """Log strikes, their implied deviations, and the slopes of those in the log strike: (laws, nodes) each."""

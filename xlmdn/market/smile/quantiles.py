@@ -6,9 +6,10 @@ from scipy.special import ndtr, ndtri
 from xlmdn.arrays import Array
 from xlmdn.market.smile.black import black_score, normal_density
 from xlmdn.market.smile.hermite import cubic, horner, locate
+from xlmdn.market.smile.law import LAST_SCORE
 from xlmdn.market.smile.slices import Slice
 
-SCORES = np.linspace(-7.0, 7.0, 113)
+SCORES = np.linspace(-LAST_SCORE, LAST_SCORE, 113)
 """The normal scores at which quantiles are given."""
 SCORES.flags.writeable = False
 

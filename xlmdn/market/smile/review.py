@@ -7,7 +7,7 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.smile.black import log_price
-from xlmdn.market.smile.fit import Quotes
+from xlmdn.market.smile.quotes import Quotes
 from xlmdn.market.smile.slices import Slice
 
 # How far a vol near the money may be moved: (vol, share of the quote), added up. The wings may move further.
@@ -17,15 +17,17 @@ _CALENDAR_LIMIT = (0.005, 0.03)
 
 def review(name: str, tenors: Sequence[Quotes], alone: Sequence[Slice], final: Sequence[Slice]) -> str:
     """A sentence on the fit. `alone` are the slices before calendar arbitrage was smoothed, and `final` after."""
+    _check_reach(name, tenors)
     errors, crossings, butterflies, calendars = [], [], [], []
     for quotes, first, fitted in zip(tenors, alone, final, strict=True):
         before, after = first.vols(quotes.log_strikes), fitted.vols(quotes.log_strikes)
         _check_fit(name, quotes, before)
-        errors.append(np.abs(after - quotes.vols)[quotes.presence() == 1])
+        error = np.abs(after - quotes.vols)
+        errors.append(error[(quotes.presence == 1) | (error < 1e-9)])
         crossings.append(_share_of_limit(quotes, after - before, _CALENDAR_LIMIT).max())
         if not first.is_flat and _has_butterfly_arbitrage(quotes):
             butterflies.append(_label(quotes.tenor))
-        if np.abs((after - before) * quotes.weights()).max() > 2e-5:
+        if crossings[-1] > 0.1 or (fitted is not first and _crosses_another(first, quotes, alone, tenors)):
             calendars.append(_label(quotes.tenor))
     if not np.max(crossings) <= 1:
         raise _calendar_refusal(name, tenors, alone, int(np.argmax(crossings)))
@@ -45,7 +47,19 @@ def review(name: str, tenors: Sequence[Quotes], alone: Sequence[Slice], final: S
 
 
 def _share_of_limit(quotes: Quotes, moves: Array, limit: tuple[float, float]) -> Array:
-    return np.abs(moves) * quotes.weights() / (limit[0] + limit[1] * quotes.vols)
+    return np.abs(moves) * quotes.weights / (limit[0] + limit[1] * quotes.vols)
+
+
+def _check_reach(name: str, tenors: Sequence[Quotes]) -> None:
+    """Strikes in the wrong units would all be too remote to count, and leave a flat vol that looks like a fit."""
+    smiles = [quotes for quotes in tenors if np.ptp(quotes.vols) > 0 and quotes.vols.min() > 0]
+    if smiles and not any(quotes.presence.any() for quotes in smiles):
+        quotes = smiles[-1]
+        raise InputError(
+            f"vols: the smile of {name} at tenor {_label(quotes.tenor)} has no quote near the forward: the nearest is "
+            f"at {_strike(quotes, int(quotes.distances.argmin()))}. Give strikes in the units of spots, and "
+            "moneyness as a fraction of spot, such as 90%."
+        )
 
 
 def _check_fit(name: str, quotes: Quotes, fitted: Array) -> None:
@@ -70,13 +84,25 @@ def _calendar_refusal(name: str, tenors: Sequence[Quotes], slices: Sequence[Slic
     quotes = tenors[moved]
     vols = np.array([fitted.vols(quotes.log_strikes) for fitted in slices])
     variances = vols * vols * np.array([[fitted.tenor] for fitted in slices])
-    falls = (variances[moved] - variances) * np.sign(np.arange(len(slices)) - moved)[:, None] * quotes.weights()
+    falls = (variances[moved] - variances) * np.sign(np.arange(len(slices)) - moved)[:, None] * quotes.weights
     other, strike = divmod(int(falls.argmax()), falls.shape[1])
     early, late = (f"{vols[row, strike]:.2%} at tenor {_label(slices[row].tenor)}" for row in sorted((moved, other)))
     return InputError(
         f"vols: the total variance of {name} falls with tenor, from a vol of {early} to {late}, at "
         f"{_strike(quotes, strike)}. That calendar arbitrage is too large to smooth: correct or remove one of the two."
     )
+
+
+def _crosses_another(fitted: Slice, quotes: Quotes, slices: Sequence[Slice], tenors: Sequence[Quotes]) -> bool:
+    """Whether total variance falls to or from this tenor where both are quoted. Crossed wings are no quote's fault."""
+    log_strikes = np.append(quotes.log_strikes[quotes.presence == 1], 0.0)
+    vols = fitted.vols(log_strikes)
+    for other, theirs in zip(slices, tenors, strict=True):
+        shared = (log_strikes == 0) | (log_strikes >= theirs.log_strikes[0]) & (log_strikes <= theirs.log_strikes[-1])
+        gap = vols - other.vols(log_strikes) * np.sqrt(other.tenor / fitted.tenor)
+        if (gap[shared] * np.sign(other.tenor - fitted.tenor) > 1e-5).any():
+            return True
+    return False
 
 
 def _has_butterfly_arbitrage(quotes: Quotes) -> bool:
@@ -89,7 +115,7 @@ def _has_butterfly_arbitrage(quotes: Quotes) -> bool:
 
 
 def _strike(quotes: Quotes, position: int) -> str:
-    return f"a strike of {np.exp(quotes.log_strikes[position]):.1%} of the forward"
+    return f"a strike of {np.exp(quotes.log_strikes[position]) * 100:.4g}% of the forward"
 
 
 def _label(tenor: float) -> str:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.market.smile.fit import Quotes, fit_shapes
+from xlmdn.market.smile.fit import fit_shapes
 from xlmdn.market.smile.hermite import cubic, horner
-from xlmdn.market.smile.law import GRID, Laws
+from xlmdn.market.smile.law import Laws, flat_shape
+from xlmdn.market.smile.quotes import Quotes
 
 _SMALLEST_DEVIATION = 1e-7  # below this a tenor's options have no time value to fit
+LARGEST_DEVIATION = 5.0  # above this the forward lies off the grid of scores, and no maturity near it is priced
 
 
 class Slice:
@@ -25,7 +27,7 @@ class Slice:
 
     @classmethod
     def flat(cls, tenor: float, vol: float) -> "Slice":
-        shape = np.full(len(GRID), np.log(max(vol * np.sqrt(tenor), _SMALLEST_DEVIATION)))
+        shape = flat_shape(max(vol * np.sqrt(tenor), _SMALLEST_DEVIATION))
         return cls(tenor, np.array([-1.0, 1.0]), np.full(2, vol), np.zeros(2), shape)
 
     def vols(self, log_strikes: Array) -> Array:
@@ -42,7 +44,7 @@ class Slice:
 
 def fit_slices(tenors: Sequence[Quotes]) -> list[Slice]:
     """Each tenor's smile, fitted on its own."""
-    slices = [Slice.flat(quotes.tenor, quotes.at_the_money()) for quotes in tenors]
+    slices = [Slice.flat(quotes.tenor, quotes.at_the_money) for quotes in tenors]
     curved = [position for position, quotes in enumerate(tenors) if _is_curved(quotes)]
     if curved:
         shapes = fit_shapes([tenors[position] for position in curved])
@@ -57,9 +59,10 @@ def slices_of(tenors: Sequence[float], shapes: Array) -> list[Slice]:
     # One more node at each end levels the wing off. Only a much longer maturity looks that far out.
     ends = [0, -1]
     reach = 0.5 * (log_strikes[:, -1:] - log_strikes[:, :1]) * np.array([-1.0, 1.0])
-    rise = 0.5 * slopes[:, ends] * reach / deviations[:, ends]
+    rate = 0.5 * slopes[:, ends] / deviations[:, ends]
+    reach /= np.hypot(1, 2 * np.minimum(rate * reach, 0.0))  # a falling wing stops short of half its height
     log_strikes = _between(log_strikes[:, ends] + reach, log_strikes)
-    deviations = _between(deviations[:, ends] * np.exp(np.arcsinh(rise)), deviations)
+    deviations = _between(deviations[:, ends] * (1 + rate * reach), deviations)
     slopes = _between(np.zeros_like(reach), slopes)
     return [
         Slice(tenor, log_strikes[row], deviations[row] / np.sqrt(tenor), slopes[row] / np.sqrt(tenor), shapes[row])
@@ -72,5 +75,6 @@ def _between(ends: Array, middle: Array) -> Array:
 
 
 def _is_curved(quotes: Quotes) -> bool:
-    has_time_value = quotes.vols.min() * np.sqrt(quotes.tenor) > _SMALLEST_DEVIATION
-    return bool(has_time_value and np.ptp(quotes.vols) > 1e-12 and quotes.presence().any())
+    root = np.sqrt(quotes.tenor)
+    in_range = quotes.vols.min() * root > _SMALLEST_DEVIATION and quotes.at_the_money * root < LARGEST_DEVIATION
+    return bool(in_range and np.ptp(quotes.vols) > 1e-12 and quotes.presence.any())

@@ -9,12 +9,12 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve, VolCurve
-from xlmdn.market.smile.fit import Quotes
 from xlmdn.market.smile.quantiles import SCORES
+from xlmdn.market.smile.quotes import Quotes
 from xlmdn.market.smile.surface import Surface
 
 _FEW = 16  # distinct maturities that are worked out one by one; more are interpolated
-_WIDEST = 3.3  # the vol·√maturity that leaves 1e-4 of the forward beyond the last score
+_HIGHEST = 17.7  # a last quantile above this, or a median as far below 0, leaves 1e-4 of the forward off the scores
 
 
 class SmileQuotes(NamedTuple):
@@ -68,11 +68,12 @@ class Smiles:
             self._fill_unshifted(maturity, result)
         else:
             self._fill(maturity, vol_shift, rate_shift, result)
-        if result.size and result[:, :, len(SCORES) // 2].min() < -0.5 * _WIDEST**2:
-            row, asset = divmod(int(result[:, :, len(SCORES) // 2].argmin()), len(self._surfaces))
+        too_wide = (result[:, :, -1] > _HIGHEST) | (result[:, :, len(SCORES) // 2] < -_HIGHEST)
+        if too_wide.any():
+            row, asset = np.argwhere(too_wide)[0]
             raise InputError(
                 f"vols: the smile of {self._names[asset]} is too wide to price at a maturity of {maturity[row]:g} "
-                f"years: vol·√maturity is above {_WIDEST}. Shorten the maturity, or give vols as a term structure."
+                f"years: vol·√maturity must stay under about 3. Shorten the maturity, or give vols as a term structure."
             )
         return result
 

@@ -1,6 +1,7 @@
 """One asset's fitted smiles, and its law at any maturity."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.polynomial import chebyshev
 from xlmdn.arrays import Array
 from xlmdn.market.smile.black import normal_density
 from xlmdn.market.smile.calendar import without_calendar_arbitrage
-from xlmdn.market.smile.fit import Quotes
 from xlmdn.market.smile.quantiles import SCORES, blended_quantiles
+from xlmdn.market.smile.quotes import Quotes
 from xlmdn.market.smile.review import review
 from xlmdn.market.smile.slices import Slice, fit_slices
 
@@ -35,7 +36,7 @@ class Surface:
         self.tenors = np.array([quotes.tenor for quotes in tenors])
         last = merged[-1]
         moved = self.slices[-1].vols(last.log_strikes) - alone[-1].vols(last.log_strikes)
-        self._last_quotes = last._replace(vols=last.vols + moved)
+        self._last_quotes = replace(last, vols=last.vols + moved)
         self._later: dict[int, Slice] = {}
 
     def quantiles(self, maturity: Array, vol_shift: Array, rate_shift: Array) -> Array:
@@ -83,7 +84,7 @@ class Surface:
             return self.slices[position]
         if position not in self._later:
             tenor = self.tenors[-1] * 2.0 ** (position + 1 - len(self.slices))
-            self._later[position] = fit_slices([self._last_quotes._replace(tenor=tenor)])[0]
+            self._later[position] = fit_slices([replace(self._last_quotes, tenor=tenor)])[0]
         return self._later[position]
 
     def _in_span(self, span: int, maturity: Array, vol_shift: Array, rate_shift: Array) -> Array:

@@ -1,0 +1,68 @@
+"""Time the fitting of smiles, and what follows from a cached fit. Prints a Markdown table."""
+
+import itertools
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from xlmdn.market.curves import Curve
+from xlmdn.market.smile import SmileQuotes, Smiles
+
+TENORS = np.array([1 / 26, 1 / 12, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0])
+MONEYNESS = np.linspace(0.7, 1.3, 13)
+RATE, DIVIDENDS = Curve.flat(np.array([0.03])), Curve.flat(np.array([0.01]))
+generator = np.random.default_rng(0)
+
+
+def index_quotes() -> SmileQuotes:
+    """A fresh SSVI surface with an index's skew, and noise of a tenth of a vol point."""
+    tenors, moneyness = (axis.ravel() for axis in np.meshgrid(TENORS, MONEYNESS))
+    vol, skew = generator.uniform(0.18, 0.4), generator.uniform(-0.8, -0.4)
+    scaled = generator.uniform(0.6, 1.1) * np.log(moneyness) / (vol * np.sqrt(tenors))
+    vols = vol * np.sqrt(0.5 * (1 + skew * scaled + np.sqrt((scaled + skew) ** 2 + 1 - skew**2)))
+    return SmileQuotes(tenors, moneyness, vols + generator.normal(0.0, 0.001, len(vols)))
+
+
+def fit(quotes: list[SmileQuotes]) -> Smiles:
+    return Smiles([f"Asset {asset + 1}" for asset in range(len(quotes))], quotes, RATE, DIVIDENDS)
+
+
+def median_seconds(run: Callable[[], object], repeats: int, calls: int = 1) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        for _ in range(calls):
+            run()
+        times.append((time.process_time() - start) / calls)
+    return float(np.median(times))
+
+
+def main() -> None:
+    quotes, year, ticks = [index_quotes() for _ in range(4)], np.ones(1), itertools.count()
+    smiles = fit(quotes)
+    vol_shift, rate_shift = np.zeros((34, 4)), np.zeros(34)
+    vol_shift[:8], rate_shift[8:10] = 0.002 * np.vstack((np.eye(4), -np.eye(4))), (0.002, -0.002)
+
+    def fresh(rows: int) -> np.ndarray:
+        return np.full(rows, 0.8 + 1e-6 * next(ticks))
+
+    def book() -> None:
+        unseen = fit([index_quotes() for _ in range(4)])
+        for _ in range(50):
+            unseen.quantiles(generator.uniform(0.02, 2.0, 2000))
+
+    rows: list[tuple[str, Callable[[], object], int, int]] = [
+        ("First fit, 10 assets by 8 tenors by 13 strikes", lambda: fit([index_quotes() for _ in range(10)]), 5, 1),
+        ("4 cached fits, and quantiles at a known maturity", lambda: fit(quotes).quantiles(year), 5, 500),
+        ("4 cached fits, and quantiles at a new maturity", lambda: fit(quotes).quantiles(fresh(1)), 5, 50),
+        ("34 new bumped rows of 4 assets", lambda: smiles.quantiles(fresh(34), vol_shift, rate_shift), 5, 50),
+        ("First fit of 4 assets, and 100,000 maturities", book, 1, 1),
+    ]
+    print("| Work | Processor time, ms |\n|---|---|")
+    for label, run, repeats, calls in rows:
+        print(f"| {label} | {1e3 * median_seconds(run, repeats, calls):.3f} |")
+
+
+if __name__ == "__main__":
+    main()
