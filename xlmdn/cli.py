@@ -73,6 +73,10 @@ def _new(arguments: argparse.Namespace) -> int:
 
 def _build(arguments: argparse.Namespace) -> int:
     target = arguments.output or Path(HOSTS[arguments.host][1])
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Name a file, such as {target / HOSTS[arguments.host][1]}.")
+    if not target.parent.is_dir():
+        raise InputError(f"There is no folder {target.parent}. Create it, or choose another place.")
     _host(arguments).build(target, arguments.force)
     print(f"Wrote {target}.")
     return 0
@@ -109,9 +113,12 @@ class _Version(argparse.Action):
     """Reads the package's metadata only when asked: that costs more than the rest of the parser."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
-        from importlib.metadata import version
-
-        print(f"xlmdn {version('xlmdn')}")
+        try:
+            version = import_module("xlmdn").__version__
+        except ImportError:  # a checkout that was never installed has no metadata
+            project = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
+            version = import_module("tomllib").loads(project)["project"]["version"]
+        print(f"xlmdn {version}")
         parser.exit()
 
 

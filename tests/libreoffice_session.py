@@ -1,0 +1,134 @@
+"""A real, headless LibreOffice with the add-in installed in a private profile.
+
+    with Office() as office:
+        sheets = office.recalculate("book.xlsx")  # {sheet: rows}
+        office.save("book.pdf")
+
+Every method of Driver in libreoffice_driver.py is a method of Office too.
+"""
+
+import contextlib
+import functools
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import uuid
+import zipfile
+from pathlib import Path
+
+from xlmdn.hosts.libreoffice.unopkg import find_program, office_environment
+
+TIMEOUT_SECONDS = 300
+
+
+@functools.cache
+def uno_python():
+    """A Python that can import uno: LibreOffice's own, or on Linux the system's."""
+    program = find_program("soffice").resolve().parent
+    for python in (program / "python.exe", program / "python", program.parent / "Resources/python", "/usr/bin/python3"):
+        if Path(python).is_file() and not subprocess.run([python, "-c", "import uno"], capture_output=True).returncode:
+            return python
+    return None
+
+
+def absence():
+    """Why LibreOffice cannot be run here, or None."""
+    if not (find_program("soffice") and find_program("unopkg")):
+        return "LibreOffice is not installed"
+    return None if uno_python() else "LibreOffice's Python support (python3-uno) is not installed"
+
+
+def private_profile(folder):
+    """Variables that keep LibreOffice's profile in `folder`, and its shared extensions, where root installs."""
+    return {
+        "UserInstallation": (folder / "profile").as_uri(),
+        "UNO_SHARED_PACKAGES_CACHE": (folder / "shared").as_uri(),
+    }
+
+
+def clear_cached_values(source, target):
+    """Copy a workbook without its formulas' stored results, so that only a real calculation can bring them back."""
+    import openpyxl
+
+    arrays = {}
+    for number, sheet in enumerate(openpyxl.load_workbook(source), 1):
+        areas = [sheet[area] for area in sheet.array_formulae.values() if ":" in area]
+        arrays[f"xl/worksheets/sheet{number}.xml"] = {cell.coordinate for area in areas for row in area for cell in row}
+
+    def clear(part, cell):
+        if "<f" not in cell[2] and cell[1] not in arrays[part]:
+            return cell[0]
+        return re.sub(r' t="(str|s|e|b|inlineStr)"|<v>.*?</v>|<is>.*?</is>', "", cell[0], flags=re.DOTALL)
+
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(target, "w") as new:
+        for part in old.namelist():
+            content = old.read(part)
+            if part in arrays:
+                cells = r'<c r="(\w+)"[^>]*(?<!/)>(.*?)</c>'
+                content = re.sub(cells, functools.partial(clear, part), content.decode(), flags=re.DOTALL)
+            new.writestr(part, content)
+
+
+class Office:
+    def __init__(self):
+        self._scratch = tempfile.TemporaryDirectory(prefix="xlmdn é ", ignore_cleanup_errors=True)
+        self.folder = Path(self._scratch.name)
+        environment = office_environment() | private_profile(self.folder)
+        install = [sys.executable, "-m", "xlmdn", "install", "libreoffice"]
+        subprocess.run(install, env=environment, check=True, stdout=subprocess.DEVNULL)
+        pipe = f"xlmdn{uuid.uuid4().hex}"
+        self.process = subprocess.Popen(
+            [find_program("soffice"), "--headless", "--norestore", f"--accept=pipe,name={pipe};urp;"],
+            env=environment,
+            cwd=self.folder,
+            start_new_session=True,
+        )
+        driver = [uno_python(), Path(__file__).with_name("libreoffice_driver.py"), pipe]
+        self._driver = subprocess.Popen(driver, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def recalculate(self, workbook):
+        """The values of an .xlsx opened with cleared caches, as {sheet: rows}. It stays open."""
+        cleared = self.folder / f"{uuid.uuid4().hex}.xlsx"
+        clear_cached_values(workbook, cleared)
+        self.open(cleared)
+        return self.values()
+
+    def __getattr__(self, method):
+        return functools.partial(self._ask, method)
+
+    def _ask(self, *request):
+        timer = threading.Timer(TIMEOUT_SECONDS, self._kill)
+        timer.start()
+        try:
+            print(json.dumps(request, default=os.path.abspath), file=self._driver.stdin, flush=True)
+            reply = json.loads(self._driver.stdout.readline() or '{"error": "LibreOffice gave no answer"}')
+        finally:
+            timer.cancel()
+        if "error" in reply:
+            raise RuntimeError(reply["error"])
+        return reply["result"]
+
+    def _kill(self):
+        self._driver.kill()
+        if sys.platform == "win32":
+            self.process.kill()
+        else:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        with contextlib.suppress(RuntimeError, OSError, subprocess.TimeoutExpired):
+            self.quit()
+            self.process.wait(20)
+        self._kill()
+        self._driver.communicate()
+        self.process.wait()
+        self._scratch.cleanup()

@@ -1,0 +1,150 @@
+"""Writes the .oxt: the extension's code, and its interface and wizard help from the table of functions."""
+
+import json
+import sys
+import zipfile
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+from xlmdn.files import atomic_path, refuse_existing
+from xlmdn.formulas.table import CATEGORY, FUNCTIONS, Function
+from xlmdn.hosts.libreoffice.arguments import declared_type
+from xlmdn.hosts.libreoffice.extension import INTERFACE, JOB, PROTOCOL, SERVICE
+
+IDENTIFIER = "org.xlmdn"
+# LibreOffice puts an extension's pythonpath folder on one import path shared by all extensions.
+SETTINGS = "pythonpath/xlmdn_extension/settings.json"
+
+_XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
+_MEDIA_TYPES = {
+    "functions.idl": "uno-typelibrary;type=RDB",
+    "xlmdn.components": "uno-components",
+    "CalcAddIns.xcu": "configuration-data",
+    "Jobs.xcu": "configuration-data",
+}
+_EVENTS = ("OnCreate", "OnLoadFinished", "OnSaveDone", "OnSaveAsDone")
+_COMPONENT = f"""import unohelper
+from xlmdn_extension.functions import Functions
+from xlmdn_extension.workbooks import Workbooks
+
+g_ImplementationHelper = unohelper.ImplementationHelper()
+g_ImplementationHelper.addImplementation(Functions, "{SERVICE}", ("{SERVICE}",))
+g_ImplementationHelper.addImplementation(Workbooks, "{JOB}", ("{JOB}",))
+"""
+
+
+def build(path: Path, force: bool = False) -> None:
+    """Write the add-in to `path`. Its worker will run in this interpreter."""
+    refuse_existing(path, force)
+    required = {name: function.required for name, function in FUNCTIONS.items()}
+    settings = {"version": PROTOCOL, "command": _worker_command(), "required_arguments": required}
+    parts = {
+        "META-INF/manifest.xml": _manifest(),
+        "description.xml": _description(),
+        "functions.idl": _interface(),
+        "xlmdn.components": _registration(),
+        "CalcAddIns.xcu": _wizard(),
+        "Jobs.xcu": _events(),
+        "component.py": _COMPONENT,
+        SETTINGS: json.dumps(settings, indent=2),
+    }
+    for source in sorted((Path(__file__).parent / "extension").glob("*.py")):
+        parts[SETTINGS.replace("settings.json", source.name)] = source.read_text(encoding="utf-8")
+    with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as package:
+        for name, text in parts.items():
+            package.writestr(name, text)
+
+
+def _worker_command() -> list[str]:
+    """-E and -P keep the environment and the working directory off the import path; -I would lose a --user install."""
+    return [sys.executable, "-E", "-P", "-m", "xlmdn.hosts.libreoffice.worker"]
+
+
+def _manifest() -> str:
+    entries = "".join(
+        f'<manifest:file-entry manifest:full-path="{name}" manifest:media-type="application/vnd.sun.star.{kind}"/>'
+        for name, kind in _MEDIA_TYPES.items()
+    )
+    return (
+        f'{_XML}<manifest:manifest xmlns:manifest="http://openoffice.org/2001/manifest">{entries}</manifest:manifest>'
+    )
+
+
+def _description() -> str:
+    return (
+        f'{_XML}<description xmlns="http://openoffice.org/extensions/description/2006">'
+        f'<identifier value="{IDENTIFIER}"/><version value="{PROTOCOL}"/>'
+        f'<display-name><name lang="en">{escape(CATEGORY)}</name></display-name></description>'
+    )
+
+
+def _interface() -> str:
+    """Calc fills the XPropertySet argument itself, with the calling workbook."""
+    *modules, name = INTERFACE.split(".")
+    methods = "".join(
+        f"  sequence< sequence< any > > {function.name}([in] com::sun::star::beans::XPropertySet document"
+        + "".join(f", [in] {declared_type(argument)} {argument.name}" for argument in function.arguments)
+        + ");\n"
+        for function in FUNCTIONS.values()
+    )
+    opening = "".join(f"module {module} {{ " for module in modules)
+    return f"{opening}interface {name} : com::sun::star::uno::XInterface {{\n{methods}}};{' };' * len(modules)}\n"
+
+
+def _registration() -> str:
+    """Declared here, the services are registered without importing the code, which needs the interface first."""
+    services = "".join(
+        f'<implementation name="{name}"><service name="{name}"/></implementation>' for name in (SERVICE, JOB)
+    )
+    return (
+        f'{_XML}<components xmlns="http://openoffice.org/2010/uno-components">'
+        f'<component loader="com.sun.star.loader.Python" uri="./component.py">{services}</component></components>'
+    )
+
+
+def _wizard() -> str:
+    functions = _group("AddInFunctions", *map(_function_help, FUNCTIONS.values()))
+    return _configuration("CalcAddIns", _group("AddInInfo", _entry(SERVICE, functions)))
+
+
+def _function_help(function: Function) -> str:
+    arguments = (
+        _entry(argument.name, _text("DisplayName", argument.name), _text("Description", argument.help))
+        for argument in function.arguments
+    )
+    return _entry(
+        function.name,
+        _text("DisplayName", function.name),
+        _text("Description", function.summary),
+        _text("CompatibilityName", function.name),
+        _value("Category", "Add-In"),  # Calc has a fixed list of categories
+        _group("Parameters", *arguments),
+    )
+
+
+def _events() -> str:
+    events = (f'<node oor:name="{event}" oor:op="fuse">{_group("JobList", _entry(JOB))}</node>' for event in _EVENTS)
+    return _configuration("Jobs", _group("Jobs", _entry(JOB, _value("Service", JOB))) + _group("Events", *events))
+
+
+def _configuration(name: str, content: str) -> str:
+    return (
+        f'{_XML}<oor:component-data xmlns:oor="http://openoffice.org/2001/registry" '
+        f'oor:package="org.openoffice.Office" oor:name="{name}">\n{content}</oor:component-data>'
+    )
+
+
+def _group(name: str, *content: str) -> str:
+    return f'<node oor:name="{name}">\n{"".join(content)}</node>\n'
+
+
+def _entry(name: str, *content: str) -> str:
+    return f'<node oor:name="{name}" oor:op="replace">\n{"".join(content)}</node>\n'
+
+
+def _value(name: str, value: str) -> str:
+    return f'<prop oor:name="{name}"><value>{escape(value)}</value></prop>\n'
+
+
+def _text(name: str, text: str) -> str:
+    return f'<prop oor:name="{name}"><value xml:lang="en-US">{escape(text)}</value></prop>\n'

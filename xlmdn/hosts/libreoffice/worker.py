@@ -1,0 +1,57 @@
+"""The process that prices for Calc. extension/connection.py starts it, and describes the lines that it speaks."""
+
+import json
+import os
+import sys
+import threading
+import time
+from typing import Any
+
+from xlmdn.errors import CellError
+from xlmdn.formulas import evaluate_cell
+from xlmdn.formulas.table import FUNCTIONS
+from xlmdn.hosts.libreoffice.arguments import cell_values
+from xlmdn.hosts.libreoffice.extension import PROTOCOL
+
+
+def serve() -> None:
+    """Answer requests until Calc closes the pipe."""
+    # Replies get the pipe to themselves: whatever a library prints goes to standard error.
+    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    writing, busy = threading.Lock(), threading.Lock()
+
+    def send(line: str) -> None:
+        with writing:
+            replies.write(line.encode() + b"\n")
+            replies.flush()
+
+    def beat() -> None:
+        while True:
+            time.sleep(1)
+            if busy.locked():
+                send("")
+
+    send(str(PROTOCOL))
+    threading.Thread(target=beat, daemon=True).start()
+    for request in sys.stdin.buffer:
+        with busy:
+            reply = answer(request)
+        send(reply)
+
+
+def answer(request: bytes) -> str:
+    """One call's result as JSON: a number, text or rows, with null for each refusal."""
+    name, values, separator = json.loads(request)
+    declared = FUNCTIONS[name].arguments
+    arguments = [cell_values(argument, value, separator) for argument, value in zip(declared, values, strict=False)]
+    return json.dumps(evaluate_cell(name, arguments), default=_refusal)
+
+
+def _refusal(value: Any) -> None:
+    if not isinstance(value, CellError):
+        raise TypeError(f"{value!r} is no cell value")
+
+
+if __name__ == "__main__":
+    serve()
