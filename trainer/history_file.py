@@ -52,8 +52,7 @@ def read(path: Path) -> tuple[Array, list[Column]]:
     # Notes under the table, and the header again on a new page, hold no numbers.
     rows = [(line, cells) for line, cells in padded if {"number", "date"} & set(map(values.kind, cells))]
     days = _days([(line, cells[place]) for line, cells in rows])
-    found = (_column(header, other, rows) for other in range(width) if other != place)
-    columns = [column for column in found if column is not None]
+    columns = _columns(header, rows, place)
     _check_columns(columns)
     unique, first, inverse = np.unique(days, return_index=True, return_inverse=True)
     table = np.stack([column.quotes for column in columns], axis=1)
@@ -150,28 +149,42 @@ def _days(cells: list[tuple[int, Cell]]) -> Array:
     return np.array(candidates[0])
 
 
-def _column(header: list[Cell], place: int, rows: list[Row]) -> Column | None:
-    heading, meaning = values.name(header[place]), _meaning(header[place])
-    cells = {row: cells[place] for row, (_, cells) in enumerate(rows) if values.name_key(cells[place]) not in _GAPS}
-    if meaning is None:
-        if any(values.kind(cell) == "number" for cell in cells.values()):
-            found = f'column {place + 1}, headed "{heading}", holds numbers of no known kind'
-            raise InputError(f"{found}. Put Rate, Dividend or Vol in its heading, or remove it.")
-        return None
-    if not cells:
-        return None
-    (kind, tenor), quotes = meaning, np.full(len(rows), np.nan)
-    plain = [abs(values.magnitude(cell)) for cell in cells.values() if _is_plain(cell)]
-    is_marked = "%" in heading or bool(_words(heading) & {"percent", "pct"})
-    unit = "marked" if is_marked or not plain else "percent" if np.median(plain) > _USUAL_SIZE[kind] else "fraction"
-    low, high = _LIMITS[kind]
-    rule = values.Rule(low, high, *[f"is outside {low:.2%} to {high:.0%}. Put % in the heading for percentages."] * 2)
+def _columns(header: list[Cell], rows: list[Row], dates: int) -> list[Column]:
+    found: list[tuple[Column, dict[int, Cell]]] = []
+    for place, heading in enumerate(map(values.name, header)):
+        cells = {row: cells[place] for row, (_, cells) in enumerate(rows) if values.name_key(cells[place]) not in _GAPS}
+        if cells and (meaning := _meaning(heading)):
+            unit = _unit(heading, meaning[0], list(cells.values()))
+            found.append((Column(heading, *meaning, np.full(len(rows), np.nan), unit), cells))
+        elif place != dates and any(values.kind(cell) == "number" for cell in cells.values()):
+            problem = f'column {place + 1}, headed "{heading}", holds numbers of no known kind'
+            raise InputError(f"{problem}. Put Rate, Dividend or Vol in its heading, or remove it.")
+    # One curve has one unit, though its short end may be near 0.
+    is_curve_in_percent = any(column.tenor and column.unit == "percent" for column, _ in found)
+    return [
+        _filled(column._replace(unit="percent") if column.tenor and is_curve_in_percent else column, cells, rows)
+        for column, cells in found
+    ]
+
+
+def _unit(heading: str, kind: str, cells: list[Cell]) -> str:
+    plain = [abs(values.magnitude(cell)) for cell in cells if _is_plain(cell)]
+    if not plain or "%" in heading or _words(heading) & {"percent", "pct"}:
+        return "marked"
+    return "percent" if np.median(plain) > _USUAL_SIZE[kind] else "fraction"
+
+
+def _filled(column: Column, cells: dict[int, Cell], rows: list[Row]) -> Column:
+    low, high = _LIMITS[column.kind]
+    outside = f"is outside {100 * low:g}% to {high:.0%}. Correct it, or put % in the heading of percentages."
+    rule = values.Rule(low, high, outside, outside)
     for row, cell in cells.items():
         try:
-            quotes[row] = values.number(cell, rule, percent=unit != "fraction")
+            column.quotes[row] = values.number(cell, rule, percent=column.unit != "fraction")
         except values.Unreadable as problem:
-            raise InputError(f'line {rows[row][0]}, column "{heading}": {values.described(cell, problem)}') from None
-    return Column(heading, kind, tenor, quotes, unit)
+            place = f'line {rows[row][0]}, column "{column.heading}"'
+            raise InputError(f"{place}: {values.described(cell, problem)}") from None
+    return column
 
 
 def _is_plain(cell: Cell) -> bool:

@@ -12,7 +12,7 @@ from xlmdn.market.scenarios import Scenarios
 from xlmdn.pricing import paper
 
 _EXAMPLES = 3
-_WEIGHT_ROUNDING = 1e-6
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,12 @@ class Architecture:
 def _trained_range(ranges: Ranges, drawn: Bounds) -> Bounds:
     """What the recipe fixes, then what the curves happened to reach. A refusal names the first bound that fails."""
     fixed: Bounds = {paper.ASSETS: [ranges.assets] * 2, paper.MATURITY: list(ranges.maturity)}
-    if isinstance(ranges, LocalRanges):
-        fixed |= {name: list(getattr(ranges, name)) for name in paper.LOCAL_PARAMETERS}
-        fixed |= {paper.WEIGHT: [0, 1]}
+    starts = {paper.RATE: ranges.rate_start, paper.DIVIDEND: ranges.dividend_start}
+    if isinstance(ranges, TermRanges):
+        fixed[paper.WEIGHT_GAP], starts[paper.VOL] = [0, _ROUNDING], ranges.vol_start
     else:
-        fixed[paper.WEIGHT_GAP] = [0, _WEIGHT_ROUNDING]
+        fixed |= {name: list(getattr(ranges, name)) for name in paper.LOCAL_PARAMETERS} | {paper.WEIGHT: [0, 1]}
+    fixed |= {f"{name} today": [low - _ROUNDING, high + _ROUNDING] for name, (low, high) in starts.items()}
     # Curves of a few days are all but flat, so flat ones are inside the range.
     reached = {
         name: [lowest, highest] if name.endswith("on average") else [min(lowest, 0), max(highest, 0)]

@@ -46,18 +46,14 @@ def error_figure(comparisons: Sequence[Comparison]) -> bytes:
 
 
 def loss_figure(losses: dict[str, list[float]]) -> bytes:
-    """All epochs, and the later ones on their own scale."""
     figure = Figure((_WIDTH, 3.2), layout="constrained")
-    whole, late = figure.subplots(1, 2)
-    for name in ("training", "validation"):
-        values = np.array(losses[name])
-        epochs, half = np.arange(1, len(values) + 1), len(values) // 2
-        whole.plot(epochs, values, ".-", label=name.capitalize())
-        late.plot(epochs[half:], values[half:], ".-")
-    whole.set_yscale("log" if min(losses["training"] + losses["validation"]) > 0 else "symlog")
-    whole.legend(fontsize=8)
-    for axes, title in ((whole, "Loss"), (late, "Loss in the second half")):
-        axes.set_title(title, size=10)
+    for axes, name in zip(figure.subplots(1, 2), ("training", "validation"), strict=True):
+        # The first epoch's training loss is mostly that of an untrained network, and would flatten the rest.
+        first = 2 if name == "training" and len(losses[name]) > 2 else 1
+        values = losses[name][first - 1 :]
+        axes.plot(range(first, first + len(values)), values, ".-")
+        axes.set_yscale("log" if min(values) > 0 else "linear")
+        axes.set_title(f"{name.capitalize()} loss", size=10)
         axes.set_xlabel("Epoch")
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     return _png(figure)

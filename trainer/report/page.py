@@ -82,7 +82,7 @@ def _worst_case(basket: Scenarios, found: Comparison) -> dict[str, Any]:
         "Maturity, years": f"{found.maturity:.3g}",
         "Assets": len(values),
         "Largest share": f"{values.max() / values.sum():.0%}",
-        "Correlations": f"{pairs.min():.2f} to {pairs.max():.2f}" if len(pairs) else "",
+        "Correlations": " to ".join(f"{value:.3f}" for value in np.sort(pairs)[[0, -1][: len(pairs)]]),
         "Basket vol": f"{0.5 * (middle[1] - middle[0]) / np.sqrt(found.maturity):.1%}",
         "KL": f"{found.divergence:.1e}",
         "KL noise": f"{found.divergence_noise:.0e}",

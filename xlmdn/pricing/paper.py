@@ -22,7 +22,7 @@ except ImportError:  # it has no wheels, so most users lack it
 
 INPUT = "features"
 ASSETS, MATURITY, WEIGHT_GAP = "the number of assets", "the maturity", "the gap from the paper's weights"
-WEIGHT = "a share of the basket"
+WEIGHT, RATE, DIVIDEND, VOL = "a share of the basket", "the rate", "a dividend yield", "a vol"
 LOCAL_PARAMETERS = ("a_loc", "b_loc", "c_loc")
 _LEVELS = np.arange(1, 6)
 
@@ -70,7 +70,7 @@ def term_vector(
     """2n + 5(1 + 2n) + 2 + n(n + 1)/2 inputs a row. Weights (rows, n) are shares of the basket today."""
     years, extent = maturity[:, None], _extent(maturity, weights)
     extent[WEIGHT_GAP] = lambda: np.abs(weights - fixed_weights(weights.shape[1]))
-    curves = {"the rate": rate, "a dividend yield": dividends, "a vol": vols}
+    curves = {RATE: rate, DIVIDEND: dividends, VOL: vols}
     means, signatures = zip(*(_describe(name, path, maturity, extent) for name, path in curves.items()), strict=True)
     columns = [means[0] * years, means[1] * years, means[2] * np.sqrt(years), *(terms * years for terms in signatures)]
     # The inputs cannot see a hump in a vol curve, which adds variance. So its size is bounded instead.
@@ -88,7 +88,7 @@ def local_vector(
     extent[WEIGHT] = lambda: weights
     shape = parameters.transpose(2, 0, 1)
     extent |= {name: values.view for name, values in zip(LOCAL_PARAMETERS, shape, strict=True)}
-    curves = {"the rate": rate, "a dividend yield": dividends}
+    curves = {RATE: rate, DIVIDEND: dividends}
     means, signatures = zip(*(_describe(name, path, maturity, extent) for name, path in curves.items()), strict=True)
     return _features([values * years for values in (weights, *means, *signatures, *shape)], correlation, years, extent)
 
@@ -136,6 +136,7 @@ def _describe(name: str, path: Path, maturity: Array, extent: Extent) -> tuple[A
     terms = signature(np.stack((first, last), axis=-1)[..., None], len(_LEVELS))
     normalised = np.sign(terms) * np.abs(terms * factorial(_LEVELS)) ** (1 / _LEVELS)
     mean = area(path, maturity) / maturity[:, None]
+    extent[f"{name} today"] = lambda: first
     extent[f"{name} on average"] = lambda: mean
     extent[f"the change in {name} up to maturity"] = lambda: last - first
     return mean, normalised.reshape(len(maturity), -1)
