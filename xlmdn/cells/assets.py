@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from xlmdn.cells.values import Cell, kind, magnitude, name, name_key
+from xlmdn.cells.values import Cell, described, kind, magnitude, name, name_key
 from xlmdn.errors import InputError
 
 MAX_ASSETS = 200
@@ -15,6 +16,7 @@ _TENOR_WORDS = "tenor tenors maturity maturities expiry term date dates time day
 TENOR_HEADERS = frozenset(_TENOR_WORDS.split())
 _QUANTITY_WORDS = (
     "vol vols volatility volatilities implied atm iv sigma σ dividend dividends div divs yield yields rate rates zero "
+    "weighting weightings allocation holding holdings quantity shares notional last close corr rho ρ flat structure "
     "weight weights units spot spots price prices level value values quote quotes mid correlation correlations matrix "
     "basket portfolio curve annual percent pct in of"
 )
@@ -40,6 +42,7 @@ class Reading(NamedTuple):
     names: tuple[str, ...] | None = None  # of the basket's assets, in the order of the range
     by_position: bool = False  # it has an entry per asset, and no names
     remark: str | None = None  # a change made to the numbers
+    doubt: tuple[str, str] | None = None  # a header that may be an asset without a number, and the refusal if it is
 
 
 class Match(NamedTuple):
@@ -53,6 +56,11 @@ class Match(NamedTuple):
 
 def match(names: Sequence[Cell] | None, count: int, basket: Basket, argument: str, hint: str = "") -> Match:
     """Find the basket's assets among a table's `count` entries: by name where both have names, else in order."""
+    if names is not None and basket.names is None and count == basket.size:
+        for position, cell in enumerate(names):
+            if kind(cell) in ("blank", "fault"):
+                problem = described(cell, "is not a name. Name every asset, or none.")
+                raise InputError(f"{argument}, asset {position + 1}: {problem}")
     if names is None or basket.names is None:
         if count != basket.size:
             listed = f" ({listing([name(cell) for cell in names])})" if names else ""
@@ -74,8 +82,6 @@ def match(names: Sequence[Cell] | None, count: int, basket: Basket, argument: st
                 f'{argument}: "{asset}", which is in {basket.source}, matches no asset here '
                 f"({listing([name(cell) for cell in names])}). Spell the names alike, add it here, or remove it there."
             )
-        if kind(asset) in ("blank", "fault"):
-            raise InputError(f"{argument}: asset {places[0] + 1} has no name ({asset or 'blank'}). Name all or none.")
         if len(places) > 1:
             raise InputError(f'{argument}: the asset "{asset}" appears {len(places)} times. Keep one, or rename them.')
         positions.append(places[0])
@@ -87,19 +93,17 @@ def check_size(count: int, argument: str) -> None:
         raise InputError(f"{argument}: {count:,} assets, but the limit is {MAX_ASSETS}. Leave out or merge small ones.")
 
 
-def words(cell: Cell) -> set[str]:
-    return set(re.findall(r"\w+", name_key(cell))) if kind(cell) == "text" else set()
+def words(cell: Cell) -> frozenset[str]:
+    return _words(cell) if isinstance(cell, str) else frozenset()
+
+
+def is_tenor_heading(cell: Cell, known: frozenset[str]) -> bool:
+    return is_heading(cell, known) and not words(cell).isdisjoint(TENOR_HEADERS)
 
 
 def is_heading(cell: Cell, known: frozenset[str]) -> bool:
     """Text such as "Implied vol" or "Weight (%)", which says what the numbers are rather than whose."""
     return kind(cell) == "text" and words(cell) <= _HEADINGS and name_key(cell) not in known
-
-
-def is_title(cell: Cell) -> bool:
-    """Text such as "Tech basket", which is unlikely to be an asset."""
-    found = words(cell)
-    return bool(found & _HEADINGS) and not any(word.isdigit() or len(word) == 1 for word in found)
 
 
 def is_name(cell: Cell, known: frozenset[str]) -> bool:
@@ -112,6 +116,11 @@ def is_name(cell: Cell, known: frozenset[str]) -> bool:
 
 def listing(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (", …" if len(names) > most else "")
+
+
+@lru_cache(maxsize=1024)
+def _words(text: str) -> frozenset[str]:
+    return frozenset(re.findall(r"\w+", name_key(text)) if kind(text) == "text" else ())
 
 
 def _assets(count: int, names: Sequence[str] | None = None) -> str:

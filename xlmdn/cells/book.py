@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.assets import Basket, check_size, match
+from xlmdn.cells.assets import Basket, check_size, is_heading, is_name, match
 from xlmdn.cells.curve_layout import tenor_unit
 from xlmdn.cells.grid import Faults, read_cells
 from xlmdn.cells.market import assemble
@@ -62,7 +61,8 @@ def read_book(
     others = [
         column for column, cell in enumerate(header) if column not in fields.values() and name_key(cell) not in _IDS
     ]
-    assets = _weight_columns(header, columns, others, _mentioned(vols, correlation, dividends, spots))
+    market_names = _market_names(vols=vols, correlation=correlation, dividends=dividends, spots=spots)
+    assets = _weight_columns(header, columns, others, market_names)
     names = match([header[column] for column in assets], len(assets), Basket(len(assets), None), "trades").names
     market, _ = assemble(Basket(len(assets), names, "trades"), vols, correlation, rate, dividends, spots, options)
     book = _read_trades(header, columns, fields, assets, top + 2, options)
@@ -97,47 +97,44 @@ def _fields(header: Sequence[Cell]) -> dict[str, int]:
     return fields
 
 
-def _mentioned(*ranges: Any) -> set[str]:
-    """Everything in the market's ranges that could be an asset's name."""
-    cells = chain.from_iterable(
-        chain.from_iterable(Table.of(value, argument).rows)
-        for value, argument in zip(ranges, ("vols", "correlation", "dividends", "spots"), strict=True)
-    )
-    return {
-        name_key(cell)
-        for cell in cells
-        if isinstance(cell, str | int) or (isinstance(cell, float) and cell.is_integer())
-    } - {""}
+def _market_names(**ranges: Any) -> set[str]:
+    """The keys of all that could be an asset's name in the market's ranges."""
+    nobody: frozenset[str] = frozenset()
+    cells = (cell for argument, value in ranges.items() for row in Table.of(value, argument).rows for cell in row)
+    return {name_key(cell) for cell in cells if is_name(cell, nobody) and not is_heading(cell, nobody)}
 
 
 def _weight_columns(
-    header: Sequence[Cell], columns: Sequence[Sequence[Cell]], candidates: list[int], mentioned: set[str]
+    header: Sequence[Cell], columns: Sequence[Sequence[Cell]], candidates: list[int], market_names: set[str]
 ) -> list[int]:
     """The columns that hold weights. One that the market names does, whatever is in it."""
-    market_has_names = any(name_key(header[column]) in mentioned for column in candidates)
+    by_name = any(name_key(header[column]) in market_names for column in candidates)
     assets = []
     for column in candidates:
-        key, cells = name_key(header[column]), columns[column]
-        if key not in mentioned:
-            kinds = set(map(kind, cells)) - {"blank"}
-            if "number" in kinds and (market_has_names or key in _REMARKS):
-                is_text = 2 * sum(kind(cell) == "number" for cell in cells) < len(filled(cells))
-            else:
-                is_text = "number" not in kinds and (
-                    market_has_names or not key or key in _REMARKS or bool(kinds - {"fault"})
-                )
-            if is_text:
+        key = name_key(header[column])
+        if key not in market_names:
+            if _is_text(columns[column], by_name or not key or key in _REMARKS):
                 continue
-            if market_has_names or not key or key in _NOT_ASSETS:
+            if not key or key in _NOT_ASSETS | _REMARKS:
                 raise InputError(
-                    f"trades, column {column + 1}: the numbers under {shown(header[column]) if key else 'a blank header'} match no asset. "
-                    "Head them with the name of an asset in the market tables, or leave the column out."
+                    f"trades, column {column + 1}: the numbers under {shown(header[column]) if key else 'no header'} "
+                    "match no asset. Head them with an asset's name, or leave the column out."
                 )
         assets.append(column)
     if not assets:
         raise InputError(f"trades: there is no column of weights. {_COLUMNS}")
     check_size(len(assets), "trades")
     return assets
+
+
+def _is_text(cells: Sequence[Cell], unlikely_asset: bool) -> bool:
+    """Whether to ignore a column. While it may be an asset's, a single number, or no content at all, keeps it."""
+    if unlikely_asset:
+        kinds = [kind(cell) for cell in filled(cells)]
+        return kinds.count("number") < max(1, len(kinds) / 2)
+    if any(kind(cell) == "number" for cell in cells):
+        return False
+    return any(kind(cell) not in ("blank", "fault") for cell in cells)
 
 
 def _read_trades(

@@ -1,16 +1,18 @@
 """The `correlation` argument: one number, a matrix or one triangle of it, checked and if allowed mended."""
 
 from collections.abc import Sequence
+from functools import partial
+from itertools import permutations
 from typing import Any, Final, NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.assets import Basket, Match, Reading, is_name, is_title, match
+from xlmdn.cells.assets import Basket, Match, Reading, is_heading, is_name, match
 from xlmdn.cells.memory import remembered
 from xlmdn.cells.options import Options
 from xlmdn.cells.table import Table, filled, is_blank
-from xlmdn.cells.values import Cell, Rule, kind, magnitude, name_key, number, shown
+from xlmdn.cells.values import Cell, Rule, Unreadable, kind, magnitude, name_key, number, shown
 from xlmdn.errors import InputError
 from xlmdn.market.correlation import nearest_correlation
 
@@ -31,6 +33,11 @@ class _Layout(NamedTuple):
     names: list[Cell] | None
     rows: Sequence[int | None]  # the row of the table for each asset; None for the one that a triangle leaves out
     columns: Sequence[int | None]
+
+    def cell(self, first: int, second: int) -> tuple[int, int] | None:
+        """Where the entry for two assets is, unless it is blank or left out."""
+        row, column = self.rows[first], self.columns[second]
+        return None if row is None or column is None or kind(self.table.rows[row][column]) == "blank" else (row, column)
 
 
 def read_correlation(value: Any, basket: Basket, options: Options) -> Reading:
@@ -53,11 +60,12 @@ def _flat(correlation: float, size: int) -> Array:
 @remembered
 def _read_correlation(value: Any, basket: Basket, options: Options) -> Reading:
     known, percent = basket.keys, "correlation" in options.percent
-    whole = Table.required(value, "correlation")
-    table = whole.without_titles(lambda cell: name_key(cell) in known or _heads_triangle(whole, cell))
-    cells = [(row, column) for row in range(table.shape[0]) for column in range(table.shape[1])][:3]
-    if len(cells) == 1 or (len(cells) == 2 and is_title(table.rows[0][0])):
-        flat = float(np.clip(table.read(*cells[-1], number, _ENTRY, percent), -1, 1))
+    table = Table.required(value, "correlation").without_titles(partial(_starts_with_name, known=known))
+    height, width = table.shape
+    if height * width == 1 or (height * width == 2 and is_heading(table.rows[0][0], known)):
+        if table.extent == (basket.size, basket.size) != (2, 2) and table.row_places[-1] != table.column_places[-1]:
+            raise table.refusal(height - 1, width - 1, "is the only entry of the matrix. Fill in one whole triangle.")
+        flat = float(np.clip(table.read(height - 1, width - 1, number, _ENTRY, percent), -1, 1))
         subject = f"{flat:g} for all pairs of {basket.size} assets (the least possible is {-1 / (basket.size - 1):.4g})"
         matrix, remark = _valid(_flat(flat, basket.size), options.repair, subject)
         return Reading(matrix, "one number, for all pairs", remark=remark)
@@ -65,42 +73,34 @@ def _read_correlation(value: Any, basket: Basket, options: Options) -> Reading:
     found = match(layout.names, len(layout.rows), basket, "correlation")
     entries = _entries(layout, found, percent)
     matrix, remark = _valid(_symmetric(entries, layout, found), options.repair, "the matrix")
-    return found.reading(
-        matrix, "one triangle of a matrix" if np.isnan(entries + entries.T)[0, 1] else "a matrix", remark
-    )
+    return found.reading(matrix, "one triangle of a matrix" if np.isnan(entries).any() else "a matrix", remark)
 
 
-def _heads_triangle(table: Table, cell: Cell) -> bool:
-    """Whether lone text is the first name beside a lower triangle that has no diagonal."""
-    below = next((after for row, after in zip(table.rows, table.rows[1:], strict=False) if row[0] is cell), ())
-    return [kind(entry) for entry in filled(below)] == ["text", "number"] and magnitude(filled(below)[1]) not in (
-        1,
-        100,
-    )
+def _starts_with_name(table: Table, known: frozenset[str]) -> bool:
+    """Whether lone text is no title, but the first name beside a lower triangle that has no diagonal."""
+    head, following = table.rows[0][0], filled(table.rows[1])
+    if kind(head) == "blank" or [kind(cell) for cell in following] != ["text", "number"]:
+        return False
+    return name_key(head) in known or magnitude(following[1]) not in (1, 100)
 
 
-def _are_names(cells: Sequence[Cell], known: frozenset[str]) -> bool:
-    cells = [cell for cell in filled(cells) if kind(cell) != "fault"]
-    if any(kind(cell) in ("text", "label") for cell in cells):
-        return all(
-            kind(cell) != "number" or (magnitude(cell).is_integer() and magnitude(cell) not in (-1, 0, 1, 100))
-            for cell in cells
-        )
+def _is_name(cell: Cell, known: frozenset[str]) -> bool:
+    return kind(cell) in ("text", "label") or is_name(cell, known) or magnitude(cell) > 100
+
+
+def _are_names(edge: Sequence[Cell], known: frozenset[str]) -> bool:
+    cells = [cell for cell in filled(edge) if kind(cell) != "fault"]
     keys = set(map(name_key, cells))
-    return len(keys) == len(cells) > 1 and (
-        bool(known) and known <= keys or all(is_name(cell, known) for cell in cells)
-    )
+    if all(kind(cell) == "number" for cell in cells) and not len(keys) == len(cells) > 1:
+        return False
+    return all(_is_name(cell, known) for cell in cells) or (len(known) > 1 and known <= keys)
 
 
 def _find_layout(table: Table, size: int, known: frozenset[str]) -> _Layout:
     height, width = table.shape
-    top = (
-        _are_names(table.rows[0][1:], known)
-        or _are_names(table.rows[0], known)
-        and not filled(table.rows[0][1:]) == []
-        and kind(table.rows[0][0]) != "text"
-    )
-    side = _are_names(table.column(0)[1:], known) or not top and _are_names(table.column(0), known)
+    top, side = (_are_names(edge, known) for edge in (table.rows[0], table.column(0)))
+    if top and side:  # the corner belongs to one edge at most
+        top, side = (any(_is_name(cell, known) for cell in edge[1:]) for edge in (table.rows[0], table.column(0)))
     if top and side:
         return _named_on_both_sides(table)
     if top or side:
@@ -129,17 +129,15 @@ def _named_on_both_sides(table: Table) -> _Layout:
                 raise table.refusal(*place, "is not a name of its own. Name each row and each column once.")
         edges.append(edge)
     columns, rows = edges
-    spelling = {key: table.rows[row][0] for key, row in rows.items()} | {
-        key: table.rows[0][column] for key, column in columns.items()
-    }
     # A triangle without its diagonal may leave the first asset off one edge and the last off the other.
     keys = list(columns | rows if next(iter(rows)) in columns else rows | columns)
-    if len(keys) > max(len(rows), len(columns)) + 1:
-        stray = next(row for key, row in rows.items() if key not in columns)
-        raise table.refusal(stray, 0, "names a row but no column. Use the same names on both edges.")
-    return _Layout(
-        table, [spelling[key] for key in keys], [rows.get(key) for key in keys], [columns.get(key) for key in keys]
-    )
+    for edge, turned in ((rows, True), (columns, False)):
+        if len(edge) < len(keys) and list(edge) not in (keys[1:], keys[:-1]):
+            stray = next(key for key in keys if key not in edge)
+            place = (0, columns[stray]) if turned else (rows[stray], 0)
+            raise table.refusal(*place, "is named on one edge only. Use the same names on both edges.")
+    names = [table.rows[0][columns[key]] if key in columns else table.rows[rows[key]][0] for key in keys]
+    return _Layout(table, names, [rows.get(key) for key in keys], [columns.get(key) for key in keys])
 
 
 def _named_along_top(table: Table) -> _Layout:
@@ -151,35 +149,35 @@ def _named_along_top(table: Table) -> _Layout:
         rows.append(None)
     if len(rows) != width:
         raise InputError(
-            f"correlation: {width} names, but {height - 1} lines of numbers. Give a square matrix or one triangle of it."
+            f"correlation: {width} names, but {height - 1} lines of numbers. Give a square matrix or one triangle."
         )
     return _Layout(table, list(table.rows[0]), rows, range(width))
 
 
 def _entries(layout: _Layout, found: Match, percent: bool) -> Array:
     """The basket's part of the matrix (n, n) as typed, with NaN in blanks."""
-    table = layout.table
-    rows, columns = ([edge[position] for position in found.positions] for edge in (layout.rows, layout.columns))
-    entries = np.full((len(rows), len(rows)), np.nan)
     # The diagonal comes first: it shows a covariance matrix for what it is.
-    for row, column in zip(rows, columns, strict=True):
-        if row is None or column is None or kind(table.rows[row][column]) == "blank":
-            continue
-        entry = table.read(row, column, number, _DIAGONAL, percent)
-        if abs(entry - 1) > _ROUNDING:
-            if abs(entry - 100) < 100 * _ROUNDING:
-                cure = "If the numbers are percentages, add percent=correlation to options."
-            elif percent and abs(entry - 0.01) < _ROUNDING:
-                cure = "The numbers are fractions already: take correlation out of percent= in options."
-            else:
-                cure = "If this is a covariance matrix, divide each entry by the two assets' vols."
-            raise table.refusal(row, column, f"is on the diagonal, where {'100' if percent else '1'} is needed. {cure}")
-    for first, row in enumerate(rows):
-        for second, column in enumerate(columns):
-            if first != second and row is not None and column is not None and kind(table.rows[row][column]) != "blank":
-                entries[first, second] = table.read(row, column, number, _ENTRY, percent)
-    np.fill_diagonal(entries, 1.0)
+    for position in found.positions:
+        if cell := layout.cell(position, position):
+            layout.table.read(*cell, _check_diagonal, percent)
+    entries = np.eye(len(found.positions))
+    for (first, one), (second, other) in permutations(enumerate(found.positions), 2):
+        cell = layout.cell(one, other)
+        entries[first, second] = layout.table.read(*cell, number, _ENTRY, percent) if cell else np.nan
     return entries
+
+
+def _check_diagonal(cell: Cell, percent: bool) -> None:
+    entry = number(cell, _DIAGONAL, percent)
+    if abs(entry - 1) <= _ROUNDING:
+        return
+    if abs(entry / 100 - 1) <= _ROUNDING:
+        cure = "If the numbers are percentages, add percent=correlation to options."
+    elif percent and abs(entry * 100 - 1) <= _ROUNDING:
+        cure = "The numbers are fractions already: take correlation out of percent= in options."
+    else:
+        cure = "If this is a covariance matrix, divide each entry by the two assets' vols."
+    raise Unreadable(f"is on the diagonal, where {'100' if percent else '1'} is needed. {cure}")
 
 
 def _symmetric(entries: Array, layout: _Layout, found: Match) -> Array:
@@ -192,13 +190,11 @@ def _symmetric(entries: Array, layout: _Layout, found: Match) -> Array:
     if np.isnan(matrix[first, second]):
         raise InputError(f"correlation: the entry for {pair} is blank on both sides of the diagonal. Fill in one.")
     table, one, other = layout.table, found.positions[first], found.positions[second]
-    row, column, mirror_row, mirror_column = (
-        edge[asset] or 0
-        for edge, asset in ((layout.rows, one), (layout.columns, other), (layout.rows, other), (layout.columns, one))
-    )
-    mirror = f"{shown(table.rows[mirror_row][mirror_column])} in {table.place(mirror_row, mirror_column)}"
+    cell, opposite = layout.cell(one, other), layout.cell(other, one)
+    assert cell and opposite  # they differ, so both are there
+    mirror = f"{shown(table.rows[opposite[0]][opposite[1]])} in {table.place(*opposite)}"
     problem = f"differs from {mirror}, so the matrix is asymmetric. Make them equal, or leave one triangle blank."
-    raise table.refusal(row, column, problem, pair)
+    raise table.refusal(*cell, problem, pair)
 
 
 def _valid(matrix: Array, repair: str, subject: str) -> tuple[Array, str | None]:

@@ -28,14 +28,17 @@ def find_curve(table: Table, width: int, known: frozenset[str], percent: bool) -
     while first < len(table.rows) - 1 and _is_header(table.rows[first], known):
         first += 1
     above, body = table.rows[:first], table.rows[first:]
-    # A heading with nothing below it is a spare column, unless it names an asset of the basket.
-    columns = [
-        column
-        for column in range(1, table.shape[1])
-        if any(kind(row[column]) != "blank" for row in body) or any(name_key(row[column]) in known for row in above)
-    ]
-    if not known and len(columns) != width and table.shape[1] - 1 == width:
-        columns = list(range(1, width + 1))
+    columns = list(range(1, table.shape[1]))
+    # Spare columns and remarks do not count, unless they name an asset of the basket or complete the count.
+    if known or len(columns) > width:
+        columns = [
+            column
+            for column in columns
+            if any(kind(row[column]) in ("number", "fault") for row in body)
+            or any(name_key(row[column]) in known for row in above)
+        ]
+    if len(columns) < min(width, table.shape[1] - 1):
+        columns = list(range(1, table.shape[1]))
     headers = _headers([[row[column] for column in columns] for row in above], known)
     return CurveLayout(table, first, columns, headers, tenor_unit([row[0] for row in above]))
 
@@ -66,7 +69,7 @@ def _is_header(row: Sequence[Cell], known: frozenset[str]) -> bool:
     if kind(corner) not in ("text", "blank"):
         return False
     if is_heading(corner, known) and words(corner) & (TENOR_HEADERS | NAME_HEADERS):
-        return True
+        return all(kind(cell) != "number" or magnitude(cell).is_integer() or is_name(cell, known) for cell in cells)
     return all(kind(cell) != "number" or is_name(cell, known) for cell in cells)
 
 
@@ -87,19 +90,14 @@ def _lies_across(table: Table, width: int, known: frozenset[str], percent: bool)
 
 def _tenor_evidence(cells: Sequence[Cell], known: frozenset[str]) -> float:
     """How much an edge looks like tenors: 3 for labels, 2 for dates, 1 for years, 0 for names."""
-    scores = []
-    for cell in filled(cells):
-        if kind(cell) == "fault":
-            continue
-        if kind(cell) == "label":
-            scores.append(3)
-        else:
-            scores.append(2 if is_date(cell) else int(kind(cell) == "number"))
-    if not scores or (
-        known and known <= set(map(name_key, cells)) and (len(known) > 1 or min(scores) < 3 or len(scores) == 1)
-    ):
+    cells = [cell for cell in filled(cells) if kind(cell) != "fault"]
+    scores = [3 if kind(cell) == "label" else 2 if is_date(cell) else int(kind(cell) == "number") for cell in cells]
+    if not scores:
         return 0
-    if all(magnitude(cell) > LONGEST_TENOR and not is_date(cell) for cell in filled(cells)):
+    # One asset called 3M does not make a line of tenors into names.
+    if known and known <= set(map(name_key, cells)) and (len(known) > 1 or len(cells) == 1 or 0 in scores):
+        return 0
+    if all(magnitude(cell) > LONGEST_TENOR and not is_date(cell) for cell in cells):
         return 0.5  # tickers, most likely
     return sum(scores) / len(scores)
 
@@ -109,15 +107,9 @@ def _bare_block_lies_across(table: Table, width: int, percent: bool) -> bool:
     top, side = [magnitude(cell) for cell in table.rows[0]], [magnitude(cell) for cell in table.column(0)]
     only_top_rises = _rises(top) and not _rises(side)
     if table.shape[1] != width + 1:
-        largest_quote = max(side[1:]) / (100 if percent else 1)
-        return (
-            width == 1
-            and table.argument == "rate"
-            or only_top_rises
-            or max(top) > largest_quote
-            and _rises(top)
-            or max(top[1:]) > max(largest_quote, 1)
-        )
+        # A curve down the side with the wrong number of assets has this shape too, and must not be turned.
+        stands_apart = max(top) < min(side[1:]) if percent else max(top) > max(*side[1:], 1)
+        return table.argument == "rate" or only_top_rises or stands_apart
     if width > 1 and only_top_rises:
         raise InputError(
             f"{table.argument}: in this {table.size_in_words} block of numbers the tenors could run down the side or "

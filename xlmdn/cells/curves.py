@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.assets import Basket, Reading, match
+from xlmdn.cells.assets import Basket, Reading, match, words
 from xlmdn.cells.curve_layout import CurveLayout, find_curve
 from xlmdn.cells.memory import remembered
 from xlmdn.cells.options import Options
 from xlmdn.cells.table import Table
 from xlmdn.cells.values import Cell, Rule, Unreadable, is_date, kind, name_key, number, shown, years
-from xlmdn.cells.vectors import find_vector, read_vector
+from xlmdn.cells.vectors import find_vector, is_one_number, read_vector
+from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve
 
 FLAT = "one number, for every tenor"
@@ -55,25 +56,16 @@ def _read_dividends(value: Any, basket: Basket, options: Options) -> Reading:
 def read_asset_curve(table: Table, basket: Basket, options: Options, rule: Rule, sort: type[Curve]) -> Reading:
     """One number, one per asset, or a curve per asset, as a curve of this `sort` with a column per asset."""
     known, percent = basket.keys, table.argument in options.percent
-    table = table.without_titles(lambda cell: name_key(cell) in known)
+    table = table.without_titles()
     vector = find_vector(table, known, may_be_curve=True)
-    if vector is not None and vector.names is None and len(vector.table.rows) == vector.first + 1:
+    if vector is not None and is_one_number(vector, basket.size):
         quote = vector.table.read(vector.first, 0, number, rule, percent)
         return Reading(sort.flat(np.full(basket.size, quote)), FLAT)
     if vector is not None:
         reading = read_vector(vector, basket, rule, percent, _CURVE_HINT)
         return reading._replace(value=sort.flat(reading.value), layout=f"{reading.layout}, a flat quote per asset")
     layout = find_curve(table, basket.size, known, percent)
-    names = layout.headers
-    if (
-        names
-        and all(
-            kind(cell) == "date" or (len(names) == 1 and is_date(cell)) for cell in names if name_key(cell) not in known
-        )
-        and not known & set(map(name_key, names))
-    ):
-        names = None
-    found = match(names, len(layout.columns), basket, table.argument, _CURVE_HINT)
+    found = match(_asset_names(layout, known), len(layout.columns), basket, table.argument, _CURVE_HINT)
     columns = [layout.columns[position] for position in found.positions]
     instantaneous = options.curves == "instantaneous"
     tenors, quotes, rows = read_quotes(layout, columns, found.labels, rule, options)
@@ -151,6 +143,21 @@ def _rising_labels(*labels: str) -> Array | None:
         return None
     tenors.flags.writeable = False
     return tenors if (np.diff(tenors) > _SAME).all() else None
+
+
+def _asset_names(layout: CurveLayout, known: frozenset[str]) -> list[Cell] | None:
+    """The headers, unless they are the date of the curve."""
+    headers = layout.headers
+    if not headers or not known.isdisjoint(map(name_key, headers)) or not all(map(is_date, headers)):
+        return headers
+    if len(headers) == 1:
+        return None
+    if any(kind(cell) == "date" for cell in headers) or "date" in words(layout.table.rows[0][0]):
+        raise InputError(
+            f"{layout.table.argument}: {len(headers)} curves with dates in place of assets' names. "
+            "Select one day's quotes, with a curve for each asset."
+        )
+    return headers
 
 
 def _check_variance(

@@ -39,7 +39,7 @@ class Grid(NamedTuple):
 def read_grid(value: Any, argument: str, options: Options) -> Grid:
     """Strikes, levels, probabilities, prices, counts, or maturities in years. A lone bad cell raises InputError."""
     rule = _RULES[argument]
-    if type(value) is float and ABOVE_ERRORS < value and rule.low <= value <= rule.high and argument != "count":
+    if type(value) is float and value > ABOVE_ERRORS and rule.low <= value <= rule.high and argument != "count":
         return Grid(np.array(value, ndmin=2), {})
     rows = without_unused_rows(as_rows(value), argument)
     height, width = len(rows), len(rows[0])

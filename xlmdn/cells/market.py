@@ -36,6 +36,8 @@ def read_market(
     """
     held = read_weights(weights, options)
     basket = Basket(len(held.value), held.names)
+    if held.doubt:
+        _check_header(held.doubt, basket, (vols, correlation, rate, dividends, spots, options))
     market, readings = assemble(basket, vols, correlation, rate, dividends, spots, options)
     if held.names is None and market.names is not _unnamed(basket.size)[0]:
         _check_order(held, readings)
@@ -75,6 +77,16 @@ def _unnamed(size: int) -> tuple[tuple[str, ...], Array]:
     ones = np.ones(size)
     ones.flags.writeable = False
     return tuple(f"Asset {asset + 1}" for asset in range(size)), ones
+
+
+def _check_header(doubt: tuple[str, str], basket: Basket, market: tuple[Any, ...]) -> None:
+    """Unfamiliar text above the weights is a header only if the market has no room for it as one more asset."""
+    suspect, refusal = doubt
+    try:
+        assemble(Basket(basket.size + 1, basket.names and (suspect, *basket.names)), *market)
+    except InputError:
+        return
+    raise InputError(refusal)
 
 
 def _check_order(weights: Reading, readings: dict[str, Reading]) -> None:

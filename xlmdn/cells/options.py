@@ -87,6 +87,8 @@ def _pairs(table: Table) -> Iterator[tuple[str, Cell, Cell]]:
         table = table.transposed()
     for position, row in enumerate(table.rows):
         place = "" if table.lone else f", {table.place(position, 0)}"
+        if len(row) == 1 and not table.lone and name_key(row[0]) in Options._fields:
+            continue  # every value in the range is blank
         if "=" in name(filled(row)[0]) or len(row) == 1:
             for cell in filled(row):
                 yield from ((place, *pair) for pair in _split(cell, place))

@@ -11,7 +11,7 @@ from xlmdn.errors import InputError
 
 
 def read_payoff(value: Any) -> tuple[Array, Array]:
-    """Levels and amounts (points,), by rising level. A repeated level is a jump, from the first amount to the second."""
+    """Levels and amounts (points,), by rising level. A repeated level jumps from its first amount to its second."""
     table = Table.required(value, "payoff").without_titles()
     size = table.size_in_words
     if table.shape[0] == 2 and table.shape[1] > 2:
@@ -23,12 +23,12 @@ def read_payoff(value: Any) -> tuple[Array, Array]:
         raise InputError(f"payoff: the range is {size}. Give two columns, level and amount, and at least two rows.")
     points = np.array([[table.read(row, column, number, AMOUNT) for column in (0, 1)] for row in range(height)])
     order = np.argsort(points[:, 0], kind="stable")
-    if (np.diff(points[:, 0]) <= 0).all() and points[0, 0] > points[-1, 0] and len(set(points[:, 0])) < height:
-        jump = int(np.argmax(np.diff(points[:, 0]) == 0))
-        raise table.refusal(jump, 0, "is a jump among falling levels, so its direction is unclear. List levels rising.")
+    steps = np.diff(points[:, 0])
+    if steps.max() == 0 > steps.min():
+        problem = "is a jump among falling levels, so its direction is unclear. List the levels rising."
+        raise table.refusal(int(steps.argmax()), 0, problem)
     levels, amounts = points[order].T
-    for position in np.flatnonzero(
-        (levels[2:] == levels[:-2]) & (amounts[1:-1] != amounts[2:]) & (amounts[1:-1] != amounts[:-2])
-    ):
-        raise table.refusal(order[position + 2], 0, "is a level with three amounts. A jump takes two rows: keep two.")
+    for start in np.flatnonzero(levels[2:] == levels[:-2]):
+        if len(set(amounts[levels == levels[start]])) > 2:
+            raise table.refusal(order[start + 2], 0, "is a level with three amounts. A jump takes two rows: keep two.")
     return levels, amounts

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.assets import NAME_HEADERS, TENOR_HEADERS, Basket, Reading, match
+from xlmdn.cells.assets import NAME_HEADERS, TENOR_HEADERS, Basket, Reading, is_heading, match, words
 from xlmdn.cells.curve_layout import tenor_unit
 from xlmdn.cells.options import Options
-from xlmdn.cells.table import Table, is_blank
-from xlmdn.cells.values import AMOUNT, VOL, Cell, Rule, kind, name_key, number, shown, years
+from xlmdn.cells.table import Table, filled, is_blank
+from xlmdn.cells.values import AMOUNT, VOL, Rule, kind, name_key, number, shown, years
 from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve
 
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 _STRIKE = AMOUNT._replace(low=1e-30, too_low="is not above 0. Give a positive strike, or remove the quote.")
 _MONEYNESS = Rule(1e-6, 999, *["is not a moneyness. Give strike ÷ spot, such as 0.9 or 90%."] * 2)
-_NEAR_THE_MONEY = (0.2, 5.0)  # quotes that all lie outside this moneyness are in other units
+_ANY_STRIKE = 0.0  # of an asset with no strikes at all, whose smiles are flat
+_FAR = 5.0  # strikes that are all this many times above or below the spot are in other units
 _ROLES = {
     "strike": {"strike", "strikes"},
     "moneyness": {"moneyness"},
@@ -39,20 +40,35 @@ class QuotedSmiles(NamedTuple):
 
         assets = []
         for asset, spot, (tenors, strikes, vols) in zip(names, spots.tolist(), self.quotes, strict=True):
-            if self.in_strikes and _is_far(strikes / spot):
-                raise InputError(
-                    f"vols ({asset}): strikes from {strikes.min():g} to {strikes.max():g} are nowhere near the spot of "
-                    f"{spot:g}. Give spots in the strikes' units, or head fractions of spot Moneyness."
-                )
-            assets.append(SmileQuotes(tenors, strikes / spot if self.in_strikes else strikes, vols))
+            moneyness = strikes / spot if self.in_strikes else strikes
+            if strikes[0] == _ANY_STRIKE:
+                moneyness = np.ones(len(vols))
+            elif max(listed := moneyness.tolist()) < 1 / _FAR or min(listed) > _FAR:
+                raise self._far_from_the_money(asset, spot, strikes)
+            assets.append(SmileQuotes(tenors, moneyness, vols))
         return Smiles(names, assets, rate, dividends)
+
+    def _far_from_the_money(self, asset: str, spot: float, strikes: Array) -> InputError:
+        span = f"from {strikes.min():g} to {strikes.max():g}"
+        if self.in_strikes:
+            return InputError(
+                f"vols ({asset}): strikes {span} are nowhere near the spot of {spot:g}. "
+                "Give spots in the strikes' units, or head fractions of spot Moneyness."
+            )
+        return InputError(
+            f"vols ({asset}): moneyness {span} is nowhere near 1. Give fractions of spot, such as 0.9 or 90%; "
+            "for strikes, use rows under Asset, Tenor, Strike, Vol."
+        )
 
 
 def is_smile_header(keys: list[str]) -> bool:
     roles = [_role(key) for key in keys]
     if "strike" in roles or "moneyness" in roles:
         return sum(role is not None for role in roles) > 1
-    return "asset" in roles and "tenor" in roles
+    # A term structure may have an asset called Stock, but no number beside it in the header.
+    has_moneyness = "vol" in roles or any(kind(key) in ("blank", "number") for key in keys)
+    named = [role for key, role in zip(keys, roles, strict=True) if role and is_heading(key, frozenset())]
+    return "asset" in named and "tenor" in named and has_moneyness
 
 
 def read_smiles(table: Table, basket: Basket, options: Options) -> Reading:
@@ -71,7 +87,7 @@ def read_smiles(table: Table, basket: Basket, options: Options) -> Reading:
 
 
 def _role(key: str) -> str | None:
-    found = set("".join(letter if letter.isalnum() else " " for letter in key).split())
+    found = words(key)
     return next((role for role, headers in _ROLES.items() if found & headers), None) if len(found) <= 3 else None
 
 
@@ -86,10 +102,9 @@ def _columns(table: Table) -> dict[str, int]:
     for role in ("tenor", "vol") if columns.keys() & {"strike", "moneyness"} else ("tenor",):
         if role not in columns:
             raise InputError(f"vols: the smile's header has no {role.title()} column. {_LAYOUTS}")
-    if "vol" in columns:
-        for column, cell in enumerate(table.rows[0]):
-            if column not in columns.values() and not columns.keys() & {"strike", "moneyness"}:
-                raise table.refusal(0, column, f"is neither Strike nor Moneyness. {_LAYOUTS}")
+    if "vol" in columns and not columns.keys() & {"strike", "moneyness"}:
+        for column in set(range(table.shape[1])).difference(columns.values()):
+            raise table.refusal(0, column, f"is neither Strike nor Moneyness. {_LAYOUTS}")
     return columns
 
 
@@ -100,7 +115,7 @@ def _grid_columns(table: Table, columns: dict[str, int]) -> list[tuple[int, floa
         cells = table.column(column)[1:]
         is_remark = kind(header) in ("text", "blank") and all(kind(cell) != "number" for cell in cells)
         if column not in columns.values() and not is_blank(cells) and not is_remark:
-            grid.append((column, table.read(0, column, number, _MONEYNESS)))
+            grid.append((column, 1.0 if name_key(header) == "atm" else table.read(0, column, number, _MONEYNESS)))
     if not grid:
         raise InputError(f"vols: there are no quotes under the smile's header. {_LAYOUTS}")
     return grid
@@ -112,8 +127,11 @@ def _rows_by_asset(table: Table, columns: dict[str, int], quote_columns: list[in
     header = [name_key(cell) for cell in table.rows[0]]
     current = None if "asset" in columns else ""
     for row, cells in enumerate(table.rows[1:], 1):
-        if kind(cells[columns["tenor"]]) == "text" and [name_key(cell) for cell in cells] == header:
-            continue  # the header again, over another asset's block
+        if name_key(cells[columns["tenor"]]) == header[columns["tenor"]]:  # over another asset's block
+            if [name_key(cell) for cell in cells] != header:
+                problem = "starts a second header, unlike the first. Use one header with every column, and leave gaps."
+                raise table.refusal(row, columns["tenor"], problem)
+            continue
         has_quotes = not is_blank([cells[column] for column in quote_columns])
         owner = cells[columns["asset"]] if "asset" in columns else None
         if kind(owner) == "fault" or (kind(owner) == "blank" and current is None and has_quotes):
@@ -123,32 +141,27 @@ def _rows_by_asset(table: Table, columns: dict[str, int], quote_columns: list[in
         if current is not None:
             rows_of.setdefault(current, []).append(row)
     # Text with nothing beside it is a footnote.
-    return [
-        rows
-        for rows in rows_of.values()
-        if any(not is_blank([table.rows[row][column] for column in (columns["tenor"], *quote_columns)]) for row in rows)
-    ]
+    used = [columns["tenor"], *quote_columns]
+    return [rows for rows in rows_of.values() if filled([table.rows[row][column] for row in rows for column in used])]
 
 
 def _cells(
     table: Table, rows: Sequence[int], columns: dict[str, int], grid: list[tuple[int, float]], asset: str | None
 ) -> Iterator[tuple[int, int, float]]:
     """The row, the column and the strike or moneyness of each of an asset's quotes."""
-    for row in rows:
-        cells: Sequence[Cell] = table.rows[row]
-        if grid:
-            yield from ((row, column, moneyness) for column, moneyness in grid if kind(cells[column]) != "blank")
-        elif kind(cells[columns["vol"]]) == "blank":
-            continue
-        elif "strike" in columns:
-            strike = cells[columns["strike"]]
-            if isinstance(strike, str) and "%" in strike:
-                raise table.refusal(row, columns["strike"], "is a percentage. Head the column Moneyness.", asset)
-            yield row, columns["vol"], table.read(row, columns["strike"], number, _STRIKE, asset=asset)
-        elif "moneyness" in columns:
-            yield row, columns["vol"], table.read(row, columns["moneyness"], number, _MONEYNESS, asset=asset)
-        else:
-            yield row, columns["vol"], 1.0  # Asset, Tenor, Vol: a flat smile at each tenor
+    if grid:
+        for row in rows:
+            yield from ((row, column, money) for column, money in grid if kind(table.rows[row][column]) != "blank")
+        return
+    vols, strikes = columns["vol"], columns.get("strike", columns.get("moneyness"))
+    quoted = [row for row in rows if kind(table.rows[row][vols]) != "blank"]
+    if strikes is None or is_blank([table.rows[row][strikes] for row in quoted]):
+        yield from ((row, vols, _ANY_STRIKE) for row in quoted)
+        return
+    for row in quoted:
+        if "strike" in columns and "%" in name_key(table.rows[row][strikes]):
+            raise table.refusal(row, strikes, "is a percentage. Head the column Moneyness.", asset)
+        yield row, vols, table.read(row, strikes, number, _STRIKE if "strike" in columns else _MONEYNESS, asset=asset)
 
 
 def _asset_quotes(
@@ -169,13 +182,4 @@ def _asset_quotes(
         raise InputError(f"vols ({asset or 'the asset'}): no quote has a tenor above 0. Give at least one.")
     found = np.array(points).T.copy()
     found.flags.writeable = False
-    if "strike" not in columns and _is_far(found[1]):
-        raise InputError(
-            f"vols ({asset or 'the asset'}): moneyness from {found[1].min():g} to {found[1].max():g} is nowhere near the "
-            "money. Give fractions of spot, such as 0.9 or 90%; for strikes, use rows under Asset, Tenor, Strike, Vol."
-        )
     return found
-
-
-def _is_far(moneyness: Array) -> bool:
-    return bool(moneyness.max() < _NEAR_THE_MONEY[0] or moneyness.min() > _NEAR_THE_MONEY[1])

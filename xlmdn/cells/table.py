@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from xlmdn.cells.values import Cell, Unreadable, described, is_date, kind, name_key, shown
 from xlmdn.errors import InputError
 
-MAX_ROWS = 200_000
+_MAX_ROWS = 200_000
 _HEADER_DEPTH = 30  # filled rows in which a header is looked for
 _SEQUENCES = (list, tuple, range, np.ndarray)
 _DATELINE = re.compile(r"\b(as ?of|as at|valuation|updated)\b")
@@ -39,30 +40,27 @@ def as_rows(value: Any) -> Sequence[Sequence[Cell]]:
 def filled_rows(rows: Sequence[Sequence[Cell]], argument: str) -> list[int]:
     """The positions of the rows that hold something. Quick on a whole column, where nearly none do."""
     width = len(rows[0])
-    found = []
-    blanks = ([None] * width, (None,) * width, [""] * width, ("",) * width)
-    for position, row in enumerate(rows):
-        if type(row[0]) is float or (not _is_among(row, blanks) and not is_blank(row)):
-            found.append(position)
-            if len(found) > MAX_ROWS:
-                raise InputError(
-                    f"{argument}: more than {MAX_ROWS:,} filled rows, which is the limit. Split the range."
-                )
-    return found
+    blanks = ([None] * width, [""] * width, (None,) * width, ("",) * width)
+    try:
+        candidates = [position for position, row in enumerate(rows) if row not in blanks]
+    except ValueError:
+        raise InputError(f"{argument}: a cell holds an array. Give rows of single values.") from None
+    found = (position for position in candidates if type(rows[position][0]) is float or not is_blank(rows[position]))
+    positions = list(islice(found, _MAX_ROWS + 1))
+    if len(positions) > _MAX_ROWS:
+        raise InputError(f"{argument}: more than {_MAX_ROWS:,} filled rows, which is the limit. Split the range.")
+    return positions
 
 
 def without_unused_rows(rows: Sequence[Sequence[Cell]], argument: str) -> Sequence[Sequence[Cell]]:
     """A whole-column reference cut after its last filled row. Smaller ranges keep their shape, as results do."""
-    if len(rows) <= MAX_ROWS:
+    if len(rows) <= _MAX_ROWS:
         return rows
     return rows[: max(filled_rows(rows, argument), default=0) + 1]
 
 
 def is_blank(cells: Sequence[Cell]) -> bool:
-    for cell in cells:  # a plain loop is twice as quick as all()
-        if cell is not None and kind(cell) != "blank":
-            return False
-    return True
+    return all(kind(cell) == "blank" for cell in cells)
 
 
 def filled(cells: Sequence[Cell]) -> list[Cell]:
@@ -91,16 +89,16 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     row_places: Sequence[int]  # of each row in the range, from 0
     column_places: Sequence[int]
+    extent: tuple[int, int]  # the shape of the range, blanks included
     turned: bool = False  # rows here are columns on the sheet
-    lone: bool = False  # the range is one cell, so it has no places to speak of
 
     @classmethod
     def of(cls, value: Any, argument: str) -> "Table":
         """The filled rows and columns of a range; none at all if it is blank."""
         rows = as_rows(value)
         places = filled_rows(rows, argument)
-        lone = len(rows) == len(rows[0]) == 1
-        return cls(argument, [rows[place] for place in places], places, range(len(rows[0])), False, lone).below(0)
+        extent = len(rows), len(rows[0])
+        return cls(argument, [rows[place] for place in places], places, range(extent[1]), extent).below(0)
 
     @classmethod
     def required(cls, value: Any, argument: str) -> "Table":
@@ -114,6 +112,11 @@ class Table:
         return len(self.row_places), len(self.column_places)
 
     @property
+    def lone(self) -> bool:
+        """Whether the range is one cell, and so has no places to speak of."""
+        return self.extent == (1, 1)
+
+    @property
     def size_in_words(self) -> str:
         height, width = self.shape[::-1] if self.turned else self.shape
         return f"{height}×{width}"
@@ -123,7 +126,7 @@ class Table:
 
     def transposed(self) -> "Table":
         rows = list(zip(*self.rows, strict=True))
-        return Table(self.argument, rows, self.column_places, self.row_places, not self.turned, self.lone)
+        return Table(self.argument, rows, self.column_places, self.row_places, self.extent[::-1], not self.turned)
 
     def below(self, count: int) -> "Table":
         """Without the first rows, and without the columns that are then blank."""
@@ -131,13 +134,13 @@ class Table:
         kept = [column for column in range(len(places)) if any(kind(row[column]) != "blank" for row in rows)]
         if len(kept) < len(places):
             rows, places = [[row[column] for column in kept] for row in rows], [places[column] for column in kept]
-        return Table(self.argument, rows, self.row_places[count:], places, self.turned, self.lone)
+        return Table(self.argument, rows, self.row_places[count:], places, self.extent, self.turned)
 
-    def without_titles(self, is_data: Callable[[Cell], bool] = lambda cell: False) -> "Table":
-        """Without the title lines on top. Lone text straight above the numbers stays if `is_data` claims it."""
+    def without_titles(self, keep: Callable[["Table"], bool] = lambda table: False) -> "Table":
+        """Without the title lines on top. Lone text straight above the numbers stays if `keep(table)` says so."""
         table = self
         for _ in range(_HEADER_DEPTH):
-            if len(table.rows) < 2 or not table._starts_with_title(is_data):
+            if len(table.rows) < 2 or not table._starts_with_title(keep):
                 break
             table = table.below(1)
         return table
@@ -151,6 +154,10 @@ class Table:
         owner = f" ({asset})" if asset else ""
         return InputError(f"{self.argument}{place}{owner}: {described(self.rows[row][column], problem)}")
 
+    def blank_refusal(self, row_place: int, column_place: int, problem: str) -> InputError:
+        """A refusal of a blank cell that was trimmed away, by its place in the range."""
+        return replace(self, rows=[[None]], row_places=[row_place], column_places=[column_place]).refusal(0, 0, problem)
+
     def second_quote(self, cell: tuple[int, int], first: tuple[int, int], what: str, asset: str | None) -> InputError:
         other = f"{shown(self.rows[first[0]][first[1]])} ({self.place(*first)})"
         return self.refusal(*cell, f"is a second, different quote for {what}, after {other}. Keep one.", asset)
@@ -162,7 +169,7 @@ class Table:
         except Unreadable as problem:
             raise self.refusal(row, column, problem, asset) from None
 
-    def _starts_with_title(self, is_data: Callable[[Cell], bool]) -> bool:
+    def _starts_with_title(self, keep: Callable[["Table"], bool]) -> bool:
         top, following = self.rows[:2]
         first, *rest = filled(top)
         if kind(first) not in ("text", "date"):
@@ -170,13 +177,9 @@ class Table:
         if rest:
             return len(rest) == 1 and is_date(rest[0]) and _DATELINE.search(name_key(first)) is not None
         if all(kind(cell) == "text" for cell in filled(following)):
-            return (
-                len(filled(following)) > 1 or len(top) == 1 or not is_data(first) or not is_data(filled(following)[0])
-            )
-        if len(top) == 1 or is_data(first):
-            return False
-        # Lone text over the second of two columns heads that column.
-        return len(top) > 2 or kind(top[0]) != "blank"
+            return True
+        heads_numbers = len(top) == 1 or (len(top) == 2 and kind(top[0]) == "blank")
+        return not heads_numbers and not keep(self)
 
 
 def _as_list(sequence: Any) -> list[Any]:
@@ -184,10 +187,3 @@ def _as_list(sequence: Any) -> list[Any]:
         sequence = np.atleast_1d(sequence)
         return list(sequence) if sequence.dtype.kind in "mM" else sequence.tolist()  # tolist makes integers of dates
     return list(sequence)
-
-
-def _is_among(row: Sequence[Cell], blanks: tuple[Sequence[Cell], ...]) -> bool:
-    try:
-        return row in blanks
-    except ValueError:  # an array in place of a cell, refused later with its place
-        return False

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 _LOOKALIKES = str.maketrans(
@@ -15,13 +16,13 @@ _GROUPED = re.compile(r"([1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*
 _COMMA_IN_DOUBT = re.compile(r"[1-9]\d{0,2},\d{3}")
 _DIVISORS = {"%": 100.0, "bp": 10_000.0, "bps": 10_000.0}
 
-UNITS = {
+# Years in a unit, as a fraction: 12M is then exactly 1Y.
+_UNITS = {
     **dict.fromkeys(("d", "day", "days"), (1, 365)),
     **dict.fromkeys(("w", "wk", "wks", "week", "weeks"), (7, 365)),
     **dict.fromkeys(("m", "mo", "mos", "mth", "mths", "month", "months"), (1, 12)),
     **dict.fromkeys(("y", "yr", "yrs", "year", "years"), (1, 1)),
 }
-"""Years in a unit, as a fraction: 12M is then exactly 1Y."""
 _PERIOD = re.compile(r"(\d+(?:[.,]\d+)?|\.\d+)[ -]?([a-z]+) ?")
 _LABEL = re.compile(f"-?(?:{_PERIOD.pattern})+")
 
@@ -39,6 +40,7 @@ class Numeral(NamedTuple):
     in_doubt: bool  # like 1,250: `value` takes the comma as a decimal mark, but it may separate thousands
 
 
+@lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Text without the differences that a reader does not see or mind: case, kinds of space and of dash."""
     if not text.isascii():
@@ -70,14 +72,14 @@ def parse_label(folded: str) -> float | None:
         return None
     years = 0.0
     for count, unit in _PERIOD.findall(folded):
-        if unit not in UNITS or (UNITS[unit] == UNITS["d"] and _COMMA_IN_DOUBT.fullmatch(count)):
+        if unit not in _UNITS or (_UNITS[unit] == _UNITS["d"] and _COMMA_IN_DOUBT.fullmatch(count)):
             return None
         years += in_years(float(count.replace(",", ".")), unit)
     return -years if folded[0] == "-" else years
 
 
 def in_years(count: float, unit: str) -> float:
-    numerator, denominator = UNITS[unit]
+    numerator, denominator = _UNITS[unit]
     return count * numerator / denominator
 
 

@@ -1,5 +1,6 @@
 """A number per asset, in a row or a column, with or without names: weights, spots, flat vols and flat dividends."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,24 +10,23 @@ from xlmdn.arrays import Array
 from xlmdn.cells.assets import (
     MAX_ASSETS,
     NAME_HEADERS,
-    TENOR_HEADERS,
     Basket,
     Reading,
     check_size,
     is_heading,
     is_name,
-    is_title,
+    is_tenor_heading,
     match,
     words,
 )
 from xlmdn.cells.memory import remembered
 from xlmdn.cells.options import Options
 from xlmdn.cells.table import Table, filled
-from xlmdn.cells.values import ABOVE_ERRORS, AMOUNT, Cell, Rule, kind, magnitude, name_key, number
+from xlmdn.cells.values import ABOVE_ERRORS, AMOUNT, Cell, Rule, kind, magnitude, name, name_key, number, unexpected
 from xlmdn.errors import InputError
 
 _SPOT = AMOUNT._replace(low=1e-30, too_low="is not above 0. Give the asset's price today.")
-_ONLY_FLOATS = {float}
+_TITLE_WORDS = {"weight", "weights", "weighting", "weightings", "basket", "portfolio", "allocation"}
 _OMITTED = Reading(None, "not given, so every asset starts at 1")
 
 
@@ -59,7 +59,7 @@ def find_vector(table: Table, known: frozenset[str], may_be_curve: bool = False)
     height, width = table.shape
     if min(height, width) == 1:
         return _find_in_line(table if width == 1 else table.transposed(), known, may_be_curve)
-    if may_be_curve and is_heading(table.rows[0][0], known) and words(table.rows[0][0]) & TENOR_HEADERS:
+    if may_be_curve and is_tenor_heading(table.rows[0][0], known):
         return None
     candidates = [table] * (width == 2) + [table.transposed()] * (height == 2)
     found = [
@@ -72,20 +72,28 @@ def find_vector(table: Table, known: frozenset[str], may_be_curve: bool = False)
     return Vector(table, _header_rows(table, names, known), 1 - names, names)
 
 
+def is_one_number(vector: Vector, size: int) -> bool:
+    """Whether it is a number for all assets, rather than one asset's number in a line of `size` cells left blank."""
+    if vector.names is not None or len(vector.table.rows) > vector.first + 1:
+        return False
+    _refuse_blank(vector, size)
+    return True
+
+
 def read_vector(vector: Vector, basket: Basket, rule: Rule, percent: bool, hint: str = "") -> Reading:
     """The basket's numbers (n,), in its order. Those of other assets are not looked at."""
     table, first, column, name_column = vector
     count = len(table.rows) - first
     names = None if name_column is None else table.column(name_column)[first:]
     if names is None and count != basket.size:
-        _refuse_gap(vector)
-        for row in range(first, len(table.rows)):  # a cell that is no number explains a wrong count best
+        # A blank or a cell that is no number explains a wrong count best.
+        _refuse_blank(vector, basket.size)
+        swallowed = first and count + 1 == basket.size and not is_heading(table.rows[0][column], frozenset())
+        for row in range(0 if swallowed else first, len(table.rows)):
             table.read(row, column, number)
     found = match(names, count, basket, table.argument, hint)
-    values = np.array([
-        table.read(first + position, column, number, rule, percent, asset=label)
-        for position, label in zip(found.positions, found.labels, strict=True)
-    ])  # fmt: skip
+    rows = zip(found.positions, found.labels, strict=True)
+    values = np.array([table.read(first + row, column, number, rule, percent, asset=label) for row, label in rows])
     values.flags.writeable = False
     return found.reading(values, "a row" if table.turned else "a column")
 
@@ -94,23 +102,45 @@ def _plain_row(value: Any, rule: Rule) -> Array | None:
     """An early exit for one row of floats that are all in order."""
     if type(value) is not list or len(value) != 1 or type(row := value[0]) is not list:
         return None
-    if not (0 < len(row) <= MAX_ASSETS and _ONLY_FLOATS.issuperset(map(type, row))):
+    if not 0 < len(row) <= MAX_ASSETS:
         return None
     low, high = max(rule.low, ABOVE_ERRORS), rule.high
     for cell in row:
-        if not low <= cell <= high:
+        if type(cell) is not float or not low <= cell <= high:
             return None
     return np.array(row)
 
 
 @remembered
 def _read_weights(value: Any, percent: bool) -> Reading:
-    # A name with no weight beside it must not pass for a title.
-    table = Table.required(value, "weights").without_titles(lambda cell: kind(cell) == "text" and not is_title(cell))
+    table = Table.required(value, "weights").without_titles(_may_lack_weight)
     vector = _require_vector(table, frozenset())
-    count = len(vector.table.rows) - vector.first
-    check_size(count, "weights")
-    return read_vector(vector, Basket(count, None), AMOUNT, percent)
+    table, first, column, names = vector
+    check_size(len(table.rows) - first, "weights")
+    reading = read_vector(vector, Basket(len(table.rows) - first, None), AMOUNT, percent)
+    if names is not None:
+        _refuse_total(table, names, reading.value)
+    if first and not _is_weights_header(table.rows[0]) and (suspect := name(table.rows[0][names or 0])):
+        cure = "Enter a number, or 0 for none. If this is a header or a title, put the word Weight in it."
+        problem = unexpected(table.rows[0][column], "a weight", cure)
+        refusal = table.refusal(0, column, problem, None if names is None else suspect)
+        return reading._replace(doubt=(suspect, str(refusal)))
+    return reading
+
+
+def _is_weights_header(row: Sequence[Cell]) -> bool:
+    return any(words(cell) & _TITLE_WORDS for cell in row) or all(is_heading(cell, frozenset()) for cell in row)
+
+
+def _may_lack_weight(table: Table) -> bool:
+    """Whether lone text on top stands where a name would, above names and their weights, and so may be no title."""
+    return [kind(cell) for cell in table.rows[1]] in (["text", "number"], ["text", "blank"], ["label", "number"])
+
+
+def _refuse_total(table: Table, names: int, weights: Array) -> None:
+    is_sum = len(weights) > 2 and math.isclose(weights[-1], weights[:-1].sum(), rel_tol=1e-3)
+    if is_sum and name_key(table.rows[-1][names]) in ("total", "sum"):
+        raise table.refusal(len(table.rows) - 1, names, "is the sum of the others. Leave it out of the range.")
 
 
 @remembered
@@ -118,31 +148,32 @@ def _read_spots(value: Any, basket: Basket) -> Reading:
     table = Table.of(value, "spots")
     if not table.rows or (table.lone and magnitude(table.rows[0][0]) == 0):  # 0: a skipped argument, in some hosts
         return _OMITTED
-    known = basket.keys
-    table = table.without_titles(lambda cell: name_key(cell) in known)
-    return read_vector(_require_vector(table, known), basket, _SPOT, False)
+    return read_vector(_require_vector(table.without_titles(), basket.keys), basket, _SPOT, False)
 
 
 def _require_vector(table: Table, known: frozenset[str]) -> Vector:
     vector = find_vector(table, known)
     if vector is None:
         raise InputError(
-            f"{table.argument}: a {table.size_in_words} range, with no clear line of names and of numbers. Give one row "
-            'or one column of numbers, with or without names beside them. Head names that are numbers "Asset".'
+            f"{table.argument}: a {table.size_in_words} range, with no clear line of names and of numbers. Give one "
+            'row or column of numbers, with or without names beside them. Head names that are numbers "Asset".'
         )
     if vector.names is None:
-        _refuse_gap(vector)
+        _refuse_blank(vector)
     return vector
 
 
-def _refuse_gap(vector: Vector) -> None:
-    """Without names, a blank among the numbers may be a spacer or a missing value."""
-    table = vector.table
-    places = table.row_places[vector.first :]
-    for offset, place in enumerate(places):
-        if place != places[0] + offset:
-            gap = Table(table.argument, [[None]], [places[0] + offset], table.column_places, table.turned)
-            raise gap.refusal(0, 0, "is blank, among filled ones. Enter its number, or close the gap.")
+def _refuse_blank(vector: Vector, size: int = 0) -> None:
+    """Without names, a blank between numbers may be a missing value. So is any in a line of exactly `size` cells."""
+    table, first = vector.table, vector.first
+    if table.extent[0] == 1:
+        table = table.transposed()
+    places = table.row_places[first:]
+    start = table.row_places[first - 1] + 1 if first else 0
+    taken, fits = set(places), table.extent == (start + size, 1)
+    for place in range(start, start + size) if fits else range(places[0], places[-1]):
+        if place not in taken:
+            raise table.blank_refusal(place, table.column_places[0], "is blank, among filled ones. Enter its number.")
 
 
 def _find_in_line(table: Table, known: frozenset[str], may_be_curve: bool) -> Vector | None:
@@ -164,7 +195,7 @@ def _header_rows(table: Table, names: int, known: frozenset[str]) -> int:
     if name_key(top_name) in known:
         return 0
     if kind(top_value) == "blank":
-        return int(is_heading(top_name, known))
+        return int(kind(top_name) in ("text", "date"))
     if kind(top_value) == "date":
         return 1
     # A name beside a mistyped number, such as 0.2x, is no header.
@@ -189,11 +220,8 @@ def _name_rank(names: Sequence[Cell], headed: bool, known: frozenset[str], may_b
         return 0
     if known and known <= set(map(name_key, names)):
         return 8
-    if (
-        may_be_curve
-        and not headed
-        and any(kind(cell) in ("label", "date") and not is_name(cell, known) for cell in names)
-    ):
+    tenors = (kind(cell) in ("label", "date") and not is_name(cell, known) for cell in names)
+    if may_be_curve and not headed and any(tenors):
         return 0
     texts = sum(kind(cell) in ("text", "label") for cell in names)
     if headed or texts == len(names):
