@@ -1,8 +1,11 @@
 """Time the fitting of smiles, and what follows from a cached fit. Prints a Markdown table."""
 
 import itertools
+import os
 import time
 from collections.abc import Callable
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # idle BLAS threads spin, and would be counted
 
 import numpy as np
 
@@ -54,7 +57,7 @@ def main() -> None:
 
     rows: list[tuple[str, Callable[[], object], int, int]] = [
         ("First fit, 10 assets by 8 tenors by 13 strikes", lambda: fit([index_quotes() for _ in range(10)]), 5, 1),
-        ("4 cached fits, and quantiles at a known maturity", lambda: fit(quotes).quantiles(year), 5, 500),
+        ("4 cached fits, and quantiles at a known maturity", lambda: fit(quotes).quantiles(year), 5, 5000),
         ("4 cached fits, and quantiles at a new maturity", lambda: fit(quotes).quantiles(fresh(1)), 5, 50),
         ("34 new bumped rows of 4 assets", lambda: smiles.quantiles(fresh(34), vol_shift, rate_shift), 5, 50),
         ("First fit of 4 assets, and 100,000 maturities", book, 1, 1),
