@@ -1,14 +1,16 @@
 """The paper's local vol. An asset's law depends on its whole path (t, log forward), through that path's signature."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import time_terms
 from xlmdn.market.vols import LOCAL_VOL_CAP, LocalVol
-from xlmdn.pricing import copula
+from xlmdn.pricing import copula, sampling
 from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, where_held
-from xlmdn.pricing.sampling import Sampler, factor_order, points_within, square_root
+from xlmdn.pricing.sampling import Sampler
 
 _DEPTH = 4  # signature terms (y), (y, t), (y, t, t), (y, t, t, t) of the path (t, y = log forward)
 _TIMES, _TIME_WEIGHTS = np.polynomial.legendre.leggauss(_DEPTH - 1)
@@ -112,7 +114,7 @@ def step_coefficients(log_level: Array, parameters: Array, shift: Array, step: f
     return constant, linear, square
 
 
-def brownian_bridge(steps: int) -> Array:
+def _brownian_bridge(steps: int) -> Array:
     """An orthogonal matrix (steps, steps) from normals, coarsest scale first, to increments. `steps` is a power of 2."""
     basis = np.ones((1, 1))
     while len(basis) < steps:
@@ -120,17 +122,11 @@ def brownian_bridge(steps: int) -> Array:
     return basis
 
 
-def log_forwards(scenario: Scenarios, fractions: Array) -> Array:
+def _log_forwards(scenario: Scenarios, fractions: Array) -> Array:
     """Each asset's log forward at these fractions of the first row's maturity: (fractions, n)."""
     market, times = scenario.market, scenario.maturity[0] * fractions
     shift = 0.0 if scenario.rate_shift is None else scenario.rate_shift[0] * times[:, None]
     return market.rate.integral(times) + shift - market.dividends.integral(times) + np.zeros(len(market.spots))
-
-
-def brownian_order(scenario: Scenarios) -> Array:
-    """A rotation of the Brownian motions that puts the first row's main factor first: (n, n)."""
-    vols = _vols(_parameters(scenario), np.ones(1))[:, 0]
-    return factor_order(square_root(scenario.market.correlation), scenario.discount_and_forwards()[1][0] * vols)
 
 
 def _step_count(scenario: Scenarios) -> int:
@@ -141,31 +137,55 @@ def _step_count(scenario: Scenarios) -> int:
     return int(2 ** np.ceil(np.log2(np.clip(wanted, 16, 512))))
 
 
-def sampler(scenario: Scenarios, base: Scenarios) -> Sampler:
-    """Draws of one basket, with the steps and factor order of `base`, so that bumps share their random numbers."""
-    forwards, steps = scenario.discount_and_forwards()[1][0], _step_count(base)
-    count, step = len(forwards), float(scenario.maturity[0]) / steps
-    correlation = scenario.brownian_correlation().reshape(count, count)
-    shift = np.zeros(count) if scenario.vol_shift is None else scenario.vol_shift[0]
+def walk(shocks: Array, log_forward: Array, parameters: Array, shift: Array, step: float) -> Array:
+    """log(asset / its forward) at maturity (n, points), from shocks (steps, n, points) and mid-step log forwards."""
+    moved = np.zeros_like(shocks[0])
+    for shock, drift in zip(shocks, log_forward, strict=True):
+        constant, linear, square = step_coefficients(moved + drift, parameters, shift, step)
+        moved += constant + shock * (linear + shock * square)
+    return moved
+
+
+def asset_sampler(
+    scenario: Scenarios, base: Scenarios, steps: int, stepper: Callable[..., Array] = walk
+) -> Callable[[Array], tuple[Array, Array]]:
+    """From normals (points, steps × n) to each asset over its forward (n, points), and probabilities (points, 1)."""
+    count, step = len(scenario.market.spots), float(scenario.maturity[0]) / steps
+    root = sampling.square_root(base.market.correlation)
+    exposures = base.discount_and_forwards()[1][0] * _vols(_parameters(base), np.ones(1))[:, 0]
+    order = sampling.factor_order(root, exposures)
+    importance = np.abs(exposures) @ (root @ order) ** 2 / (np.abs(exposures).sum() + 1e-300)
     # Single precision doubles the speed, and its rounding averages out far below the standard error.
-    loadings, bridge, drift, parameters, shift = (
+    loadings, bridge, *dynamics = (
         array.astype(np.float32)
         for array in (
-            square_root(correlation) @ brownian_order(base),
-            brownian_bridge(steps),
-            log_forwards(scenario, (np.arange(steps) + 0.5) / steps)[..., None],
+            sampling.square_root(scenario.brownian_correlation().reshape(count, count)) @ order,
+            _brownian_bridge(steps),
+            _log_forwards(scenario, (np.arange(steps) + 0.5) / steps)[..., None],
             _parameters(scenario).T[..., None],
-            shift[:, None],
+            np.zeros((count, 1)) if scenario.vol_shift is None else scenario.vol_shift.T,
         )
     )
 
     def draw(normals: Array) -> tuple[Array, Array]:
-        shocks = loadings @ (bridge @ normals.T.astype(np.float32).reshape(steps, -1)).reshape(steps, count, -1)
-        moved = np.zeros((count, len(normals)), np.float32)  # log(asset / its forward)
-        for shock, log_forward in zip(shocks, drift, strict=True):
-            constant, linear, square = step_coefficients(moved + log_forward, parameters, shift, step)
-            moved += constant + shock * (linear + shock * square)
-        levels = forwards @ np.exp(moved, dtype=np.float64)
-        return levels[:, None], np.full((len(normals), 1), 1 / len(normals))
+        ends, weights = sampling.widen(normals[:, :count], importance)
+        scales = np.concatenate((ends.T, normals.T[count:]), dtype=np.float32)
+        shocks = loadings @ (bridge @ scales.reshape(steps, -1)).reshape(steps, count, -1)
+        # The assets themselves are no controls: their tails are too heavy for a sample to hold their means.
+        weights = sampling.controlled(weights, ends[:, :3], ends[:, :3] ** 2 - 1)
+        return np.exp(stepper(shocks, *dynamics, step), dtype=np.float64), weights / len(weights)
 
-    return Sampler(draw, steps * count, points_within(2**22, steps * count, 2**11, 2**16), 0.16)
+    return draw
+
+
+def sampler(scenario: Scenarios, base: Scenarios) -> Sampler:
+    """Draws of one basket, with the steps and factor order of `base`, so that bumps share their random numbers."""
+    forwards, steps = scenario.discount_and_forwards()[1][0], _step_count(base)
+    draw_assets = asset_sampler(scenario, base, steps)
+
+    def draw(normals: Array) -> tuple[Array, Array]:
+        growth, probabilities = draw_assets(normals)
+        return (forwards @ growth)[:, None], probabilities
+
+    dimensions = steps * len(forwards)
+    return Sampler(draw, dimensions, sampling.points_within(2**21, dimensions, 2**11, 2**16), 0.16)

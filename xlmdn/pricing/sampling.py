@@ -10,6 +10,8 @@ from xlmdn.arrays import Array
 
 FACTOR_STEP = 0.2  # spacing of the nodes on the main factor, in standard deviations
 _FACTOR_REACH = 6.0
+_WIDENING = 0.9
+_NEGLIGIBLE = 1e-7
 
 
 class Sampler(NamedTuple):
@@ -50,19 +52,35 @@ def factor_nodes(normals: Array, reach: float = 0.0) -> tuple[Array, Array, Arra
     return nodes, shifts, bells / bells.sum()
 
 
-def control_weights(controls: Array) -> Array:
-    """Weights (points, 1) near 1 under which controls (points, any) of known mean 0 average to 0.
+def widen(normals: Array, importance: Array) -> tuple[Array, Array]:
+    """Importance sampling: points (points, d) spread wider where `importance` (d,) is large, and weights (points, 1).
+
+    Sobol points are sparse in the tails, where a high-vol basket's payoff varies most.
+    """
+    stretch = 1 + _WIDENING * importance / (importance.sum() + _NEGLIGIBLE**2)
+    weights = stretch.prod() * np.exp((normals * normals) @ (0.5 - 0.5 * stretch**2))
+    return normals * stretch, weights[:, None]
+
+
+def controlled(weights: Array, *controls: Array) -> Array:
+    """Weights (points, 1) near those given, with mean 1, under which controls (points, any) of mean 0 average to 0.
 
     This is the regression control variate, applied to every payoff at once.
     """
-    drift = controls.mean(axis=0)
-    centred = controls - drift
-    spread = np.sqrt((centred * centred).mean(axis=0))
-    useful = spread > 1e-9  # the rest is rounding, as with one asset
-    centred, drift = centred[:, useful] / spread[useful], drift[useful] / spread[useful]
-    gram = centred.T @ centred / len(centred) + 1e-6 * np.eye(len(drift))
-    weights = np.maximum(1.0 - centred @ np.linalg.solve(gram, drift), 0.0)
-    return (weights / weights.mean())[:, None]
+    centred = np.hstack((weights - 1.0, np.hstack(controls) * weights))
+    average = np.full(len(centred), 1 / len(centred))
+    drift = average @ centred
+    centred -= drift
+    gram = centred.T @ centred / len(centred)
+    gram += np.diag(1e-6 * gram.diagonal() + _NEGLIGIBLE**2)  # ignores controls that repeat or are only rounding
+    weights = weights * np.maximum(1.0 - centred @ np.linalg.solve(gram, drift[:, None]), 0.0)
+    return weights / (average @ weights)
+
+
+def split_normals(normals: Array) -> tuple[Array, Array]:
+    """One normal (points,) to shift the main factor's nodes, and the rest (points, n − 1) for the other factors."""
+    shift = min(1, normals.shape[1] - 1)  # it matters less than the first of the other factors
+    return normals[:, shift], np.delete(normals, shift, axis=1)
 
 
 def points_within(budget: int, cost: int, least: int, most: int) -> int:

@@ -14,7 +14,7 @@ from xlmdn.pricing.sample import BINS, Axis, Sample
 
 SCRAMBLES = 8
 _SOBOL_DIMENSIONS = 64  # later dimensions carry too little to repay the cost of scrambling
-_NORMALS_AT_ONCE = 2**20
+_NORMALS_AT_ONCE = 2**21
 _PILOT = 2**15  # levels used to place the bins
 
 

@@ -1,5 +1,6 @@
 """Quoted smiles. Each asset keeps the law that its quotes imply, and a Gaussian copula joins them."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -8,11 +9,13 @@ from xlmdn.arrays import Array
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import cross_area
 from xlmdn.market.smile import SCORES, Smiles
-from xlmdn.pricing import copula
+from xlmdn.pricing import copula, sampling
 from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, where_held
-from xlmdn.pricing.sampling import Sampler, control_weights, factor_nodes, factor_order, points_within, square_root
+from xlmdn.pricing.sampling import Sampler
 
 FINE_SCORES = np.linspace(SCORES[0], SCORES[-1], 16 * (len(SCORES) - 1) + 1)
+_SPACING = FINE_SCORES[1] - FINE_SCORES[0]
+_BELL = np.exp(-0.5 * FINE_SCORES**2) / np.exp(-0.5 * FINE_SCORES**2).sum()
 _AT_NODES = np.searchsorted(SCORES, copula.NODES - 1e-9)
 _SHAPE_SCORES = np.array([-4.0, -3.25, -2.5, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 2.5, 3.25, 4.0])
 _AT_SHAPE = np.searchsorted(SCORES, _SHAPE_SCORES - 1e-9)
@@ -79,40 +82,55 @@ def _refinement() -> Array:
 def level_table(quantiles: Array) -> Array:
     """Each asset's level over its forward at FINE_SCORES, with a mean of exactly 1: (…, n, fine scores)."""
     levels = np.exp(quantiles @ _refinement())
-    bell = np.exp(-0.5 * FINE_SCORES**2)
-    return levels / (levels @ bell / bell.sum())[..., None]
+    return levels / (levels @ _BELL)[..., None]
 
 
-def exposures(forwards: Array, table: Array) -> Array:
-    """How much each holding (n,) moves with its own normal score."""
-    middle, one = len(FINE_SCORES) // 2, round(1 / (FINE_SCORES[1] - FINE_SCORES[0]))
-    return forwards * (table[:, middle + one] - table[:, middle - one])
+def exposures(table: Array) -> Array:
+    """How much each holding moves with its own normal score: (n,)."""
+    middle, one = len(FINE_SCORES) // 2, round(1 / _SPACING)
+    return table[:, middle + one] - table[:, middle - one]
 
 
 def sampler(scenario: Scenarios, base: Scenarios) -> Sampler:
     """Draws of one basket, with its factors ordered as for `base`, so that bumps share their random numbers."""
-    quantiles, correlation = (field[0] for field in marginals(base))
-    order = factor_order(
-        square_root(correlation), exposures(base.discount_and_forwards()[1][0], level_table(quantiles))
-    )
-    quantiles, correlation = (field[0] for field in marginals(scenario))
-    forwards, loadings = scenario.discount_and_forwards()[1][0], square_root(correlation) @ order
-    table = forwards[:, None] * level_table(quantiles)
-    rises, spacing = np.diff(table), FINE_SCORES[1] - FINE_SCORES[0]
-    gross = max(np.abs(forwards).sum(), 1e-300)
+    (base_table, base_root), (table, root) = (_holdings_and_root(each) for each in (base, scenario))
+    return copula_sampler(table, root @ sampling.factor_order(base_root, exposures(base_table)))
+
+
+def _holdings_and_root(scenario: Scenarios) -> tuple[Array, Array]:
+    quantiles, correlation = marginals(scenario)
+    forwards = scenario.discount_and_forwards()[1][0]
+    return forwards[:, None] * level_table(quantiles[0]), sampling.square_root(correlation[0])
+
+
+def basket_levels(table: Array, starts: Array, steps: Array) -> Array:
+    """Σᵢ tableᵢ(startsᵢ + stepsᵢ), linear between entries: (points, nodes), from (n, points) and (n, nodes)."""
+    levels = np.zeros((starts.shape[1], steps.shape[1]))
+    for values, start, step in zip(table, starts, steps, strict=True):
+        places = np.clip(start[:, None] + step, 0, len(values) - 1.001)
+        cells = places.astype(np.intp)
+        levels += values.take(cells) + (places - cells) * np.diff(values).take(cells)
+    return levels
+
+
+def copula_sampler(table: Array, loadings: Array, add_up: Callable[..., Array] = basket_levels) -> Sampler:
+    """Draws of a basket from each holding's value at FINE_SCORES (n, fine scores) and its score's loadings (n, n)."""
+    main, others = loadings[:, :1], loadings[:, 1:]
+    forwards, risks = table @ _BELL, exposures(table)
+    gross, risks = np.abs(forwards).sum() + 1e-300, risks / (np.abs(risks).sum() + 1e-300)
+    own = (others * others).sum(axis=1)
 
     def draw(normals: Array) -> tuple[Array, Array]:
-        first = min(1, len(forwards) - 1)  # as in term.lognormal_sampler
-        nodes, shifts, probabilities = factor_nodes(normals[:, first])
-        starts = np.hstack((shifts, np.delete(normals, first, axis=1))) @ loadings.T - FINE_SCORES[0]
-        levels = np.zeros_like(probabilities)
-        for asset, loading in enumerate(loadings[:, 0]):
-            places = np.clip((starts[:, asset, None] + loading * nodes) / spacing, 0, rises.shape[1] - 1e-9)
-            cells = places.astype(np.intp)
-            levels += table[asset].take(cells) + (places - cells) * rises[asset].take(cells)
-        if len(forwards) == 1:
+        shift, rest = sampling.split_normals(normals)
+        nodes, shifts, probabilities = sampling.factor_nodes(shift)
+        rest, weights = sampling.widen(rest, np.abs(risks) @ others**2)
+        moves = others @ rest.T
+        levels = add_up(table, (moves + main * shifts.T - FINE_SCORES[0]) / _SPACING, main * nodes / _SPACING)
+        if len(table) == 1:
             return levels, probabilities
-        means = (levels * probabilities).sum(axis=1, keepdims=True) * len(levels)
-        return levels, probabilities * control_weights((means - forwards.sum()) / gross)
+        means = (levels * probabilities).sum(axis=1) * len(levels)
+        linear, squares = risks @ moves, risks @ (moves * moves) - risks @ own
+        controls = ((means - forwards.sum()) / gross, linear, linear**2 - ((risks @ others) ** 2).sum(), squares)
+        return levels, probabilities * sampling.controlled(weights, np.stack(controls, axis=1))
 
-    return Sampler(draw, len(forwards), points_within(2**16, len(forwards), 2**10, 2**12), 0.06)
+    return Sampler(draw, len(table), sampling.points_within(2**16, len(table), 2**10, 2**12), 0.06)

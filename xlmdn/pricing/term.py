@@ -7,7 +7,8 @@ from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import cross_area
 from xlmdn.market.vols import TermStructure
 from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, where_held
-from xlmdn.pricing.sampling import Sampler, control_weights, factor_nodes, factor_order, points_within, square_root
+from xlmdn.pricing import sampling
+from xlmdn.pricing.sampling import Sampler, factor_order, square_root
 
 _FACTOR_LEVELS = np.array([-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0])[:, None]
 _CONTROL_LEVELS = np.array([-1.5, 0.0, 1.5])[:, None]
@@ -78,18 +79,22 @@ def lognormal_sampler(forwards: Array, loadings: Array) -> Sampler:
     residual = others @ others.T
     tilts = forwards * np.exp(main * (_CONTROL_LEVELS - 0.5 * main))
     tilts /= np.maximum(np.abs(tilts).sum(axis=1, keepdims=True), 1e-300)
-    spreads = (tilts @ np.expm1(residual) * tilts).sum(axis=1)
+    own, importance = residual.diagonal(), np.abs(tilts[1]) @ others**2
+    log_spreads, spreads = ((tilts @ matrix * tilts).sum(axis=1) for matrix in (residual, np.expm1(residual)))
 
     def draw(normals: Array) -> tuple[Array, Array]:
-        # The main factor's shift matters less than the first residual factor, so it takes the second dimension.
-        first = min(1, len(main) - 1)
-        nodes, shifts, probabilities = factor_nodes(normals[:, first], np.abs(main).max())
-        growth = np.exp(np.delete(normals, first, axis=1) @ others.T - 0.5 * residual.diagonal())
+        shift, rest = sampling.split_normals(normals)
+        nodes, shifts, probabilities = sampling.factor_nodes(shift, np.abs(main).max())
+        rest, weights = sampling.widen(rest, importance)
+        moves = rest @ others.T
+        growth = np.exp(moves - 0.5 * own)
         levels = (growth * np.exp(shifts * main)) @ (forwards * np.exp(main * (nodes[:, None] - 0.5 * main))).T
-        surprises = (growth - 1.0) @ tilts.T
-        return levels, probabilities * control_weights(np.hstack((surprises, surprises**2 - spreads)))
+        # Controls: the first two moments of the basket and of its log, at three levels of the main factor.
+        surprises, log_surprises = (growth - 1.0) @ tilts.T, moves @ tilts.T
+        second = surprises**2 - spreads, log_surprises**2 - log_spreads, (moves * moves - own) @ tilts.T
+        return levels, probabilities * sampling.controlled(weights, surprises, log_surprises, *second)
 
-    return Sampler(draw, len(main), points_within(2**13, 8 // min(len(main), 8), 2**11, 2**13), 0.06)
+    return Sampler(draw, len(main), 2**11 if len(main) < 4 else 2**12, 0.06)
 
 
 def moments(scenario: Scenarios) -> Array:

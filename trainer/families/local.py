@@ -1,0 +1,128 @@
+"""Random baskets under the paper's local vol."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.random import Generator
+
+from trainer.families import labels, markets
+from trainer.families.architecture import Architecture, learner
+from trainer.family import Bounds, Family, Shard
+from xlmdn.arrays import Array
+from xlmdn.errors import InputError
+from xlmdn.market.scenarios import Market, Scenarios
+from xlmdn.market.vols import LocalVol
+from xlmdn.pricing import local
+
+_ROWS = 4  # baskets that share one set of simulated paths
+_TABLE = np.linspace(-4.0, 4.0, 1025, dtype=np.float32)  # log x; beyond it the vol is flat or capped
+_FROM_DATA = ("an asset's average rate less dividend yield", "the bend in an asset's log forward")
+
+
+@dataclass(frozen=True)
+class Ranges(markets.BasketRanges):
+    maturity: tuple[float, float] = (0.0, 2.05)
+    points: int = 4096
+    a_loc: tuple[float, float] = (0.5, 1.5)
+    b_loc: tuple[float, float] = (0.05, 0.5)
+    c_loc: tuple[float, float] = (0.05, 0.4)
+    rate: tuple[float, float] = (-0.02, 0.14)  # instantaneous
+    dividends: tuple[float, float] = (-0.01, 0.13)
+    steps: int = 16  # time steps to maturity, a power of 2
+    history: str = ""  # a file to bootstrap rates and dividends from
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        markets.require_range("a_loc", self.a_loc, 0, 5)
+        markets.require_range("b_loc", self.b_loc, 0, 1)
+        markets.require_range("c_loc", self.c_loc, 0.001, 1)
+        markets.require_range("rate", self.rate, -0.5, 0.5)
+        markets.require_range("dividends", self.dividends, -0.5, 0.5)
+        if not 4 <= self.steps <= 512 or self.steps & (self.steps - 1):
+            raise InputError(f"ranges.steps is {self.steps}. Give a power of 2 from 4 to 512.")
+
+
+def example(ranges: Ranges, generator: Generator) -> Scenarios:
+    count = markets.draw_count(generator, ranges, single=1.5)
+    low, high = np.array([ranges.a_loc, ranges.b_loc, ranges.c_loc]).T
+    # A little beyond each end, then clipped, so that the corners are seen too. Some baskets hold alike assets.
+    alike = generator.choice([0.0, 0.0, 0.0, 0.0, 0.8, 1.0])
+    fractions = alike * generator.uniform(-0.04, 1.04, 3) + (1 - alike) * generator.uniform(-0.04, 1.04, (count, 3))
+    parameters = low + (high - low) * np.clip(fractions, 0, 1)
+    rate, dividends = (
+        markets.draw_curve(generator, ranges.rate, 1),
+        markets.draw_curve(generator, ranges.dividends, count),
+    )
+    if ranges.history:
+        from trainer.history import load
+
+        rate, paid, _ = load(ranges.history).curves(generator, count, ranges.maturity[1])
+        dividends = paid or dividends
+    correlation = markets.draw_correlation(generator, ranges, count)
+    market = Market(markets.names(count), np.ones(count), LocalVol(parameters), correlation, rate, dividends)
+    rows = min(_ROWS, 2 * count - 1)
+    scenarios = Scenarios(market, markets.draw_maturities(generator, ranges, 1).repeat(rows), np.ones((rows, count)))
+    vols = np.sqrt(local.covariance(scenarios)[0].diagonal())
+    scenarios.weights = np.array([markets.draw_weights(generator, vols) for _ in range(rows)])
+    return scenarios
+
+
+@njit(fastmath=True)
+def _walk_table(shocks: Array, log_forward: Array, table: Array) -> Array:
+    steps, count, points = shocks.shape
+    moved = np.zeros((count, points), np.float32)
+    per_entry, last = np.float32(1 / (_TABLE[1] - _TABLE[0])), np.float32(len(_TABLE) - 1.001)
+    for asset in range(count):
+        entries, path = table[asset], moved[asset]
+        for step in range(steps):
+            origin, shock = log_forward[step, asset, 0] - _TABLE[0], shocks[step, asset]
+            for point in range(points):
+                place = min(max((path[point] + origin) * per_entry, np.float32(0)), last)
+                cell = np.uint32(place)
+                part = place - np.float32(cell)
+                constant = entries[cell, 0] + part * entries[cell, 3]
+                linear = entries[cell, 1] + part * entries[cell, 4]
+                square = entries[cell, 2] + part * entries[cell, 5]
+                path[point] += constant + shock[point] * (linear + shock[point] * square)
+    return moved
+
+
+def compiled_walk(shocks: Array, log_forward: Array, parameters: Array, shift: Array, step: float) -> Array:
+    """`local.walk`, compiled, with the scheme's coefficients read from a table."""
+    values = np.stack(local.step_coefficients(_TABLE, parameters, shift, step), axis=2)
+    return _walk_table(shocks, log_forward, np.concatenate((values[:, :-1], np.diff(values, axis=1)), axis=2))
+
+
+def label(scenarios: Scenarios, strikes: Array, normals: labels.Normals, points: int, steps: int) -> Array:
+    shares = labels.forward_shares(scenarios)
+    # The factors are ordered for the average basket, as all of them share the paths.
+    average = Scenarios(scenarios.market, scenarios.maturity[:1], scenarios.weights.mean(axis=0, keepdims=True))
+    draw_assets = local.asset_sampler(average, average, steps, compiled_walk)
+    growth, probabilities = draw_assets(normals.take(points, steps * shares.shape[1], np.float32))
+    return labels.label_rows(strikes, lambda row: ((shares[row] @ growth)[:, None], probabilities))
+
+
+def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
+    points = ranges.points * (labels.PRECISE_FACTOR if precise else 1)
+    steps = ranges.steps * (2 if precise else 1)
+    normals = labels.Normals(generator, points, steps * ranges.assets[1])
+
+    def batches() -> Iterator[labels.Labelled]:
+        while True:
+            scenarios = example(ranges, generator)
+            features = local.features(scenarios, labels.forward_shares(scenarios))
+            strikes = labels.draw_strikes(generator, features)
+            yield features, strikes, label(scenarios, strikes, normals, points, steps)
+
+    return labels.gather(batches(), count)
+
+
+def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
+    stated = {name: list(getattr(ranges, name)) for name in ("a_loc", "b_loc", "c_loc")}
+    drift, bend = (seen[name] for name in _FROM_DATA)
+    return {**ranges.bounds(), **stated, _FROM_DATA[0]: drift, _FROM_DATA[1]: [0.0, bend[1]]}
+
+
+FAMILY = Family("local-1", Ranges, Architecture, draw, trained_range, learner, example)

@@ -1,0 +1,121 @@
+"""Random baskets of fitted smiles under the Gaussian copula."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numba import njit
+from numpy.random import Generator
+
+from trainer.families import labels, markets
+from trainer.families.architecture import Architecture, learner
+from trainer.family import Bounds, Family, Shard
+from trainer.smile_quotes import draw_quotes
+from xlmdn.arrays import Array
+from xlmdn.errors import InputError
+from xlmdn.market.curves import Curve
+from xlmdn.market.scenarios import Market, Scenarios
+from xlmdn.market.smile import Smiles
+from xlmdn.pricing import smile
+from xlmdn.pricing.sampling import factor_order, square_root
+
+_ROWS = 3  # baskets drawn on each market
+_POOL, _MARKETS_PER_POOL = 12, 50  # fitting is slow, so many markets pick their assets from one pool
+_NO_RATE = Curve.flat(np.zeros(1))  # rates only move the forward shares, which the weights already cover
+
+
+@dataclass(frozen=True)
+class Ranges(markets.BasketRanges):
+    maturity: tuple[float, float] = (0.0, 3.05)
+    points: int = 512
+    vol: tuple[float, float] = (0.03, 0.9)  # at the money
+    total_vol: float = 0.95  # the largest σ√T of any asset
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        markets.require_range("vol", self.vol, 0.005, 3)
+        markets.require_range("total_vol", (self.total_vol, self.total_vol), 0.01, 2)
+
+
+def _draw_pool(generator: Generator, ranges: Ranges, size: int) -> tuple[Smiles, float]:
+    """Fitted assets, and a maturity that lies on, between, before or after their tenors."""
+    maturity = max(float(markets.draw_maturities(generator, ranges, 1)[0]), 1 / 365)
+    low, high = ranges.vol
+    top = min(low + (high - low) * generator.choice([0.2, 0.4, 0.5, 0.6, 1.0]), ranges.total_vol / maturity**0.5)
+    quotes = []
+    while len(quotes) < size:
+        earlier, later = maturity * np.exp(generator.uniform((-0.8, 0.01), (-0.01, 0.8)))
+        tenors = ([maturity], [earlier, later], [later], [earlier])[generator.choice(4, p=(0.6, 0.26, 0.08, 0.06))]
+        drawn = draw_quotes(generator, generator.uniform(min(max(low, 0.2 * top), top), top), np.array(tenors))
+        with suppress(InputError):  # noisy quotes that no fit comes near
+            Smiles(["Asset"], [drawn], _NO_RATE, _NO_RATE)
+            quotes.append(drawn)
+    return Smiles(["Asset"] * size, quotes, _NO_RATE, _NO_RATE), maturity
+
+
+def _draw_baskets(generator: Generator, ranges: Ranges, pool: Smiles, size: int, maturity: float) -> Scenarios:
+    count = markets.draw_count(generator, ranges, single=0.35)
+    # Assets of one class have alike smiles, so some baskets repeat a few.
+    kinds = generator.permutation(size)[: size if generator.random() < 0.8 else generator.integers(1, 4)]
+    smiles = pool.select(np.resize(kinds, count))
+    correlation = np.array([markets.draw_correlation(generator, ranges, count) for _ in range(_ROWS)])
+    market = Market(markets.names(count), np.ones(count), smiles, correlation[0], _NO_RATE, _NO_RATE)
+    rows = _ROWS if count > 1 else 1
+    scenarios = Scenarios(market, np.full(rows, maturity), np.ones((rows, count)), correlation[:rows])
+    vols = np.sqrt(smile.covariance(scenarios)[0].diagonal())
+    scenarios.weights = np.array([markets.draw_weights(generator, vols) for _ in range(rows)])
+    return scenarios
+
+
+def example(ranges: Ranges, generator: Generator) -> Scenarios:
+    pool, maturity = _draw_pool(generator, ranges, _POOL)
+    return _draw_baskets(generator, ranges, pool, _POOL, maturity)
+
+
+@njit(fastmath=True)
+def compiled_levels(table: Array, starts: Array, steps: Array) -> Array:
+    """`smile.basket_levels`, compiled."""
+    levels = np.zeros((starts.shape[1], steps.shape[1]))
+    last = table.shape[1] - 1.001
+    for point in range(starts.shape[1]):
+        for asset in range(len(table)):
+            values, start = table[asset], starts[asset, point]
+            for node in range(steps.shape[1]):
+                place = min(max(start + steps[asset, node], 0.0), last)
+                cell = np.uint32(place)
+                levels[point, node] += values[cell] + (place - cell) * (values[cell + np.uint32(1)] - values[cell])
+    return levels
+
+
+def _draw_row(normals: labels.Normals, points: int, tables: Array, correlation: Array, row: int) -> tuple[Array, Array]:
+    table, root = tables[row], square_root(correlation[row])
+    sampler = smile.copula_sampler(table, root @ factor_order(root, smile.exposures(table)), compiled_levels)
+    return sampler.draw(normals.take(points // (2 if len(root) <= 3 else 1), len(root)))
+
+
+def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
+    points = ranges.points * (labels.PRECISE_FACTOR if precise else 1)
+    normals = labels.Normals(generator, points, ranges.assets[1])
+
+    def batches() -> Iterator[labels.Labelled]:
+        while True:
+            pool, maturity = _draw_pool(generator, ranges, _POOL)
+            for _ in range(_MARKETS_PER_POOL // (10 if precise else 1)):
+                scenarios = _draw_baskets(generator, ranges, pool, _POOL, maturity)
+                shares, (quantiles, correlation) = labels.forward_shares(scenarios), smile.marginals(scenarios)
+                features = smile.features_from(scenarios, shares, quantiles, correlation)
+                strikes = labels.draw_strikes(generator, features)
+                tables = shares[..., None] * smile.level_table(quantiles[0])
+                draw_row = partial(_draw_row, normals, points, tables, correlation)
+                yield features, strikes, labels.label_rows(strikes, draw_row)
+
+    return labels.gather(batches(), count)
+
+
+def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
+    return ranges.bounds()
+
+
+FAMILY = Family("smile-1", Ranges, Architecture, draw, trained_range, learner, example)

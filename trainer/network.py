@@ -1,0 +1,131 @@
+"""The shipped mixture density network and its loss."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import silu
+
+from trainer.families.architecture import Architecture
+
+_POOLS = (0, 3)  # the columns of `assets` that weight the pooling: share of the forward, and share of risk
+_NARROWEST, _WIDEST = 0.002, 6.0  # a component's standard deviation, in the basket's
+_PRICE_FLOOR, _DIVERGENCE_FLOOR = 0.03, 1e-4  # below these (basis points; nats) errors count as squares
+_DIVERGENCE_WEIGHT = 3.0
+
+
+class Squash(nn.Module):
+    """Brings features of any size to order 1: linear near their usual values, logarithmic far from them."""
+
+    gain: Tensor
+    offset: Tensor
+    centre: Tensor
+    scale: Tensor
+
+    def __init__(self, count: int) -> None:
+        super().__init__()
+        for name in ("gain", "offset", "centre", "scale"):
+            self.register_buffer(name, torch.ones(count))
+
+    def prepare(self, features: Tensor) -> None:
+        low, middle, high = features[:100_000].quantile(torch.tensor([0.16, 0.5, 0.84]).to(features), dim=0)
+        self.gain.copy_(1 / (0.5 * (high - low)).clamp(min=1e-3))
+        self.offset.copy_(-middle * self.gain)
+        squashed = torch.asinh(features * self.gain + self.offset)
+        self.centre.copy_(squashed.mean(dim=0))
+        self.scale.copy_(1 / squashed.std(dim=0).clamp(min=0.3))
+
+    def forward(self, features: Tensor) -> Tensor:
+        scaled = features * self.gain + self.offset
+        if self.training:  # the same function as torch.asinh, which is ten times slower on a CPU
+            return ((scaled.abs() + (scaled * scaled + 1).sqrt()).log().copysign(scaled) - self.centre) * self.scale
+        return (torch.asinh(scaled) - self.centre) * self.scale
+
+
+class MixtureNetwork(nn.Module):
+    """A small network reads each asset; its outputs are pooled and join the basket's features in a residual one."""
+
+    input_names = ("basket", "assets")
+    pools: Tensor
+    linear_part: Tensor
+    bounded_part: Tensor
+
+    def __init__(self, architecture: Architecture, basket_features: int, asset_features: int) -> None:
+        super().__init__()
+        width, asset_width, self.components = architecture.width, architecture.asset_width, architecture.components
+        self.squash_basket, self.squash_assets = Squash(basket_features), Squash(asset_features)
+        self.read_asset = nn.Sequential(
+            nn.Linear(asset_features, asset_width), nn.SiLU(), nn.Linear(asset_width, asset_width), nn.SiLU()
+        )
+        self.first = nn.Linear(basket_features + len(_POOLS) * asset_width, width)
+        self.hidden = nn.ModuleList(nn.Linear(width, width) for _ in range(architecture.layers - 1))
+        self.last = nn.Linear(width, 3 * self.components)
+        self.register_buffer("pools", torch.eye(asset_features)[:, _POOLS])
+        self.register_buffer("linear_part", torch.tensor([[1.0], [1.0], [0.0]]))
+        self.register_buffer("bounded_part", torch.tensor([[0.0], [0.0], [_WIDEST]]))
+        with torch.no_grad():  # start near a normal law, built of overlapping components
+            places = torch.linspace(-2.2, 2.2, self.components)
+            self.last.weight.mul_(0.1)
+            self.last.bias.copy_(torch.cat((-0.8 * places**2, places, torch.full_like(places, -2.2))))
+
+    def forward(self, basket: Tensor, assets: Tensor) -> Tensor:
+        """(rows, features) and (rows, n, features) give (rows, 3, components)."""
+        weights = (assets @ self.pools).transpose(1, 2)
+        pooled = weights @ self.read_asset(self.squash_assets(assets))
+        return self._mixture(basket, pooled, weights.sum(dim=2, keepdim=True))
+
+    def outputs(self, batch: dict[str, Tensor]) -> Tensor:
+        assets, rows = batch["assets"], len(batch["basket"])
+        owners = torch.repeat_interleave(batch["asset_count"].long())
+        weights, read = assets @ self.pools, self.read_asset(self.squash_assets(assets))
+        sums = [read.new_zeros(rows, read.shape[1]).index_add(0, owners, read * pool[:, None]) for pool in weights.T]
+        totals = weights.new_zeros(rows, len(_POOLS)).index_add(0, owners, weights)
+        return self._mixture(batch["basket"], torch.stack(sums, dim=1), totals[..., None])
+
+    def _mixture(self, basket: Tensor, pooled: Tensor, totals: Tensor) -> Tensor:
+        pooled = (pooled / (totals + 1e-6)).flatten(1)
+        state = silu(self.first(torch.cat((self.squash_basket(basket), pooled), dim=1)))
+        for layer in self.hidden:
+            state = state + silu(layer(state))
+        raw = self.last(state).reshape(-1, 3, self.components)
+        return raw * self.linear_part + (torch.sigmoid(raw) + _NARROWEST / _WIDEST) * self.bounded_part
+
+    def prepare(self, batch: dict[str, Tensor]) -> None:
+        self.squash_basket.prepare(batch["basket"])
+        self.squash_assets.prepare(batch["assets"])
+
+    def loss(self, batch: dict[str, Tensor]) -> Tensor:
+        """Each scenario's root mean square price error, plus the likelihood of its bins, which shapes the density."""
+        prices, probabilities = _prices_and_probabilities(self.outputs(batch), batch)
+        # Errors grow with the basket's deviation. Halfway between absolute and relative error serves all sizes.
+        errors = (prices - batch["prices"]) * (1e4 * (0.25 / (batch["deviation"][:, None] + 0.01)).sqrt())
+        wanted, found = batch["probabilities"].clamp(min=0) + 1e-6, probabilities.clamp(min=0) + 1e-6
+        divergence = (wanted * (wanted / found).log() - wanted + found).sum(dim=1)
+        price_term = (errors.square().mean(dim=1) + _PRICE_FLOOR**2).sqrt()
+        return (price_term + _DIVERGENCE_WEIGHT * (divergence.clamp(min=0) + _DIVERGENCE_FLOOR).sqrt()).mean()
+
+    def price_errors(self, mixture: Tensor, batch: dict[str, Tensor]) -> Tensor:
+        """At the strikes within 2.5 deviations of the median."""
+        batch = {name: field.double() for name, field in batch.items()}
+        prices, _ = _prices_and_probabilities(mixture.double(), batch)
+        deviation = batch["deviation"][:, None]
+        central = (batch["log_strikes"] / deviation + 0.5 * deviation).abs() <= 2.5
+        return 1e4 * (prices - batch["prices"]).abs()[central]
+
+
+def _prices_and_probabilities(mixture: Tensor, batch: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+    """Out-of-the-money prices over the forward (rows, strikes), and the bins between strikes (rows, strikes + 1)."""
+    unit, log_strikes = batch["deviation"][:, None], batch["log_strikes"]
+    log_weights, deviations = mixture[:, 0].log_softmax(dim=1), mixture[:, 2] * unit
+    log_forwards = mixture[:, 1] * unit
+    log_forwards = log_forwards - (log_weights + log_forwards).logsumexp(dim=1, keepdim=True)
+    # Black's formula on (components, strikes, rows): the long axis goes last, where the processor vectorises.
+    weights, log_forwards, deviations = (
+        field.T.contiguous()[:, None] for field in (log_weights.exp(), log_forwards, deviations)
+    )
+    side = torch.where(log_strikes > 0, 1.0, -1.0).to(log_strikes)
+    scale = side.T.contiguous() * -(0.5**0.5)
+    distance = (log_forwards - 0.5 * deviations**2 - log_strikes.T.contiguous()) / deviations
+    in_the_money = 0.5 * (weights * torch.erfc(distance * scale)).sum(dim=0).T
+    held = 0.5 * (weights * log_forwards.exp() * torch.erfc((distance + deviations) * scale)).sum(dim=0).T
+    below = torch.where(side > 0, 1 - in_the_money, in_the_money)
+    ends = torch.zeros_like(unit), torch.ones_like(unit)
+    return side * (held - log_strikes.exp() * in_the_money), below.diff(dim=1, prepend=ends[0], append=ends[1])
