@@ -77,6 +77,7 @@ def test_no_correlation_is_the_identity():
         (100 * np.array(MATRIX), ["row 1, column 1", "percent=correlation"]),
         (0.04 * np.array(MATRIX), ["row 1, column 1", "0.04", "covariance"]),
         (with_cell(MATRIX, 0, 1, 0.6), ["row 1, column 2", "0.6", "0.5", "asymmetric"]),
+        ([[400, 120, 110], [120, 900, 130], [110, 130, 1600]], ["400", "covariance"]),
         (np.tril(MATRIX), ["asymmetric"]),
         (with_cell(LOWER, 2, 0, 3.16), ["row 3, column 1", "3.16", "beyond ±1"]),
         (with_cell(LOWER, 2, 0, None), ["asset 1 and asset 3", "blank"]),

@@ -97,6 +97,11 @@ def test_names_on_one_table_alone_follow_the_order_of_weights(argument):
         {"weights": titled(turned([NAMES, *WEIGHTS]), "Q3 idea")},
         {"weights": turned([[7203, 6758, 9984], *WEIGHTS]), "spots": turned([[9984, 7203, "6758"], [2500, 100, 50]])},
         {"vols": IN_YEARS},
+        {"weights": [["Asset", "Weight"], *turned([[1, 2, 3], *WEIGHTS])], "vols": IN_YEARS},
+        {"weights": turned([["0700", "0005", "0941"], *WEIGHTS]), "spots": [["0700", "0005", "0941"], *SPOTS]},
+        {"weights": [["INF", "NAN", "TRUE"], *WEIGHTS], "vols": [["Tenor", "Inf", "Nan", "True"], *VOLS]},
+        {"weights": [NAMES, *WEIGHTS], "vols": [["Other", *NAMES, "Expiry"], *([9, *r[1:], r[0]] for r in IN_YEARS)]},
+        {"rate": [["Rate", "Currency", "Tenor"], *([rate, "USD", tenor] for tenor, rate in RATE)]},
         {"vols": [["Tenor", "Stock", "Bond", "Time"], *VOLS]},
         {"vols": turned(IN_YEARS)},
         {"vols": turned([["Tenor", *NAMES], *IN_YEARS])},
@@ -295,6 +300,12 @@ def test_a_missing_first_weight_is_refused_even_when_no_table_counts_the_assets(
     flat = {"vols": 0.2, "correlation": 0.5, "dividends": None, "spots": None}
     assert_refused(lambda: read(weights=[["Bank of X", None], ["B", 0.5]], **flat), "weights", "(Bank of X)", "blank")
     assert read(weights=[["Tech basket", None], ["B", 0.5]], **flat)[0].names == ("B",)
+
+
+def test_tenors_are_not_mistaken_for_assets_called_1_and_2():
+    pair = {"weights": [["Asset", "Weight"], [1, 0.5], [2, 0.5]], "correlation": 0, "dividends": 0, "spots": 0}
+    market, _ = read(**pair, vols=[[tenor, 0.2, 0.3] for tenor in (0.5, 1, 2)])
+    assert market.vols.curve.quotes.tolist() == [[0.2, 0.3]] * 3
 
 
 def test_a_bare_two_by_two_rate_is_columns():

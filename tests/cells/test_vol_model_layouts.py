@@ -62,6 +62,9 @@ def test_local_vol_parameters_are_found_by_header_and_never_scaled(vols, options
         ([["Asset", "Tenor", 80, 90, 100, 120], *GRID[1:]], None, ["90%"]),
         (with_cell(GRID, 0, 2, "25D put"), None, ["row 1, column 3", "25D put"]),
         (with_cell(GRID, 3, 4, None), None, ["(B)", "no quote"]),
+        (with_cell(BY_STRIKE, 4, 0, None), None, ["row 5, column 1", "blank"]),
+        (with_cell(BY_STRIKE, 0, 2, "Strike (%)"), None, ["Strike (%)", "Moneyness"]),
+        (with_cell(BY_MONEYNESS, 0, 2, "Forward moneyness"), None, ["Forward moneyness"]),
         (GRID[:1], None, ["no quotes"]),
     ],
     ids=lambda value: str(value)[:30],
@@ -74,6 +77,8 @@ def test_bad_local_vols_and_smiles_are_refused(vols, options, fragments):
     ("vols", "options"),
     [
         (BY_STRIKE, None),
+        (with_cell(BY_STRIKE, 7, 2, 1), None),
+        ([["Date", *BY_STRIKE[0]], *([46377, *row] for row in BY_STRIKE[1:])], None),
         (GRID, None),
         (titled(framed(spaced(GRID))), None),
         ([["ASSET", "tenor", "80%", "90 %", "ATM", "120%"], *GRID[1:]], None),

@@ -18,7 +18,7 @@ _QUANTITY_WORDS = (
     "vol vols volatility volatilities implied atm iv sigma σ dividend dividends div divs yield yields rate rates zero "
     "weighting weightings allocation holding holdings quantity shares notional last close corr rho ρ flat structure "
     "weight weights units spot spots price prices level value values quote quotes mid correlation correlations matrix "
-    "basket portfolio curve annual percent pct in of"
+    "strike strikes moneyness basket portfolio curve annual percent pct in of"
 )
 _HEADINGS = frozenset(_QUANTITY_WORDS.split()) | NAME_HEADERS | TENOR_HEADERS
 _SMALLEST_CODE = 1000  # whole numbers from here up can be tickers, as in Tokyo or Seoul
@@ -111,7 +111,8 @@ def is_name(cell: Cell, known: frozenset[str]) -> bool:
     if kind(cell) == "text" or (known and name_key(cell) in known):
         return True
     size = magnitude(cell)
-    return size >= _SMALLEST_CODE and size.is_integer()
+    is_padded = isinstance(cell, str) and cell.isdigit() and cell.startswith("0") and size > 0  # Hong Kong's 0700
+    return (is_padded or size >= _SMALLEST_CODE) and size.is_integer()
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

@@ -99,7 +99,9 @@ def _are_names(edge: Sequence[Cell], known: frozenset[str]) -> bool:
 def _find_layout(table: Table, size: int, known: frozenset[str]) -> _Layout:
     height, width = table.shape
     top, side = (_are_names(edge, known) for edge in (table.rows[0], table.column(0)))
-    if top and side:  # the corner belongs to one edge at most
+    if top and side and kind(table.rows[0][0]) == "number":  # large covariances, not tickers
+        top = side = False
+    elif top and side:  # the corner belongs to one edge at most
         top, side = (any(_is_name(cell, known) for cell in edge[1:]) for edge in (table.rows[0], table.column(0)))
     if top and side:
         return _named_on_both_sides(table)

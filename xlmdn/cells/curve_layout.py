@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from xlmdn.cells.assets import NAME_HEADERS, TENOR_HEADERS, is_heading, is_name, words
+from xlmdn.cells.assets import NAME_HEADERS, TENOR_HEADERS, is_heading, is_name, is_tenor_heading, words
 from xlmdn.cells.table import Table, filled
 from xlmdn.cells.values import LONGEST_TENOR, Cell, is_date, kind, magnitude, name_key
 from xlmdn.errors import InputError
@@ -24,6 +24,7 @@ def find_curve(table: Table, width: int, known: frozenset[str], percent: bool) -
     """The layout of a table without titles, where `width` columns of quotes are expected if it has no names."""
     if _lies_across(table, width, known, percent):
         table = table.transposed()
+    table = _tenors_first(table, known)
     first = 0
     while first < len(table.rows) - 1 and _is_header(table.rows[first], known):
         first += 1
@@ -47,6 +48,15 @@ def tenor_unit(headers: Sequence[Cell]) -> str:
     """The unit that a header such as "Tenor (days)" gives to plain numbers."""
     found = {word for cell in headers for word in words(cell)}
     return next((unit for unit in ("days", "weeks", "months") if unit in found), "years")
+
+
+def _tenors_first(table: Table, known: frozenset[str]) -> Table:
+    """With the column that is headed as tenors in front, so that no asset's quotes pass for tenors."""
+    header = table.rows[0]
+    headed = [column for column, cell in enumerate(header) if is_tenor_heading(cell, known)]
+    if not headed or headed[0] == 0 or kind(header[0]) != "text" or kind(table.rows[-1][0]) in ("label", "date"):
+        return table
+    return table.select([headed[0], *range(headed[0]), *range(headed[0] + 1, len(header))])
 
 
 def _headers(lines: list[list[Cell]], known: frozenset[str]) -> list[Cell] | None:
@@ -78,6 +88,8 @@ def _lies_across(table: Table, width: int, known: frozenset[str], percent: bool)
     if min(height, breadth) == 1:
         return breadth == 1
     top, side = table.rows[0][:_SAMPLE], [row[0] for row in table.rows[:_SAMPLE]]
+    if kind(top[0]) == "number":  # then both edges hold tenors or quotes, even if the assets are called 1, 2, 3
+        known = frozenset()
     across, down = _tenor_evidence(top[1:], known), _tenor_evidence(side[1:], known)
     if kind(top[0]) in ("text", "blank") and across >= 1 and down == 2 and breadth > 2:
         return True  # dated rows under tenors in years

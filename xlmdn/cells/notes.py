@@ -7,6 +7,7 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.cells.assets import Reading, listing
 from xlmdn.cells.options import Options
+from xlmdn.cells.simple_rates import SimpleCurve
 from xlmdn.market.curves import Curve
 from xlmdn.market.scenarios import Market
 from xlmdn.market.vols import LocalVol, TermStructure
@@ -17,14 +18,14 @@ def explain(readings: dict[str, Reading], market: Market, options: Options) -> I
     yield "Assets", f"{len(market.names)}: {listing(market.names, 12)}"
     for argument, reading in readings.items():
         parts = [reading.layout]
-        if reading.names:
-            parts.append("matched by name" if readings["weights"].names else "named, and taken in the order of weights")
-        elif reading.by_position and argument != "weights":
-            parts.append("in the order of weights")
+        if argument == "weights":
+            parts.append("with names" if reading.names else "without names")
+        elif reading.names and readings["weights"].names:
+            parts.append("matched by name")
+        elif reading.names or reading.by_position:
+            parts.append("taken to be in the order of weights")
         if argument in options.percent and not isinstance(reading.value, LocalVol):
             parts.append("plain numbers are percentages")
-        if argument == "weights" and reading.names:
-            parts[1] = "with names"
         yield argument.title(), "; ".join([*parts, *_contents(argument, reading.value, market, options)])
         if reading.remark:
             yield f"{argument.title()} repair", reading.remark
@@ -35,7 +36,9 @@ def explain(readings: dict[str, Reading], market: Market, options: Options) -> I
 def _contents(argument: str, value: object, market: Market, options: Options) -> Iterator[str]:
     if isinstance(value, TermStructure):
         value = value.curve
-    if isinstance(value, Curve):
+    if isinstance(value, SimpleCurve):
+        yield f"simple compounding, {_curve(value.as_quoted)}"
+    elif isinstance(value, Curve):
         yield _curve(value)
         if argument == "rate" and options.compounding != "continuous":
             yield f"converted from {options.compounding} to continuous compounding"

@@ -11,35 +11,15 @@ from xlmdn.cells.curve_layout import CurveLayout, find_curve
 from xlmdn.cells.curves import FLAT, describe, plain_curve, read_quotes, yield_rule
 from xlmdn.cells.memory import remembered
 from xlmdn.cells.options import Options
+from xlmdn.cells.simple_rates import SimpleCurve
 from xlmdn.cells.table import Table
-from xlmdn.cells.values import LONGEST_TENOR, date_readings, is_date, kind, magnitude, name, number, shown
+from xlmdn.cells.values import date_readings, is_date, kind, magnitude, name, number, shown
 from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve
 
 _RATE = yield_rule("rate")
 _PERIODS = {"annual": 1, "semiannual": 2}
 _CURE = "Give one number, or tenors (6M, 1Y, …) and zero rates in two columns or two rows."
-
-
-class _SimpleCurve(Curve):
-    """Simple rates. Outside the tenors it is the simple quote that stays flat, so the continuous rate does not."""
-
-    __slots__ = ("_ends",)
-
-    def __init__(self, tenors: Array, simple: Array) -> None:
-        self._ends = (tenors[0], simple[0]), (tenors[-1], simple[-1])
-        # Engines that step through time read the path, so it follows the flat quotes closely too.
-        outside = np.geomspace(1 / 365, LONGEST_TENOR, 120)
-        outside = outside[(outside < tenors[0] * 0.99) | ((outside > tenors[-1] * 1.01) & (outside * simple[-1] > -1))]
-        knots = np.union1d(tenors[tenors > 0], outside)
-        super().__init__(knots, (_simple_interest(np.interp(knots, tenors, simple), knots) / knots)[:, None])
-
-    def integral(self, maturity: Array) -> Array:
-        total = super().integral(maturity)
-        (first, short_rate), (last, long_rate) = self._ends
-        for outside, rate in ((maturity < first, short_rate), (maturity > last, long_rate)):
-            total[outside, 0] = _simple_interest(rate, maturity[outside])
-        return total
 
 
 def read_rate(value: Any, options: Options) -> Reading:
@@ -94,18 +74,7 @@ def _choose_curve(layout: CurveLayout, asof: date | None) -> tuple[int, str]:
 def _continuous(tenors: Array, quotes: Array, options: Options) -> Curve:
     instantaneous = options.curves == "instantaneous"
     if options.compounding == "simple" and not instantaneous:  # over an instant, simple and continuous agree
-        return _SimpleCurve(tenors, quotes)
+        return SimpleCurve(tenors, quotes)
     if periods := _PERIODS.get(options.compounding):
         quotes = periods * np.log1p(quotes / periods)
     return Curve(tenors, quotes[:, None], instantaneous)
-
-
-def _simple_interest(rate: Array, time: Array) -> Array:
-    """log(1 + rate · time)."""
-    accrued = rate * time
-    if (accrued <= -1).any():
-        raise InputError(
-            f"rate: a simple rate of {np.min(rate):.2%} loses more than the principal in {time[accrued <= -1][0]:g} "
-            "years. Check the rate, or choose another compounding= in options."
-        )
-    return np.log1p(accrued)

@@ -10,7 +10,7 @@ from xlmdn.cells.assets import NAME_HEADERS, TENOR_HEADERS, Basket, Reading, is_
 from xlmdn.cells.curve_layout import tenor_unit
 from xlmdn.cells.options import Options
 from xlmdn.cells.table import Table, filled, is_blank
-from xlmdn.cells.values import AMOUNT, VOL, Rule, kind, name_key, number, shown, years
+from xlmdn.cells.values import AMOUNT, VOL, Rule, kind, name_key, number, shown, unexpected, years
 from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _STRIKE = AMOUNT._replace(low=1e-30, too_low="is not above 0. Give a positive strike, or remove the quote.")
 _MONEYNESS = Rule(1e-6, 999, *["is not a moneyness. Give strike ÷ spot, such as 0.9 or 90%."] * 2)
-_ANY_STRIKE = 0.0  # of an asset with no strikes at all, whose smiles are flat
+_ANY_STRIKE = 1.0  # for an asset with no strikes at all, whose smiles are flat
 _FAR = 5.0  # strikes that are all this many times above or below the spot are in other units
 _ROLES = {
     "strike": {"strike", "strikes"},
@@ -41,10 +41,11 @@ class QuotedSmiles(NamedTuple):
         assets = []
         for asset, spot, (tenors, strikes, vols) in zip(names, spots.tolist(), self.quotes, strict=True):
             moneyness = strikes / spot if self.in_strikes else strikes
-            if strikes[0] == _ANY_STRIKE:
-                moneyness = np.ones(len(vols))
-            elif max(listed := moneyness.tolist()) < 1 / _FAR or min(listed) > _FAR:
-                raise self._far_from_the_money(asset, spot, strikes)
+            listed = moneyness.tolist()
+            if max(listed) < 1 / _FAR or min(listed) > _FAR:
+                if len(set(tenors.tolist())) < len(tenors):
+                    raise self._far_from_the_money(asset, spot, strikes)
+                moneyness = np.ones(len(vols))  # one quote a tenor is flat, whatever its strike
             assets.append(SmileQuotes(tenors, moneyness, vols))
         return Smiles(names, assets, rate, dividends)
 
@@ -67,8 +68,7 @@ def is_smile_header(keys: list[str]) -> bool:
         return sum(role is not None for role in roles) > 1
     # A term structure may have an asset called Stock, but no number beside it in the header.
     has_moneyness = "vol" in roles or any(kind(key) in ("blank", "number") for key in keys)
-    named = [role for key, role in zip(keys, roles, strict=True) if role and is_heading(key, frozenset())]
-    return "asset" in named and "tenor" in named and has_moneyness
+    return "asset" in roles and "tenor" in roles and has_moneyness
 
 
 def read_smiles(table: Table, basket: Basket, options: Options) -> Reading:
@@ -87,16 +87,23 @@ def read_smiles(table: Table, basket: Basket, options: Options) -> Reading:
 
 
 def _role(key: str) -> str | None:
-    found = words(key)
-    return next((role for role, headers in _ROLES.items() if found & headers), None) if len(found) <= 3 else None
+    """What a header stands for. "Implied vol" is the vol; "Forward moneyness" is not the moneyness."""
+    if not is_heading(key, frozenset()):
+        return None
+    return next((role for role, headers in _ROLES.items() if words(key) & headers), None)
 
 
 def _columns(table: Table) -> dict[str, int]:
+    keys = [name_key(cell) for cell in table.rows[0]]
     columns: dict[str, int] = {}
-    for column, cell in enumerate(table.rows[0]):
-        role = _role(name_key(cell))
-        if role is not None and columns.setdefault(role, column) != column:
+    for column, key in enumerate(keys):
+        role = _role(key)
+        if role is None or (role in keys and key != role):  # beside Tenor, Date is a remark
+            continue
+        if columns.setdefault(role, column) != column:
             raise table.refusal(0, column, f"is a second {role} column. Keep one. {_LAYOUTS}")
+        if role == "strike" and "%" in key:
+            raise table.refusal(0, column, "heads percentages. Head it Moneyness, and give 0.9 or 90%.")
     if {"strike", "moneyness"} <= columns.keys():
         raise table.refusal(0, columns["moneyness"], "stands beside a Strike column. Keep one of the two.")
     for role in ("tenor", "vol") if columns.keys() & {"strike", "moneyness"} else ("tenor",):
@@ -122,10 +129,12 @@ def _grid_columns(table: Table, columns: dict[str, int]) -> list[tuple[int, floa
 
 
 def _rows_by_asset(table: Table, columns: dict[str, int], quote_columns: list[int]) -> list[list[int]]:
-    """The rows of each asset, in order of appearance. A name stands for the rows below it, as in merged cells."""
+    """The rows of each asset, in order of appearance. A name written only once stands for the rows below it."""
     rows_of: dict[str, list[int]] = {}
     header = [name_key(cell) for cell in table.rows[0]]
     current = None if "asset" in columns else ""
+    owners = [name_key(cell) for cell in filled(table.column(columns.get("asset", 0))[1:])]
+    named_once = "asset" not in columns or len(set(owners)) == len(owners)
     for row, cells in enumerate(table.rows[1:], 1):
         if name_key(cells[columns["tenor"]]) == header[columns["tenor"]]:  # over another asset's block
             if [name_key(cell) for cell in cells] != header:
@@ -134,8 +143,8 @@ def _rows_by_asset(table: Table, columns: dict[str, int], quote_columns: list[in
             continue
         has_quotes = not is_blank([cells[column] for column in quote_columns])
         owner = cells[columns["asset"]] if "asset" in columns else None
-        if kind(owner) == "fault" or (kind(owner) == "blank" and current is None and has_quotes):
-            raise table.refusal(row, columns["asset"], "is no asset's name. Name the asset of these quotes.")
+        if kind(owner) == "fault" or (kind(owner) == "blank" and has_quotes and (current is None or not named_once)):
+            raise table.refusal(row, columns["asset"], unexpected(owner, "a name", "Name the asset of these quotes."))
         if kind(owner) != "blank":
             current = name_key(owner)
         if current is not None:

@@ -14,7 +14,7 @@ from xlmdn.errors import InputError
 _MAX_ROWS = 200_000
 _HEADER_DEPTH = 30  # filled rows in which a header is looked for
 _SEQUENCES = (list, tuple, range, np.ndarray)
-_DATELINE = re.compile(r"\b(as ?of|as at|valuation|updated)\b")
+_DATELINE = re.compile(r"\b(as ?of|as at|valuation|updated|\w+ date)\b")
 
 T = TypeVar("T")
 
@@ -130,11 +130,14 @@ class Table:
 
     def below(self, count: int) -> "Table":
         """Without the first rows, and without the columns that are then blank."""
-        rows, places = self.rows[count:], self.column_places
-        kept = [column for column in range(len(places)) if any(kind(row[column]) != "blank" for row in rows)]
-        if len(kept) < len(places):
-            rows, places = [[row[column] for column in kept] for row in rows], [places[column] for column in kept]
-        return Table(self.argument, rows, self.row_places[count:], places, self.extent, self.turned)
+        rows, width = self.rows[count:], len(self.column_places)
+        table = Table(self.argument, rows, self.row_places[count:], self.column_places, self.extent, self.turned)
+        kept = [column for column in range(width) if any(kind(row[column]) != "blank" for row in rows)]
+        return table if len(kept) == width else table.select(kept)
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        rows = [[row[column] for column in columns] for row in self.rows]
+        return replace(self, rows=rows, column_places=[self.column_places[column] for column in columns])
 
     def without_titles(self, keep: Callable[["Table"], bool] = lambda table: False) -> "Table":
         """Without the title lines on top. Lone text straight above the numbers stays if `keep(table)` says so."""

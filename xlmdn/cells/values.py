@@ -27,7 +27,7 @@ _COM_ERRORS |= {2048: "#UNKNOWN!", 2049: "#FIELD!", 2050: "#CALC!", 2051: "#BUSY
 ABOVE_ERRORS = float(_COM_ERROR_ZERO + 3000)
 """A float above this is not an error code."""
 _ERROR_TEXT = re.compile(r"#(n/a.*|nv|getting_data|[^\W\d][\w/]*[!?]|#+)|err:\d+")
-_NO_VALUE = {"true", "false", "n/a", "nan", "inf", "-inf", "infinity", "null", "tbd", "-", "--", "?"}
+_NO_VALUE = {"n/a", "-", "--", "?"}
 _TENOR_CURE = "Give years (0.5), a label (6M) or a date (2027-06-30)."
 
 

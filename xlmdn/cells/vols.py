@@ -39,8 +39,7 @@ def read_vols(value: Any, basket: Basket, options: Options) -> Reading:
 def _read_vols(value: Any, basket: Basket, options: Options) -> Reading:
     table = Table.required(value, "vols")
     if (header := find_header(table.rows, _is_local_header)) is not None:
-        across = sum(map(_is_local_header, ([key] for key in _keys(table.rows[header])))) > 1
-        if not across and find_header(table.rows[header + 1 :], _is_local_header) is not None:
+        if find_header(table.rows[header + 1 : header + 2], _is_local_header) is not None:  # a column per asset
             table, header = table.without_titles().transposed(), 0
         return _read_local(table.below(header), basket, options)
     if (header := find_header(table.rows, is_smile_header)) is not None:
@@ -49,16 +48,12 @@ def _read_vols(value: Any, basket: Basket, options: Options) -> Reading:
     return reading._replace(value=TermStructure(reading.value))
 
 
-def _keys(cells: Any) -> list[str]:
-    return [name_key(cell).replace(" ", "_") for cell in cells]
-
-
 def _is_local_header(keys: list[str]) -> bool:
     return any(key.replace(" ", "_") in _LOCAL_RULES for key in keys)
 
 
 def _read_local(table: Table, basket: Basket, options: Options) -> Reading:
-    keys = _keys(table.rows[0])
+    keys = [name_key(cell).replace(" ", "_") for cell in table.rows[0]]
     for parameter in _LOCAL_RULES:
         if keys.count(parameter) != 1:
             raise InputError(
