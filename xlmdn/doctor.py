@@ -19,7 +19,12 @@ from xlmdn.files import shipped
 _REINSTALL = "Install xlmdn again, as its README says."
 _VISUAL_CPP = "On Windows, install the latest Microsoft Visual C++ Redistributable (x64). Otherwise, "
 _LIBRARIES = ("numpy", "scipy.special", "formualizer", "lxml.etree", "openpyxl", "pyopenvba", "xlsxwriter", "xlwings")
-_DEFAULT_MODELS = ("term", "local", "smile")
+# The models that formulas use by default, each with vols well inside its range.
+_DEFAULT_MODELS: dict[str, object] = {
+    "term": 0.2,
+    "local": [["a_loc", "b_loc", "c_loc"], [1.0, 0.2, 0.25], [0.9, 0.3, 0.3]],
+    "smile": [["Asset", "Tenor", "80%", "100%", "120%"], ["A", 1, 0.24, 0.2, 0.18], ["B", 1, 0.28, 0.25, 0.24]],
+}
 _ON_WINDOWS = sys.platform == "win32"
 
 
@@ -88,12 +93,16 @@ def _onnxruntime() -> str:
 
 
 def _model(name: str) -> str:
+    from xlmdn.formulas import evaluate
     from xlmdn.pricing.network import Network
 
     path = shipped("models") / f"{name}.onnx"
     if not path.is_file():
         raise InputError(f"{path} is missing.")
-    return f"intact, with a measured median error of {Network(path).card.errors['median_bp']:.2g} bp"
+    card = Network(path).card
+    if name in _DEFAULT_MODELS:  # an intact file may still not fit this release's features
+        evaluate("MDN_CALL", 1, 1, [[0.5, 0.5]], _DEFAULT_MODELS[name], 0.5, 0.02, 0, None, "engine=network")
+    return f"intact, with a measured median error of {card.errors['median_bp']:.2g} bp"
 
 
 def _known_price(engine: str) -> str:

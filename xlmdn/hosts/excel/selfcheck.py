@@ -38,8 +38,7 @@ def checks() -> list[Check]:
     d2 = log(forward / _STRIKE) / _VOL - _VOL / 2
     call = discount * (forward * normal.cdf(d2 + _VOL) - _STRIKE * normal.cdf(d2))
     put, median = call - discount * (forward - _STRIKE), forward * exp(-(_VOL**2) / 2)
-    option, refused = f"{_STRIKE},{_ONE_ASSET}", f"MDN_CALL(1,1,1,-{_VOL},0,0)"
-    curves = f"{_DIVIDEND},{_SPOT}"
+    option, curves = f"{_STRIKE},{_ONE_ASSET}", f"{_DIVIDEND},{_SPOT}"
     return [
         Check("Call", f"MDN_CALL({option})", call, 0.01),
         Check("Put", f"MDN_PUT({option})", put, 0.01),
@@ -58,8 +57,8 @@ def checks() -> list[Check]:
         Check("Book", f"SUM(MDN_BOOK(Market!H1:K3,{_VOL},0,{_RATE},{curves}))", call + put, 0.02),
         Check("Simulated price", f"INDEX(MDN_VERIFY(100,{_KREKEL}),1,2)", KREKEL_PRICE, KREKEL_TOLERANCE),
         Check("Explanation's columns", f"COLUMNS(MDN_EXPLAIN({_KREKEL}))", 2, 0),
-        Check("Refusal is an error value", f"IF(ISERROR({refused}),1,0)", 1, 0),
-        Check("Refusal has words", f'IF(ISERROR(SEARCH("vols",INDEX(MDN_ERRORS({refused}),1,1))),0,1)', 1, 0),
+        Check("Refusal is an error value", "IF(ISERROR(Market!P5),1,0)", 1, 0),
+        Check("Refusal is listed", 'SUM(IF(ISNUMBER(SEARCH("Market!P5",MDN_ERRORS(Market!P5))),1,0))', 1, 0),
         Check("Error inside an array", f'IF(ISERROR(INDEX(MDN_CALL({{105;"x"}},{_ONE_ASSET}),2,1)),1,0)', 1, 0),
         Check("Whole columns", f"MDN_CALL({_STRIKE},1,1,{_VOL},0,Market!M:N,{curves})", call, 0.01),
         Check("Skipped argument", f"MDN_CALL(0,1,1,{_VOL},0,{_RATE},,{_SPOT})", _SPOT, 1e-6),
@@ -87,6 +86,8 @@ def write(path: Path) -> None:
                 market.write_row(f"{column}{row}", cells)
         market.write_string("P1", "Rate")
         market.write_number("P2", _CURRENCY_RATE, book.add_format({"num_format": "$0.00"}))
+        market.write_string("P4", "A negative vol, to be refused")
+        market.write_dynamic_array_formula("P5", "=MDN_CALL(1,1,1,-0.2,0,0)")
 
 
 def failures(results: list[Any]) -> list[str]:

@@ -40,22 +40,21 @@ Private server As Object
 Private startedWith As String
 Private nextStart As Date
 
-' True when answer holds the function's result. A process that has died is replaced, and asked again.
-Public Function Ask(ByVal functionName As String, ByRef sent As Variant, ByRef answer As Variant) As Boolean
-    If AskOnce(functionName, sent, answer) Then
-        Ask = True
-    Else
-        Ask = AskOnce(functionName, sent, answer)
-    End If
+' The function's result, or Empty with the reason in Failure. A process that has died is replaced, and asked again.
+Public Function Ask(ByVal functionName As String, ByRef sent As Variant) As Variant
+    Dim answer As Variant
+
+    answer = AskOnce(functionName, sent)
+    If IsEmpty(answer) Then answer = AskOnce(functionName, sent)
+    Ask = answer
 End Function
 
-Private Function AskOnce(ByVal functionName As String, ByRef sent As Variant, ByRef answer As Variant) As Boolean
+Private Function AskOnce(ByVal functionName As String, ByRef sent As Variant) As Variant
     If server Is Nothing Then StartPython
     If server Is Nothing Then Exit Function
     On Error GoTo Failed
     ' No workbook goes with the call: given one, xlwings would look in its sheets for Python code.
-    answer = server.CallUDF(UDF_MODULE, (functionName), (sent))
-    AskOnce = True
+    AskOnce = server.CallUDF(UDF_MODULE, (functionName), (sent))
     Exit Function
 Failed:
     Failure = "Python gave no answer. Run 'xlmdn doctor' in a terminal. " & Err.Description

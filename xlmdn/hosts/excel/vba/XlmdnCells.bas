@@ -27,7 +27,7 @@ Public Function XlmdnCall(ByVal functionName As String, ByRef given As Variant) 
     last = UBound(given)
     ReDim sent(0 To last + 2)
     For i = 0 To last
-        sent(i) = ValuesOf(given(i), uses1904)
+        sent(i) = ValuesOf(uses1904, given(i))
     Next i
     ' MDN_ERRORS only waits for its cells, so they need not cross.
     If functionName = "MDN_ERRORS" Then sent(0) = Empty
@@ -38,7 +38,8 @@ Public Function XlmdnCall(ByVal functionName As String, ByRef given As Variant) 
     End If
     sent(last + 2) = uses1904
 
-    If XlmdnLink.Ask(functionName, sent, answer) Then
+    answer = XlmdnLink.Ask(functionName, sent)
+    If Not IsEmpty(answer) Then
         MarkRefusals answer
         XlmdnCall = answer
     ElseIf functionName = "MDN_ERRORS" Or functionName = "MDN_EXPLAIN" Then
@@ -46,11 +47,11 @@ Public Function XlmdnCall(ByVal functionName As String, ByRef given As Variant) 
     Else
         XlmdnCall = CVErr(xlErrValue)
         ' Should a new process start, it keeps this cell's words for MDN_ERRORS.
-        XlmdnLink.Ask "record_failure", Array(sent(last + 1), functionName, XlmdnLink.Failure), answer
+        XlmdnLink.Ask "record_failure", Array(sent(last + 1), functionName, XlmdnLink.Failure)
     End If
 End Function
 
-Private Function ValuesOf(ByRef argument As Variant, ByRef uses1904 As Boolean) As Variant
+Private Function ValuesOf(ByRef uses1904 As Boolean, Optional ByRef argument As Variant) As Variant
     Dim block As Range
 
     If Not IsObject(argument) Then

@@ -64,7 +64,9 @@ Private Function MendCell(ByVal cell As Object) As Boolean
     MendCell = True
     If Not cell.HasFormula Then Exit Function
     If InStr(1, cell.Formula, "MDN_", vbTextCompare) = 0 Then Exit Function
-    If cell.HasArray And Not Spills(cell) Then
+    If cell.Worksheet.ProtectContents And cell.Locked Then
+        MendCell = False
+    ElseIf cell.HasArray And Not Spills(cell) Then
         If cell.Address <> cell.CurrentArray.Cells(1, 1).Address Then Exit Function
         cell.CurrentArray.FormulaArray = WithoutPaths(cell.FormulaArray)
     ElseIf HasFormula2(cell) Then

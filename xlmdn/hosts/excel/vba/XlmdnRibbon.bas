@@ -7,7 +7,8 @@ Private Const TITLE As String = "xlmdn"
 Public Sub XlmdnOnTemplate(ByVal control As IRibbonControl)
     Dim folder As Variant
 
-    If Not XlmdnLink.Ask("templates_folder", Array(), folder) Then
+    folder = XlmdnLink.Ask("templates_folder", Array())
+    If IsEmpty(folder) Then
         MsgBox XlmdnLink.Failure, vbExclamation, TITLE
         Exit Sub
     End If

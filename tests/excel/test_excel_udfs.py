@@ -1,0 +1,85 @@
+"""The UDFs, through xlwings' own Windows call path."""
+
+import datetime
+import io
+from importlib import import_module
+from math import erf, sqrt
+from types import SimpleNamespace
+
+import pytest
+from excel_path import ERROR_NUMBERS, call_udf, server
+
+from xlmdn import CellError, evaluate
+from xlmdn.formulas.table import CATEGORY, FUNCTIONS
+from xlmdn.hosts.excel.protocol import UDF_MODULE
+
+REFUSED = CellError("#VALUE!")
+BLACK = pytest.approx(erf(0.1 / sqrt(2)), abs=1e-4)  # at the money, 20%, one year
+EXAMPLES = {
+    "strike": 1.0,
+    "level": [[0.9], [1.1]],
+    "probability": [[0.1, 0.9]],
+    "price": 0.1,
+    "count": 5,
+    "payoff": [[0, 0], [1, 0], [2, 1]],
+    "trades": [["Type", "Strike", "Maturity", "A", "B"], ["call", 1, 1, 0.5, 0.5], ["put", 1, "6M", 1, None]],
+    "maturity": "1Y",
+    "weights": [["A", 0.5], ["B", 0.5]],
+    "vols": [["Tenor", "A", "B"], ["6M", 0.2, 0.3], ["2Y", 0.22, 0.28]],
+    "correlation": 0.4,
+    "rate": 0.03,
+}
+
+
+@pytest.fixture
+def udfs():
+    server()
+    return import_module(UDF_MODULE)
+
+
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "MDN_ERRORS"])
+def test_crossing_changes_no_digit_and_no_shape(name):
+    arguments = [EXAMPLES[argument.name] for argument in FUNCTIONS[name].arguments if not argument.optional]
+    assert call_udf(name, *arguments) == evaluate(name, *arguments)
+
+
+def test_xlwings_sees_every_function_with_its_help(udfs):
+    from xlwings.udfs import generate_vba_wrapper
+
+    wrappers = io.StringIO()
+    generate_vba_wrapper(UDF_MODULE, udfs, wrappers, SimpleNamespace(Name="xlmdn.xlam"))
+    for name, function in FUNCTIONS.items():
+        record = getattr(udfs, name).__xlfunc__
+        assert (record["category"], record["ret"]["doc"], record["volatile"]) == (CATEGORY, function.summary, False)
+        assert [argument["doc"] for argument in record["args"][:-2]] == [one.help for one in function.arguments]
+        assert f"Function {name}(" in wrappers.getvalue()
+
+
+@pytest.mark.parametrize("bad", [*map(CellError, ERROR_NUMBERS), True])
+def test_an_error_cell_or_true_is_neither_blank_nor_a_number(bad):
+    assert call_udf("MDN_CALL", [[1], [bad], [None]], 1, 1, 0.2, 0, 0) == [[BLACK], [REFUSED], [""]]
+    assert call_udf("MDN_CALL", 1, 1, 1, 0.2, 0, 0, bad) == REFUSED
+
+
+def test_a_missing_argument_and_a_flat_array_constant_are_read():
+    missing = -2147352572
+    answer = server().CallUDF(UDF_MODULE, "MDN_CALL", (100.0, 1.0, (0.5, 0.5), 0.2, 1.0, 0.0, missing, (100.0, 100.0)))
+    assert answer / 100 == BLACK
+
+
+def test_dates_cross_as_serial_numbers():
+    options = [["asof", datetime.date(2030, 1, 1)]]
+    assert call_udf("MDN_CALL", 1, datetime.date(2031, 1, 1), 1, 0.2, 0, 0, None, None, options) == BLACK
+
+
+def test_long_text_in_a_table_runs_on_below_and_loses_no_word():
+    market = (1, [[0.5, 0.5]], 0.2, 0, 0, None, None, "model=" + "missing folder/" * 12)
+    rows, whole = call_udf("MDN_EXPLAIN", *market), evaluate("MDN_EXPLAIN", *market)
+    assert max(len(text) for row in rows for text in row) <= 255 < max(len(text) for _, text in whole)
+    assert "".join(text for _, text in rows).replace(" ", "") == "".join(text for _, text in whole).replace(" ", "")
+
+
+@pytest.mark.parametrize("model", [r"\\server\share\model.onnx", "//server/share/model.onnx"])
+def test_a_model_on_a_network_path_is_refused(model):
+    assert call_udf("MDN_CALL", 1, 1, [[0.5, 0.5]], 0.2, 0, 0, None, None, f"model={model}") == REFUSED
+    assert "network path" in str(call_udf("MDN_ERRORS"))

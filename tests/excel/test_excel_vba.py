@@ -1,0 +1,247 @@
+"""The built add-in's VBA, run in a model of Excel. See excel_simulator for what stands in for what."""
+
+import datetime
+from dataclasses import replace
+from importlib.metadata import version
+from math import erf, exp, sqrt
+from pathlib import Path
+
+import pytest
+from excel_simulator import VALUE_ERROR, Excel, System
+from pyopenvba.apps.excel import Range
+from pyopenvba.interpreter._objects import MemberSpec, VBAObject, member
+from pyopenvba.interpreter._values import VBAErrorValue
+
+from xlmdn.files import shipped
+from xlmdn.formulas.table import CATEGORY, FUNCTIONS
+from xlmdn.hosts.excel import build, settings, source
+
+PROFILE = r"C:\Users\Zoë Müller"
+SETTINGS = PROFILE + r"\.xlmdn\xlmdn.conf"
+PYTHON = PROFILE + r"\xlmdn env\Scripts\python.exe"
+DLL = PROFILE + rf"\xlmdn env\xlwings64-{version('xlwings')}.dll"
+CALL = "MDN_CALL(1, 1, 1, 0.2, 0, 0)"
+BLACK = pytest.approx(erf(0.1 / sqrt(2)), abs=1e-4)  # at the money, 20%, one year
+
+
+def settings_for(python):
+    return settings.to_text({"INTERPRETER_WIN": python, "DLL_FOLDER": PROFILE + r"\xlmdn env"}).encode()
+
+
+@pytest.fixture(scope="module")
+def addin(tmp_path_factory):
+    path = tmp_path_factory.mktemp("addin") / "xlmdn.xlam"
+    build(path)
+    return path
+
+
+@pytest.fixture
+def excel(addin):
+    return Excel(addin, System(PROFILE, {SETTINGS: settings_for(PYTHON), PYTHON: b"", DLL: b""}))
+
+
+@pytest.fixture
+def blocks_read(monkeypatch):
+    """The address of each range whose Value2 is read."""
+    addresses, value2 = [], Range._vba_members["value2"]
+
+    def read(block):
+        addresses.append(block.vba_get("Address", [False, False]))
+        return value2.getter(block)
+
+    monkeypatch.setitem(Range._vba_members, "value2", replace(value2, getter=read))
+    return addresses
+
+
+def latest_error(excel):
+    cell, excel.application.calling_cell = excel.application.calling_cell, VBAErrorValue(2023)  # as from a macro
+    errors = excel.evaluate("MDN_ERRORS()")
+    excel.application.calling_cell = cell
+    return errors if isinstance(errors, str) else errors[0][0]
+
+
+def test_ranges_in_give_a_grid_out_with_errors_in_their_own_cells(excel):
+    excel.fill("A1", [[1, 0, 1, 4], ["oops"]])
+    grid = excel.evaluate('MDN_CALL(Range("A1:A2"), Range("C1:D1"), 1, 0.2, 0, 0)')
+    assert grid == [[BLACK, pytest.approx(erf(0.2 / sqrt(2)), abs=1e-4)], [VALUE_ERROR, VALUE_ERROR]]
+
+
+def test_a_single_row_keeps_its_errors(excel):
+    assert excel.evaluate('MDN_CALL(Array(1, "oops"), 1, 1, 0.2, 0, 0)') == [BLACK, VALUE_ERROR]
+
+
+def test_a_refusal_is_an_error_value_with_words_under_its_cell(excel):
+    assert excel.evaluate("MDN_CALL(1, 1, 1, -0.2, 0, 0)") == VALUE_ERROR
+    assert "Sheet1!Z1" in latest_error(excel) and "vols" in latest_error(excel)
+
+
+def test_blank_and_error_cells_are_not_zero(excel):
+    excel.fill("B1", [["=NA()"]])
+    assert excel.evaluate('MDN_CALL(Range("A1"), 1, 1, 0.2, 0, 0)') == VALUE_ERROR
+    assert excel.evaluate('MDN_CALL(1, 1, 1, 0.2, 0, 0, Range("B1"))') == VALUE_ERROR
+    assert "#N/A" in latest_error(excel)
+
+
+def test_a_skipped_argument_leaves_the_next_in_place(excel):
+    assert excel.evaluate("MDN_CALL(100, 1, 1, 0.2, 0, 0, , 100) / 100") == BLACK
+
+
+def test_a_currency_cell_keeps_every_digit(excel):
+    excel.fill("A1", [[0.030049]])
+    excel.sheet(1).sheet.vba_get("Range", ["A1"]).vba_set("NumberFormat", "$0.00")
+    assert float(excel.evaluate('Range("A1").Value')) == 0.03
+    assert excel.evaluate('MDN_MOMENTS(1, 1, 0.2, 0, Range("A1"))')[0][1] == pytest.approx(exp(0.030049), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("reference", "read"),
+    [("A:C", "A1:C3"), ("B3:B1048576", "B3"), ("2:2", "A2:B2"), ("B9:B1048576", "B9"), ("B2:B400", "B2:B400")],
+)
+def test_only_whole_columns_and_rows_lose_their_unused_tail(excel, blocks_read, reference, read):
+    excel.fill("B2", [[1], [2]])
+    excel.evaluate(f'MDN_CALL(Range("{reference}"), 1, 1, 0.2, 0, 0)')
+    assert blocks_read == [read]
+
+
+def test_formatting_far_down_sends_no_million_rows_and_drops_no_value(excel, blocks_read):
+    excel.fill("A1500", [[1]])
+    excel.sheet(1).sheet.vba_get("Range", ["B1000000"]).vba_set("NumberFormat", "0.0")
+    assert excel.evaluate("ActiveSheet.UsedRange.Rows.Count") > 900_000
+    excel.evaluate('MDN_CALL(Range("A:A"), 1, 1, 0.2, 0, 0)')
+    assert 1500 <= int(blocks_read[0].removeprefix("A1:A")) < 3000
+
+
+@pytest.mark.parametrize(("reference", "cause"), [("A1:A2,C1:C2", "separate ranges"), ("A1:ZZ100000", "too many")])
+def test_a_range_that_cannot_cross_whole_is_refused(excel, reference, cause):
+    excel.fill("A1", [[0.25, 0, 0.25], [0.25, 0, 0.25]])
+    assert excel.evaluate(f'MDN_CALL(1, 1, Range("{reference}"), 0.2, 0, 0)') == VALUE_ERROR
+    assert "weights" in latest_error(excel) and cause in latest_error(excel)
+    assert cause in excel.evaluate(f'MDN_EXPLAIN(1, Range("{reference}"), 0.2, 0, 0)')[1]
+
+
+def test_a_1904_workbook_takes_dates_only_as_text(excel):
+    excel.workbook.uses_1904 = True
+    serial = (datetime.date(2035, 1, 1) - datetime.date(1904, 1, 1)).days
+    assert excel.evaluate(f'MDN_CALL(1, {serial}, 1, 0.2, 0, 0, , , "asof=2030-01-01")') == VALUE_ERROR
+    assert "1904" in latest_error(excel)
+    assert excel.evaluate('MDN_CALL(1, "2031-01-01", 1, 0.2, 0, 0, , , "asof=2030-01-01")') == BLACK
+
+
+def test_one_python_serves_all_workbooks_and_none_chooses_it(excel):
+    assert excel.evaluate(CALL) == BLACK
+    excel.add_workbook()
+    excel.sheet(1).sheet.vba_set("Name", "xlmdn.conf")
+    excel.fill("A1", [["INTERPRETER_WIN", r"C:\other\python.exe"]])
+    assert excel.evaluate(CALL) == BLACK
+    excel.system.processes[0].alive = False
+    assert excel.evaluate(CALL) == BLACK
+    first, second = excel.system.processes
+    assert first.command == second.command and first.command.startswith(f'"{PYTHON}" -E -P -c "')
+    assert {len(call) for call in excel.system.calls} == {3}, "a workbook went to Python"
+
+
+def test_a_call_that_kills_python_fails_alone_and_in_words(excel):
+    excel.system.fatal_function = "MDN_PUT"
+    assert excel.evaluate("MDN_PUT(1, 1, 1, 0.2, 0, 0)") == VALUE_ERROR
+    assert "MDN_PUT: Python gave no answer" in latest_error(excel)
+    assert excel.evaluate(CALL) == BLACK
+
+
+@pytest.mark.parametrize("missing", [SETTINGS, PYTHON, DLL])
+def test_a_missing_file_gives_errors_and_a_cure(excel, missing):
+    del excel.system.files[missing]
+    assert excel.evaluate(CALL) == VALUE_ERROR
+    assert "xlmdn install" in latest_error(excel) and not excel.system.processes
+
+
+def test_an_interpreter_is_never_looked_for_in_the_current_folder(excel):
+    excel.system.files |= {SETTINGS: settings_for("python.exe"), "python.exe": b""}
+    assert excel.evaluate(CALL) == VALUE_ERROR and not excel.system.processes
+
+
+def test_a_failed_start_is_not_repeated_for_every_cell(excel):
+    excel.freeze_clock(datetime.datetime(2030, 1, 1, 9, 0))
+    excel.system.import_fault = "ImportError: DLL load failed"
+    assert [excel.evaluate(CALL) for _ in range(5)] == [VALUE_ERROR] * 5
+    assert len(excel.system.processes) == 1 and "DLL load failed" in excel.evaluate("MDN_EXPLAIN(1, 1, 0.2, 0, 0)")
+    excel.system.import_fault = None
+    excel.freeze_clock(datetime.datetime(2030, 1, 1, 9, 1))
+    assert excel.evaluate(CALL) == BLACK
+
+
+@pytest.mark.parametrize("short", [r"C:\4A2B~1\python.exe", None])
+def test_a_path_outside_the_code_page_goes_by_its_short_name_or_is_refused(excel, short):
+    python = r"C:\山田\python.exe"
+    excel.system.files |= {SETTINGS: settings_for(python), python: b""}
+    excel.system.short_paths = {python: short or python}
+    assert excel.evaluate(CALL) == (BLACK if short else VALUE_ERROR)
+    assert [process.command.split('"')[1] for process in excel.system.processes] == ([short] if short else [])
+
+
+def test_opening_the_addin_gives_the_wizard_every_function(excel):
+    excel.run("ThisWorkbook.Workbook_Open")
+    assert excel.application.wizard == {
+        name: (function.summary, CATEGORY, tuple(argument.help for argument in function.arguments))
+        for name, function in FUNCTIONS.items()
+    }
+    assert not excel.system.processes
+
+
+@pytest.mark.parametrize(
+    ("saved", "mended"),
+    [
+        (r"='C:\Users\Ann\XLSTART\xlmdn.xlam'!MDN_CALL(1)", "=MDN_CALL(1)"),
+        (r"='My data'!A1+'C:\O''Neil\desk.XLAM'!MDN_PUT(xlmdn.xlam!MDN_CDF(1))", "='My data'!A1+MDN_PUT(MDN_CDF(1))"),
+        ("=_xludf.MDN_CALL('a'!B1)", "=MDN_CALL('a'!B1)"),
+        (r"""="'C:\xlmdn.xlam'!MDN_CALL"&'C:\other.xlam'!THEIRS(1)""",) * 2,
+    ],
+)
+def test_mending_takes_out_our_path_and_nothing_else(excel, saved, mended):
+    assert excel.run("XlmdnMending.WithoutPaths", saved) == mended
+
+
+def test_mending_counts_what_is_protected_and_restores_calculation(excel):
+    excel.fill("A1", [["=_xludf.MDN_CALL(B1)", "=1+1", "=MDN_PUT(B1)"]])
+    excel.add_named_range("Price", "=_xludf.MDN_CALL(1)")
+    assert excel.run("XlmdnMend", excel.workbook) == 0
+    assert (excel.sheet(1).formula("A1"), excel.named_range("Price").refers_to) == ("=MDN_CALL(B1)", "=MDN_CALL(1)")
+    excel.sheet(1).sheet.vba_get("Protect")
+    assert excel.run("XlmdnMend", excel.workbook) == 2
+    assert excel.evaluate("Application.Calculation = xlCalculationAutomatic")
+
+
+class Button(VBAObject):
+    @member
+    def Tag(self):
+        return "pricer.xlsx"
+
+
+def test_the_templates_button_opens_a_copy_of_the_shipped_file(excel, monkeypatch):
+    opened = []
+    add = MemberSpec("Add", "method", lambda _, path: opened.append(path) or excel.workbook, parameters=("Template",))
+    monkeypatch.setitem(type(excel.application.workbooks_)._vba_members, "add", add)
+    excel.run("XlmdnOnTemplate", Button())
+    assert [Path(path) for path in opened] == [shipped("workbooks") / "pricer.xlsx"] and not excel.dialogs
+
+
+def test_help_lists_every_function_without_python(excel):
+    excel.run("XlmdnOnHelp", Button())
+    rows = excel.sheet(1).rows()
+    assert all([name, function.summary] in rows for name, function in FUNCTIONS.items())
+    assert len(excel.workbooks()) == 2 and not excel.system.processes
+
+
+def test_latest_errors_go_to_a_new_workbook(excel):
+    excel.evaluate("MDN_CALL(1, 1, 1, -0.2, 0, 0)")
+    excel.application.calling_cell = excel.sheet(1).sheet.vba_get("Range", ["Z2"])
+    excel.evaluate("MDN_PUT(1, -1, 1, 0.2, 0, 0)")
+    excel.application.calling_cell = VBAErrorValue(2023)
+    excel.run("XlmdnOnErrors", Button())
+    (newest,), (older,), *_ = excel.sheet(1).rows()
+    assert "maturity" in newest and "vols" in older and len(excel.workbooks()) == 2
+
+
+def test_any_text_survives_as_an_ascii_literal(excel):
+    text = 'say "σ√T"\r\n' + "山田" * 40
+    expression = source.literal(text)
+    assert expression.isascii() and excel.evaluate(expression) == text
