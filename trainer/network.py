@@ -8,8 +8,9 @@ from trainer.families.architecture import Architecture
 
 _POOLS = (0, 3)  # the columns of `assets` that weight the pooling: share of the forward, and share of risk
 _NARROWEST, _WIDEST = 0.002, 6.0  # a component's standard deviation, in the basket's
-_PRICE_FLOOR, _DIVERGENCE_FLOOR = 0.03, 1e-4  # below these (basis points; nats) errors count as squares
+_PRICE_FLOOR, _DIVERGENCE_FLOOR = 0.12, 1e-4  # below these (basis points; nats) errors count as squares
 _DIVERGENCE_WEIGHT = 3.0
+_ERROR_QUANTILE, _CRITIC_WIDTH = 0.8, 32
 
 
 class Squash(nn.Module):
@@ -41,7 +42,10 @@ class Squash(nn.Module):
 
 
 class MixtureNetwork(nn.Module):
-    """A small network reads each asset; its outputs are pooled and join the basket's features in a residual one."""
+    """A small network reads each asset; its outputs are pooled and join the basket's features in a residual one.
+
+    A critic reads the last layer and estimates the price error, so that the pricer can pass on the hardest baskets.
+    """
 
     input_names = ("basket", "assets")
     pools: Tensor
@@ -58,6 +62,7 @@ class MixtureNetwork(nn.Module):
         self.first = nn.Linear(basket_features + len(_POOLS) * asset_width, width)
         self.hidden = nn.ModuleList(nn.Linear(width, width) for _ in range(architecture.layers - 1))
         self.last = nn.Linear(width, 3 * self.components)
+        self.critic = nn.Sequential(nn.Linear(width, _CRITIC_WIDTH), nn.SiLU(), nn.Linear(_CRITIC_WIDTH, 1))
         self.register_buffer("pools", torch.eye(asset_features)[:, _POOLS])
         self.register_buffer("linear_part", torch.tensor([[1.0], [1.0], [0.0]]))
         self.register_buffer("bounded_part", torch.tensor([[0.0], [0.0], [_WIDEST]]))
@@ -67,7 +72,7 @@ class MixtureNetwork(nn.Module):
             self.last.bias.copy_(torch.cat((-0.8 * places**2, places, torch.full_like(places, -2.2))))
 
     def forward(self, basket: Tensor, assets: Tensor) -> Tensor:
-        """(rows, features) and (rows, n, features) give (rows, 3, components)."""
+        """(rows, features) and (rows, n, features) give (rows, 4, components)."""
         weights = (assets @ self.pools).transpose(1, 2)
         pooled = weights @ self.read_asset(self.squash_assets(assets))
         return self._mixture(basket, pooled, weights.sum(dim=2, keepdim=True))
@@ -86,7 +91,9 @@ class MixtureNetwork(nn.Module):
         for layer in self.hidden:
             state = state + silu(layer(state))
         raw = self.last(state).reshape(-1, 3, self.components)
-        return raw * self.linear_part + (torch.sigmoid(raw) + _NARROWEST / _WIDEST) * self.bounded_part
+        mixture = raw * self.linear_part + (torch.sigmoid(raw) + _NARROWEST / _WIDEST) * self.bounded_part
+        log_error = self.critic(state.detach())[:, None]  # detached, so that it costs the prices nothing
+        return torch.cat((mixture, log_error + mixture.new_zeros(self.components)), dim=1)
 
     def prepare(self, batch: dict[str, Tensor]) -> None:
         self.squash_basket.prepare(batch["basket"])
@@ -94,13 +101,19 @@ class MixtureNetwork(nn.Module):
 
     def loss(self, batch: dict[str, Tensor]) -> Tensor:
         """Each scenario's root mean square price error, plus the likelihood of its bins, which shapes the density."""
-        prices, probabilities = _prices_and_probabilities(self.outputs(batch), batch)
+        mixture = self.outputs(batch)
+        prices, probabilities = _prices_and_probabilities(mixture, batch)
+        misses = 1e4 * (prices - batch["prices"])
         # Errors grow with the basket's deviation. Halfway between absolute and relative error serves all sizes.
-        errors = (prices - batch["prices"]) * (1e4 * (0.25 / (batch["deviation"][:, None] + 0.01)).sqrt())
+        errors = misses * (0.25 / (batch["deviation"][:, None] + 0.01)).sqrt()
         wanted, found = batch["probabilities"].clamp(min=0) + 1e-6, probabilities.clamp(min=0) + 1e-6
         divergence = (wanted * (wanted / found).log() - wanted + found).sum(dim=1)
         price_term = (errors.square().mean(dim=1) + _PRICE_FLOOR**2).sqrt()
-        return (price_term + _DIVERGENCE_WEIGHT * (divergence.clamp(min=0) + _DIVERGENCE_FLOOR).sqrt()).mean()
+        density_term = _DIVERGENCE_WEIGHT * (divergence.clamp(min=0) + _DIVERGENCE_FLOOR).sqrt()
+        # The critic learns a high quantile of the worst error. It adds its gradient, but not its value.
+        shortfall = (misses.detach().abs().amax(dim=1) + 0.01).log() - mixture[:, 3, 0]
+        critic_term = torch.maximum(_ERROR_QUANTILE * shortfall, (_ERROR_QUANTILE - 1) * shortfall)
+        return (price_term + density_term + critic_term - critic_term.detach()).mean()
 
     def price_errors(self, mixture: Tensor, batch: dict[str, Tensor]) -> Tensor:
         """At the strikes within 2.5 deviations of the median."""

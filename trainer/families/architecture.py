@@ -11,7 +11,7 @@ class Architecture:
     width: int = 160
     layers: int = 4  # hidden layers of the main network
     asset_width: int = 32  # of the network that reads each asset
-    components: int = 12
+    components: int = 16
 
     def __post_init__(self) -> None:
         for field in fields(self):

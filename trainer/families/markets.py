@@ -8,6 +8,7 @@ from numpy.random import Generator
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve
+from xlmdn.pricing.model_file import ESTIMATED_ERROR
 
 TENORS = np.array([1 / 12, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0])
 
@@ -20,6 +21,7 @@ class BasketRanges:
     maturity: tuple[float, float] = (0.0, 2.0)  # years
     correlation: tuple[float, float] = (-1.0, 1.0)
     points: int = 1024  # Sobol points behind each label, a power of 2
+    error_limit: float = 2.0  # basis points; baskets whose estimated error is larger lie outside the range
 
     def __post_init__(self) -> None:
         require_range("assets", self.assets, 1, 200)
@@ -32,12 +34,15 @@ class BasketRanges:
                 f"ranges.correlation is {list(self.correlation)}, but many assets cannot all move against each "
                 f"other. Raise the highest to at least {-self.correlation[0]:g}."
             )
+        if not self.error_limit > 0:
+            raise InputError(f"ranges.error_limit is {self.error_limit}. Give basis points of the forward, above 0.")
         if not 64 <= self.points <= 2**17 or self.points & (self.points - 1):
             raise InputError(f"ranges.points is {self.points}. Give a power of 2 from 64 to 131072.")
 
     def bounds(self) -> dict[str, list[float]]:
         """The part of a model's range that the recipe states outright."""
         bounds = {"the number of assets": [*map(float, self.assets)], "the maturity in years": [*self.maturity]}
+        bounds[ESTIMATED_ERROR] = [0.0, self.error_limit]
         if tuple(self.correlation) != (-1, 1):
             bounds["a correlation"] = [*self.correlation]
         return bounds

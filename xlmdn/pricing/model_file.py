@@ -1,7 +1,8 @@
 """The model file: a self-contained ONNX graph with one JSON record, the card, in its metadata.
 
 The graph maps a feature set's inputs to `mixture`, (rows, 3, components): unnormalised log weights, locations
-and standard deviations. See `Features.deviation` for their units.
+and standard deviations. See `Features.deviation` for their units. A fourth row, if there is one, starts with the log
+of the network's estimate of its own worst price error, in basis points of the forward.
 """
 
 import hashlib
@@ -17,6 +18,7 @@ from xlmdn.pricing.features import FEATURE_SETS
 
 FORMAT_VERSION = 1
 CARD_KEY, CHECKSUM_KEY, OUTPUT = "xlmdn", "xlmdn_sha256", "mixture"
+ESTIMATED_ERROR = "the estimated price error in basis points"  # its name in a card's range
 UNSEALED = "0" * 64
 LARGEST_FILE = 100_000_000
 CURE = "Train it again with xlmdn-train, or leave out model= to use a shipped model."

@@ -1,5 +1,6 @@
 """Runs a model file on scenarios, and says which of them lie outside what it was trained on."""
 
+import math
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -41,6 +42,8 @@ class Network:
         self.card = model_file.read_card(path, content, self._session.get_modelmeta().custom_metadata_map)
         self.vol_kind = FEATURE_SETS[self.card.features][0]
         self._features = feature_set(self.card.features)
+        self._range = dict(self.card.range)
+        self._error_limit = self._range.pop(model_file.ESTIMATED_ERROR, [0, 0])[1]
 
     def predict(self, scenarios: Scenarios, forwards: Array, forward: Array, judged: int | None = None) -> Prediction:
         """The law of each basket, from the forward of each holding (rows, n) and their sum (rows,).
@@ -66,7 +69,10 @@ class Network:
             self._check_range(features, outside, judged)
             if len(outside) >= (judged or len(forward)):
                 return Prediction(None, outside, features.refuses_outside)
-            mixture = _mixture(self._run(features), features, scenarios, forward)
+            output = self._run(features)
+            mixture = _mixture(output, features, scenarios, forward)
+            if self._error_limit and output[:judged, 3, 0].max() > math.log(self._error_limit):
+                self._flag_errors(np.exp(output[:judged, 3, 0]), features, outside)
         if not mixture.forwards.sum() + mixture.deviations.sum() < np.inf:
             for row in np.flatnonzero(~np.isfinite(mixture.forwards + mixture.deviations).all(axis=(1, 2))).tolist():
                 outside.setdefault(row, "the network gives no finite answer")
@@ -81,7 +87,7 @@ class Network:
             ) from None
 
     def _check_range(self, features: Features, outside: dict[int, str], judged: int | None) -> None:
-        for name, (lowest, highest) in self.card.range.items():
+        for name, (lowest, highest) in self._range.items():
             values = features.extent[name]()[:judged]
             beyond = (values < lowest) | (values > highest)
             if np.count_nonzero(beyond):
@@ -89,10 +95,16 @@ class Network:
                     found = values[tuple(place)]
                     outside.setdefault(place[0], f"{name} is {found:.6g}, outside {lowest:.6g} to {highest:.6g}")
 
+    def _flag_errors(self, errors: Array, features: Features, outside: dict[int, str]) -> None:
+        for row in np.flatnonzero(errors > self._error_limit).tolist():
+            if features.lognormal is None or not features.lognormal[row]:
+                reason = f"{model_file.ESTIMATED_ERROR} is {errors[row]:.2g}, above {self._error_limit:g}"
+                outside.setdefault(row, reason)
+
 
 def _mixture(output: Array, features: Features, scenarios: Scenarios, forward: Array) -> Mixture:
     """Network output (rows, 3, components) as a mixture, in float64."""
-    weights, locations, deviations = np.exp(output[:, :1]), output[:, 1:2], output[:, 2:]
+    weights, locations, deviations = np.exp(output[:, :1]), output[:, 1:2], output[:, 2:3]
     weights /= weights.sum(axis=2, keepdims=True)
     if features.deviation is None:
         today = (scenarios.weights @ scenarios.market.spots)[:, None, None]

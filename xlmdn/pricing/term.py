@@ -10,7 +10,7 @@ from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, wher
 from xlmdn.pricing import sampling
 from xlmdn.pricing.sampling import Sampler, factor_order, square_root
 
-_FACTOR_LEVELS = np.array([-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0])[:, None]
+_FACTOR_LEVELS = np.array([-2.8, -1.4, 0.0, 1.4, 2.8])[:, None]
 _CONTROL_LEVELS = np.array([-1.5, 0.0, 1.5])[:, None]
 
 
@@ -39,20 +39,27 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
     residual = total - loading.mT * loading
     spread = np.expm1(residual)
 
+    # Shares given the factor, and each asset's coupling to the basket through what the factor leaves: in levels,
+    # which the tails dominate, and to first and second order in logs, which describe the bulk.
     given = share * np.exp(loading * (_FACTOR_LEVELS - 0.5 * loading))
     mean = given.sum(axis=2, keepdims=True)
     given /= mean
-    coupling = given @ spread / variance
-    second = given * coupling
+    scaled = given / deviation
+    coupling, first_order, second_order = scaled @ spread, scaled @ residual, scaled @ (residual * residual)
+    second, linear_second = scaled * coupling, scaled * first_order
     third = second * coupling
-    curvature = given @ (residual * residual) / variance
-    moments = np.concatenate((second, third * deviation, given * curvature), axis=1).sum(axis=2, keepdims=True)
-    loops = spread * share
-    triangle = (loops @ loops * loops.mT).sum(axis=(1, 2), keepdims=True) / (variance * deviation)
+    cumulants = (second, third, second @ spread * second, linear_second, linear_second * first_order)
+    convexity = scaled * residual.diagonal(0, 1, 2)[:, None]
+    moments = np.concatenate((*cumulants, scaled * second_order, convexity), axis=1).sum(axis=2, keepdims=True)
+    relative = share / deviation
+    loops = residual * relative
+    triangles = (loops @ loops * loops.mT).sum(axis=1, keepdims=True)
 
+    triangle = triangles.sum(axis=2, keepdims=True)
     basket = np.concatenate((deviation, linear / variance, triangle, np.log(mean) / deviation, moments), axis=1)
-    own, relative = np.sqrt(variances), share / deviation
-    assets = (share, own, loading, relative * own, relative * loading, coupling[:, 3:4], curvature[:, 3:4])
+    own = np.sqrt(variances)
+    couplings = coupling[:, 1:3], first_order[:, 1:3], second_order[:, 2:3]
+    assets = (share, own, loading, relative * own, relative * loading, *couplings, triangles)
     return Features(
         {
             "basket": basket[:, :, 0].astype(np.float32),
