@@ -18,7 +18,8 @@ SAMPLING_INTERVAL = 0.1  # seconds
 
 def watch(command: list[str]) -> tuple[float, float, float]:
     """Seconds on the clock, processor seconds and peak resident megabytes of a command and its workers together."""
-    started, peak, used = time.perf_counter(), 0, {}
+    started, peak = time.perf_counter(), 0
+    used: dict[int, float] = {}
     process = psutil.Popen(command, stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):  # a process may end while it is being looked at

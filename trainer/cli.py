@@ -82,9 +82,9 @@ def _report(options: argparse.Namespace) -> None:
         network = Network(model_file.locate(options.model))
     except InputError as error:
         raise InputError(str(error).removeprefix("options: ")) from None
-    target = options.out or Path(f"{network.path.stem}-report.html")
-    if target.is_dir() or target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--out {target} must name an .html file.")
+    target = options.out / f"{network.path.stem}-report.html" if options.out.is_dir() else options.out
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {target} must be an .html file, or a folder that exists.")
     write_report(network, target, options.force, options.baskets, options.seed, options.effort)
     print(f"Wrote {target}")
 
@@ -117,7 +117,7 @@ def _parser() -> argparse.ArgumentParser:
     report.set_defaults(act=_report)
     add = report.add_argument
     add("model", metavar="MODEL", help="an .onnx file, or the name of a shipped model")
-    add("-o", "--out", metavar="FILE", type=Path, help="the page to write (default: MODEL-report.html, here)")
+    add("-o", "--out", metavar="FILE", type=Path, default=Path(), help="the page (default: MODEL-report.html, here)")
     add("--force", action="store_true", help="replace the page if it exists")
     add("--baskets", metavar="N", type=_count, default=60, help="fresh random baskets to measure (default: 60)")
     add("--seed", metavar="N", type=_count, default=1, help="chooses the fresh baskets (default: 1)")

@@ -140,4 +140,10 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         if not client.nthreads():
             say(f"Waiting for a worker to join {address}.")
             client.wait_for_workers(1)
-        yield client.get_executor(pure=False), sum(client.nthreads().values())
+        try:
+            yield client.get_executor(pure=False), sum(client.nthreads().values())
+        except (InputError, OSError):
+            raise
+        except Exception as error:  # Dask's errors share no base class
+            cure = "Check that it is up and has this release of xlmdn[train,cluster], then run the same command again."
+            raise InputError(f"The cluster at {address} failed ({error!r}). {cure}") from None

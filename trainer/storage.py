@@ -76,16 +76,22 @@ def pack(identity: str, header: dict[str, Any], arrays: dict[str, Array]) -> byt
 def unpack(path: Path, identity: str, header_only: bool = False) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header and arrays of an intact archive whose header holds this `identity`. Zip checksums find damage."""
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            header = json.loads(archive[_HEADER].tobytes())
+        with zipfile.ZipFile(path) as archive:
+            header = json.loads(_member(archive, _HEADER).tobytes())
             if header["format_version"] == FORMAT_VERSION and header["identity"] == identity:
-                names = [] if header_only else header["arrays"]
-                return header, {name: archive[name] for name in names}
+                return header, {name: _member(archive, name) for name in ([] if header_only else header["arrays"])}
     except FileNotFoundError:
         raise DamagedError(f"{path} is missing.") from None
+    except PermissionError:
+        raise
     except (zipfile.BadZipFile, zlib.error, ValueError, KeyError, TypeError, EOFError, RuntimeError, OSError):
         raise DamagedError(f"{path} is damaged.") from None
     raise DamagedError(f"{path} belongs to another recipe or release.")
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> Array:
+    # Read whole before it is parsed: a checksum is only tested at the end, which a damaged shape could cut short.
+    return np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
 
 def _as_json(record: dict[str, Any]) -> bytes:
