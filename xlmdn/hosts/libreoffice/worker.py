@@ -8,7 +8,7 @@ import time
 from typing import Any
 
 from xlmdn.errors import CellError
-from xlmdn.formulas import evaluate_cell
+from xlmdn.formulas import evaluate_cell, log
 from xlmdn.formulas.table import FUNCTIONS
 from xlmdn.hosts.libreoffice.arguments import cell_values
 from xlmdn.hosts.libreoffice.extension import PROTOCOL
@@ -42,7 +42,9 @@ def serve() -> None:
 
 def answer(request: bytes) -> str:
     """One call's result as JSON: a number, text or rows, with null for each refusal."""
-    name, values, separator = json.loads(request)
+    name, values, separator, faults = json.loads(request)
+    for function, message in faults:
+        log.record(None, function, [message])
     declared = FUNCTIONS[name].arguments
     arguments = [cell_values(argument, value, separator) for argument, value in zip(declared, values, strict=False)]
     return json.dumps(evaluate_cell(name, arguments), default=_refusal)

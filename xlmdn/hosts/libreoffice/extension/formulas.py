@@ -27,7 +27,7 @@ def for_calc(formula: str, required: dict[str, int]) -> str:
     `required` is the number of required arguments, by function.
     """
     formula = re.sub(
-        rf"(?<![\w.])(?:{_ADD_IN})?({'|'.join(required)})(?=\s*\()|{_QUOTED}",
+        rf"(?<![\w.])(?:{_ADD_IN})?(?:{re.escape(LONG_PREFIX)})?({'|'.join(required)})(?=\s*\()|{_QUOTED}",
         lambda found: LONG_PREFIX + found[1].upper() if found[1] else found[0],
         formula,
         flags=re.IGNORECASE,

@@ -24,8 +24,8 @@ PROBE = 0.123456789012345
 
 # Calc may make several instances; all share one worker.
 _connection = Connection(SETTINGS["command"])
-# Refusals that never reached the worker, so that MDN_ERRORS can tell them even when it is down.
-_faults: deque[str] = deque(maxlen=5)
+# (function, message) of refusals made here. They go to the worker's log with the next call that reaches it.
+_faults: deque[tuple[str, str]] = deque(maxlen=20)
 
 
 class _WorkbookError(Exception):
@@ -38,17 +38,15 @@ class Functions(unohelper.Base, uno.getClass(INTERFACE)):  # type: ignore[misc]
 
     def _call(self, name: str, document: Any, *arguments: Any) -> Any:
         try:
-            separator = self._decimal_separator(document)
+            separator = "." if name == "MDN_ERRORS" else self._decimal_separator(document)
             _check_calendar(document, arguments[-1])
-            result = _connection.call([name, [_used_rows(argument) for argument in arguments], separator])
+            result = _connection.call([name, [_used_rows(each) for each in arguments], separator, list(_faults)])
+            _faults.clear()
         except (WorkerError, _WorkbookError) as error:
-            if str(error) in _faults:
-                _faults.remove(str(error))
-            _faults.appendleft(str(error))
-            result = None
+            if (name, str(error)) not in _faults:
+                _faults.append((name, str(error)))
+            result = [[f"{each}: {fault}"] for each, fault in reversed(_faults)] if name == "MDN_ERRORS" else None
         rows = result if isinstance(result, list) else [[result]]
-        if name == "MDN_ERRORS" and _faults:
-            rows = [[fault] for fault in _faults] + [row for row in rows if row not in ([None], ["No refusals."])]
         return tuple(tuple(VALUE_ERROR if cell is None else cell for cell in row) for row in rows)
 
     def _decimal_separator(self, document: Any) -> str:

@@ -1,0 +1,36 @@
+import openpyxl
+import pytest
+from libreoffice_session import clear_cached_values
+
+from xlmdn import templates
+from xlmdn.hosts.headless import calculate
+
+
+def numbers(path):
+    book = openpyxl.load_workbook(path, data_only=True)
+    return {
+        (sheet.title, cell.row, cell.column): cell.value
+        for sheet in book
+        for row in sheet.iter_rows()
+        for cell in row
+        if cell.data_type == "n" and cell.value is not None
+    }
+
+
+@pytest.mark.parametrize("name", templates.names())
+def test_a_template_gives_the_same_numbers_as_xlmdn_calc(office, tmp_path, name):
+    template = templates.path_of(name)
+    assert calculate(template, tmp_path / "calculated.xlsx", False) == []
+    expected = numbers(tmp_path / "calculated.xlsx")
+    clear_cached_values(template, tmp_path / "cleared.xlsx")
+    assert len(numbers(tmp_path / "cleared.xlsx")) < len(expected) - 100  # or stale values could pass for results
+
+    found = {
+        (sheet, row, column): value
+        for sheet, rows in office.recalculate(template).items()
+        for row, values in enumerate(rows, 1)
+        for column, value in enumerate(values, 1)
+    }
+    assert {place: found.get(place) for place in expected} == pytest.approx(expected, rel=1e-6, abs=1e-9)
+    errors = {place for place, value in found.items() if str(value).startswith(("#VALUE", "#NAME", "#REF", "Err:"))}
+    assert not errors
