@@ -19,10 +19,12 @@ from xlmdn.market.curves import Curve
 from xlmdn.market.scenarios import Market, Scenarios
 from xlmdn.market.smile import Smiles
 from xlmdn.pricing import smile
+from xlmdn.pricing.features import TOTAL_VOL
 from xlmdn.pricing.sampling import factor_order, square_root
 
 _ROWS = 3  # baskets drawn on each market
 _POOL, _MARKETS_PER_POOL = 12, 50  # fitting is slow, so many markets pick their assets from one pool
+_ATTEMPTS = 2_000
 _NO_RATE = Curve.flat(np.zeros(1))  # rates only move the forward shares, which the weights already cover
 
 
@@ -31,34 +33,58 @@ class Ranges(markets.BasketRanges):
     maturity: tuple[float, float] = (0.0, 3.05)
     points: int = 512
     vol: tuple[float, float] = (0.03, 0.9)  # at the money
-    total_vol: float = 0.95  # the largest σ√T of any asset
+    total_vol: float = 1.0  # the largest σ√T of any asset
+    # Smiles are drawn, and later priced, only within these shapes. The first two are 0 for a flat smile.
+    left_wing: tuple[float, float] = (-0.5, 2.2)  # log of the quantiles' slope in the wing over that in the middle
+    right_wing: tuple[float, float] = (-1.2, 1.7)
+    right_reach: float = 4.2  # log(level / forward) four normal scores up
+    roughness: float = 0.7  # the largest second difference of that log slope
 
     def __post_init__(self) -> None:
         super().__post_init__()
         markets.require_range("vol", self.vol, 0.005, 3)
         markets.require_range("total_vol", (self.total_vol, self.total_vol), 0.01, 2)
+        markets.require_range("left_wing", self.left_wing, -4, 4)
+        markets.require_range("right_wing", self.right_wing, -4, 4)
+        for name, (low, high) in self.shapes().items():
+            if not low <= 0 < high:
+                raise InputError(
+                    f"ranges: {name} is held to {low:g} to {high:g}. Give a range from 0 or less to above 0."
+                )
+
+    def shapes(self) -> Bounds:
+        return {
+            TOTAL_VOL: [0.0, self.total_vol],
+            smile.LEFT_WING: [*self.left_wing],
+            smile.RIGHT_WING: [*self.right_wing],
+            smile.RIGHT_REACH: [0.0, self.right_reach],
+            smile.ROUGHNESS: [0.0, self.roughness],
+        }
 
 
-def _draw_pool(generator: Generator, ranges: Ranges, size: int) -> tuple[Smiles, float]:
+def _draw_pool(generator: Generator, ranges: Ranges) -> tuple[Smiles, float]:
     """Fitted assets, and a maturity that lies on, between, before or after their tenors."""
     maturity = max(float(markets.draw_maturities(generator, ranges, 1)[0]), 1 / 365)
     low, high = ranges.vol
     top = min(low + (high - low) * generator.choice([0.2, 0.4, 0.5, 0.6, 1.0]), ranges.total_vol / maturity**0.5)
     quotes = []
-    while len(quotes) < size:
+    for _ in range(_ATTEMPTS):
         earlier, later = maturity * np.exp(generator.uniform((-0.8, 0.01), (-0.01, 0.8)))
         tenors = ([maturity], [earlier, later], [later], [earlier])[generator.choice(4, p=(0.6, 0.26, 0.08, 0.06))]
         drawn = draw_quotes(generator, generator.uniform(min(max(low, 0.2 * top), top), top), np.array(tenors))
         with suppress(InputError):  # noisy quotes that no fit comes near
-            Smiles(["Asset"], [drawn], _NO_RATE, _NO_RATE)
-            quotes.append(drawn)
-    return Smiles(["Asset"] * size, quotes, _NO_RATE, _NO_RATE), maturity
+            found = smile.traits(Smiles(["Asset"], [drawn], _NO_RATE, _NO_RATE).quantiles(np.array([maturity])))
+            if all(least <= found[name].item() <= most for name, (least, most) in ranges.shapes().items()):
+                quotes.append(drawn)
+        if len(quotes) == _POOL:
+            return Smiles(["Asset"] * _POOL, quotes, _NO_RATE, _NO_RATE), maturity
+    raise InputError("ranges: almost no smile has the shapes that the recipe allows. Widen the wings or the roughness.")
 
 
-def _draw_baskets(generator: Generator, ranges: Ranges, pool: Smiles, size: int, maturity: float) -> Scenarios:
+def _draw_baskets(generator: Generator, ranges: Ranges, pool: Smiles, maturity: float) -> Scenarios:
     count = markets.draw_count(generator, ranges, single=0.35)
     # Assets of one class have alike smiles, so some baskets repeat a few.
-    kinds = generator.permutation(size)[: size if generator.random() < 0.8 else generator.integers(1, 4)]
+    kinds = generator.permutation(_POOL)[: _POOL if generator.random() < 0.8 else generator.integers(1, 4)]
     smiles = pool.select(np.resize(kinds, count))
     correlation = np.array([markets.draw_correlation(generator, ranges, count) for _ in range(_ROWS)])
     market = Market(markets.names(count), np.ones(count), smiles, correlation[0], _NO_RATE, _NO_RATE)
@@ -70,8 +96,8 @@ def _draw_baskets(generator: Generator, ranges: Ranges, pool: Smiles, size: int,
 
 
 def example(ranges: Ranges, generator: Generator) -> Scenarios:
-    pool, maturity = _draw_pool(generator, ranges, _POOL)
-    return _draw_baskets(generator, ranges, pool, _POOL, maturity)
+    pool, maturity = _draw_pool(generator, ranges)
+    return _draw_baskets(generator, ranges, pool, maturity)
 
 
 @njit(fastmath=True)
@@ -101,9 +127,9 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
 
     def batches() -> Iterator[labels.Labelled]:
         while True:
-            pool, maturity = _draw_pool(generator, ranges, _POOL)
+            pool, maturity = _draw_pool(generator, ranges)
             for _ in range(_MARKETS_PER_POOL // (10 if precise else 1)):
-                scenarios = _draw_baskets(generator, ranges, pool, _POOL, maturity)
+                scenarios = _draw_baskets(generator, ranges, pool, maturity)
                 shares, (quantiles, correlation) = labels.forward_shares(scenarios), smile.marginals(scenarios)
                 features = smile.features_from(scenarios, shares, quantiles, correlation)
                 strikes = labels.draw_strikes(generator, features)
@@ -115,7 +141,7 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
 
 
 def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
-    return ranges.bounds()
+    return ranges.bounds() | ranges.shapes()
 
 
 FAMILY = Family("smile-1", Ranges, Architecture, draw, trained_range, learner, example)

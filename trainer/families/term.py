@@ -15,10 +15,10 @@ from xlmdn.market.curves import Curve, VolCurve
 from xlmdn.market.scenarios import Market, Scenarios
 from xlmdn.market.vols import TermStructure
 from xlmdn.pricing import term
+from xlmdn.pricing.features import TOTAL_VOL
 from xlmdn.pricing.sampling import factor_order, square_root
 
 _ROWS = 4  # baskets drawn on each market
-_TOTAL_VOL = "an asset's vol × √maturity"
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,9 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
 
 
 def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
-    low, high = seen[_TOTAL_VOL]
+    low, high = seen[TOTAL_VOL]
     # The law tends to a normal as vols fall, so a model that has seen very small vols covers 0 too.
-    return {**ranges.bounds(), _TOTAL_VOL: [0.0 if low < 0.02 * high else low, round(high, 2)]}
+    return {**ranges.bounds(), TOTAL_VOL: [0.0 if low < 0.02 * high else low, round(high, 2)]}
 
 
 FAMILY = Family("term-1", Ranges, Architecture, draw, trained_range, learner, example)

@@ -11,6 +11,7 @@ from xlmdn.arrays import Array
 from xlmdn.market.scenarios import Scenarios
 
 LEAST_VARIANCE = 1e-28  # a basket with no risk is priced as a lognormal this narrow
+TOTAL_VOL = "an asset's vol × √maturity"
 
 
 class Features(NamedTuple):

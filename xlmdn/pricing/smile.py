@@ -1,7 +1,7 @@
 """Quoted smiles. Each asset keeps the law that its quotes imply, and a Gaussian copula joins them."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,14 +10,17 @@ from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import cross_area
 from xlmdn.market.smile import SCORES, Smiles
 from xlmdn.pricing import copula, sampling
-from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, where_held
+from xlmdn.pricing.features import LEAST_VARIANCE, TOTAL_VOL, Features, common_extent, where_held
 from xlmdn.pricing.sampling import Sampler
 
+LEFT_WING, RIGHT_WING = "the weight of a smile's left wing", "the weight of a smile's right wing"
+RIGHT_REACH, ROUGHNESS = "the reach of a smile's right wing", "the roughness of a smile"
 FINE_SCORES = np.linspace(SCORES[0], SCORES[-1], 16 * (len(SCORES) - 1) + 1)
 _SPACING = FINE_SCORES[1] - FINE_SCORES[0]
 _BELL = np.exp(-0.5 * FINE_SCORES**2) / np.exp(-0.5 * FINE_SCORES**2).sum()
 _AT_NODES = np.searchsorted(SCORES, copula.NODES - 1e-9)
 _SHAPE_SCORES = np.array([-4.0, -3.25, -2.5, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 2.5, 3.25, 4.0])
+_SHAPE_STEPS = np.diff(_SHAPE_SCORES)
 _AT_SHAPE = np.searchsorted(SCORES, _SHAPE_SCORES - 1e-9)
 
 
@@ -48,27 +51,37 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
 
 def features_from(scenarios: Scenarios, shares: Array, quantiles: Array, correlation: Array) -> Features:
     basket = copula.describe(np.exp(quantiles[..., _AT_NODES]), correlation, shares)
-    sampled = quantiles[..., _AT_SHAPE] + LEAST_VARIANCE**0.5 * _SHAPE_SCORES
-    central = 0.5 * (sampled[..., 9:10] - sampled[..., 5:6])  # the log deviation, between scores −1 and 1
-    shape = np.log((sampled[..., 1:] - sampled[..., :-1]) / (central * np.diff(_SHAPE_SCORES)) + 0.02)
-
-    def roughness() -> Array:
-        inner = shape[..., 2:-2]
-        return np.abs(inner[..., 2:] - 2 * inner[..., 1:-1] + inner[..., :-2]).max(axis=2)
-
+    central, shape = _shape(quantiles)
+    traits = {name: partial(where_held, trait, shares) for name, trait in _traits(quantiles, central, shape).items()}
     return Features(
         basket.inputs(central, shape),
-        {
-            **common_extent(scenarios, shares),
-            "an asset's vol × √maturity": lambda: where_held(central[..., 0], shares),
-            "the weight of a smile's left wing": lambda: where_held(shape[..., 1:5].mean(axis=2), shares),
-            "the weight of a smile's right wing": lambda: where_held(shape[..., -5:-1].mean(axis=2), shares),
-            "the reach of a smile's right wing": lambda: where_held(sampled[..., -1], shares),
-            "the roughness of a smile": lambda: where_held(roughness(), shares),
-        },
+        common_extent(scenarios, shares) | traits,
         basket.deviation,
         lognormal=basket.deviation**2 < 2 * LEAST_VARIANCE,
     )
+
+
+def traits(quantiles: Array) -> dict[str, Array]:
+    """What tells one smile from another, each (rows, n). A model's range bounds them."""
+    return _traits(quantiles, *_shape(quantiles))
+
+
+def _shape(quantiles: Array) -> tuple[Array, Array]:
+    """The log deviation between scores −1 and 1 (rows, n, 1), and the log of the slopes relative to it, near 0."""
+    sampled = quantiles[..., _AT_SHAPE] + LEAST_VARIANCE**0.5 * _SHAPE_SCORES
+    central = 0.5 * (sampled[..., 9:10] - sampled[..., 5:6])
+    return central, np.log((sampled[..., 1:] - sampled[..., :-1]) / (central * _SHAPE_STEPS) + 0.02)
+
+
+def _traits(quantiles: Array, central: Array, shape: Array) -> dict[str, Array]:
+    inner = shape[..., 2:-2]
+    return {
+        TOTAL_VOL: central[..., 0],
+        LEFT_WING: 0.25 * shape[..., 1:5].sum(axis=2),
+        RIGHT_WING: 0.25 * shape[..., -5:-1].sum(axis=2),
+        RIGHT_REACH: quantiles[..., _AT_SHAPE[-1]],
+        ROUGHNESS: np.abs(inner[..., 2:] - 2 * inner[..., 1:-1] + inner[..., :-2]).max(axis=2),
+    }
 
 
 @cache

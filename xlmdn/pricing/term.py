@@ -6,7 +6,7 @@ from xlmdn.arrays import Array
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import cross_area
 from xlmdn.market.vols import TermStructure
-from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, where_held
+from xlmdn.pricing.features import LEAST_VARIANCE, TOTAL_VOL, Features, common_extent, where_held
 from xlmdn.pricing import sampling
 from xlmdn.pricing.sampling import Sampler, factor_order, square_root
 
@@ -67,7 +67,7 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
         },
         {
             **common_extent(scenarios, shares),
-            "an asset's vol × √maturity": lambda: where_held(own[:, 0], shares),
+            TOTAL_VOL: lambda: where_held(own[:, 0], shares),
         },
         deviation[:, 0, 0],
         lognormal=(shares.max(axis=1) == 1) | (variance[:, 0, 0] == LEAST_VARIANCE),
