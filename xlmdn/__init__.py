@@ -9,8 +9,7 @@ if TYPE_CHECKING:
     from xlmdn.api import Basket
     from xlmdn.formulas import evaluate
 
-    __version__: str
-
+__version__ = "0.1.0"
 __all__ = ["Basket", "CellError", "InputError", "__version__", "evaluate"]
 
 _HOMES = {"Basket": "xlmdn.api", "evaluate": "xlmdn.formulas"}
@@ -18,8 +17,6 @@ _HOMES = {"Basket": "xlmdn.api", "evaluate": "xlmdn.formulas"}
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `xlmdn doctor` still starts where onnxruntime cannot be imported.
-    if name == "__version__":
-        return import_module("importlib.metadata").version(__name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(_HOMES[name]), name)

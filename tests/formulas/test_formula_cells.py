@@ -1,6 +1,5 @@
 """Calling conventions: names, argument counts, broadcasting, and cells that are blank or refused."""
 
-import gc
 import sys
 
 import numpy as np
@@ -110,13 +109,15 @@ def test_a_host_gets_a_cell_error_even_from_a_bug(monkeypatch):
 
 
 def test_calls_with_changing_inputs_keep_no_memory():
-    def blocks_after(steps):
+    def peak_blocks(steps):
+        counts = []
         for step in steps:
             arguments = market(rate=0.03 + step * 1e-9, vols=0.2 + step * 1e-9, options=f"seed={step}")
             evaluate_cell("MDN_CALL", [100, *arguments], f"A{step}")
             evaluate_cell("MDN_CALL", [f"bad {step}", *arguments], f"B{step}")
-        gc.collect()
-        return sys.getallocatedblocks()
+            counts.append(sys.getallocatedblocks())
+        return max(counts)
 
-    filled = blocks_after(range(5000))  # enough to fill every bounded cache
-    assert blocks_after(range(5000, 7000)) - filled < 500
+    # Peaks, because bounded caches fill and empty. One block kept by each call would add 2,000.
+    _, earlier, later = (peak_blocks(range(start, start + 1000)) for start in (0, 1000, 2000))
+    assert later - earlier < 800

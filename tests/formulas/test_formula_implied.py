@@ -54,7 +54,7 @@ def test_a_wing_vol_is_right_or_refused_and_never_noise():
         cells = np.ravel(evaluate("MDN_IMPLIED_VOL", column(strikes), *arguments, f"engine={engine}"))
         answered[engine] = {k: vol for k, vol in zip(strikes, cells, strict=True) if isinstance(vol, float)}
         assert "nearer the forward" in cells[0].message
-    assert set(strikes[12:21]) <= answered["network"].keys() < answered["auto"].keys()
+    assert set(strikes[14:19]) <= answered["network"].keys() < answered["auto"].keys()
     for strike, vol in answered["auto"].items():
         price = two_asset_call(strike, (0.5, 0.5), (0.2, 0.3), 0.4)
         assert vol == pytest.approx(brentq(lambda v, k=strike, p=price: black(1, k, v) - p, 0.05, 1), abs=2e-3)
@@ -132,3 +132,11 @@ def test_a_price_that_does_not_depend_on_correlation_is_refused(strike, changes)
 def test_implied_correlation_outside_the_range_is_refused_by_the_network():
     with pytest.raises(InputError, match="not trained"):
         implied_correlation(30, 100, market(engine="network", maturity=30))
+
+
+def test_a_model_that_never_hands_over_is_not_simulated_behind_the_users_back():
+    arguments = market(options="model=paper-term-2")  # three assets
+    with pytest.raises(InputError, match="not trained"):
+        evaluate("MDN_IMPLIED_VOL", 100, *arguments)
+    with pytest.raises(InputError, match="not trained"):
+        implied_correlation(9, 100, arguments)

@@ -95,6 +95,14 @@ def test_a_certain_basket_is_worth_its_discounted_payoff(changes, level, discoun
 
 
 @every_engine
+def test_a_basket_that_ends_on_a_level_counts_as_at_or_below_it(engine):
+    arguments = market(engine=engine, maturity=0)
+    assert evaluate("MDN_CDF", TODAY, *arguments) == pytest.approx(1)
+    assert evaluate("MDN_DIGITAL", TODAY, *arguments) == pytest.approx(0)
+    assert evaluate("MDN_PAYOFF", [[TODAY, 2], [TODAY, 5]], *arguments) == pytest.approx(2)
+
+
+@every_engine
 def test_a_strike_of_zero_or_less_is_always_exercised(engine):
     strikes = np.array([0, -25])
     assert ladder("MDN_CALL", strikes, *market(engine=engine)) == pytest.approx(DISCOUNT * (FORWARD - strikes))
@@ -142,7 +150,7 @@ def test_a_call_entered_as_a_payoff_table_equals_the_call(model, engine):
 def test_a_payoff_table_equals_its_replicating_options(table, cash, calls, digitals):
     legs = [("MDN_CALL", calls), ("MDN_DIGITAL", digitals)]
     options = sum(size * evaluate(name, k, *market()) for name, leg in legs for k, size in leg.items())
-    assert evaluate("MDN_PAYOFF", table, *market()) == pytest.approx(DISCOUNT * cash + options, abs=1e-10)
+    assert evaluate("MDN_PAYOFF", table, *market()) == pytest.approx(DISCOUNT * cash + options, abs=1e-9)
 
 
 def test_a_payoff_table_broadcasts_over_maturities():

@@ -61,7 +61,7 @@ def test_verify_shows_no_network_price_outside_the_range():
 @every_model
 def test_explain_names_the_model_its_error_and_the_engine(model):
     rows = explained(*market(model, maturity="6M"))
-    assert rows["Model"].startswith(model) and "bp of the forward" in rows["Measured error"]
+    assert f"features {model}" in rows["Model"] and "bp of the forward" in rows["Measured error"]
     assert (rows["Engine"], rows["Maturity"]) == ("network", "0.5 years")
 
 

@@ -16,6 +16,7 @@ from xlmdn.pricing.features import LEAST_VARIANCE
 from xlmdn.pricing.mixture import Mixture
 from xlmdn.pricing.models import vol_module
 from xlmdn.pricing.moments import moments as basket_moments
+from xlmdn.pricing.payoff import just_above
 
 _MOMENTS = ("Forward", "Standard deviation", "Skewness", "Excess kurtosis")
 _CHART_PROBABILITIES = ndtr(np.linspace(-3.72, 3.72, 201))  # leaves out 0.01% at each end
@@ -82,7 +83,7 @@ def _densities(inputs: Inputs, scenarios: Scenarios, points: Array) -> Values:
 
 
 def _probabilities(inputs: Inputs, scenarios: Scenarios, points: Array) -> Values:
-    found = measure(scenarios, inputs.settings, "cdf", _to_levels(inputs, points))
+    found = measure(scenarios, inputs.settings, "cdf", just_above(_to_levels(inputs, points)))
     return found.values, found.refusals
 
 

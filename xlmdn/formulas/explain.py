@@ -26,7 +26,8 @@ def explain(maturity: Any, *market: Any) -> Rows:
 
 def _pricing_notes(inputs: Inputs, maturity: Any) -> Iterator[tuple[str, str]]:
     scenario = inputs.scenario(maturity)
-    yield "Maturity", f"{scenario.maturity.item():.6g} years"
+    years = scenario.maturity.item()
+    yield "Maturity", "1 year" if years == 1 else f"{years:.6g} years"
     discount, forwards = scenario.discount_and_forwards()
     forward = finite(forwards.sum(axis=1))
     yield "Basket", f"{inputs.today():.8g} today, forward {forward.item():.8g}, discount factor {discount.item():.8g}"

@@ -16,7 +16,7 @@ from xlmdn.pricing.engine import answer, measure
 from xlmdn.pricing.implied import implied_vols
 from xlmdn.pricing.implied_correlation import implied_correlations
 from xlmdn.pricing.law import Quantity
-from xlmdn.pricing.payoff import expected_payoff
+from xlmdn.pricing.payoff import expected_payoff, just_above
 
 
 def call(inputs: Inputs, strike: Any, maturity: Any) -> Result:
@@ -28,8 +28,7 @@ def put(inputs: Inputs, strike: Any, maturity: Any) -> Result:
 
 
 def digital(inputs: Inputs, strike: Any, maturity: Any) -> Result:
-    quantity: Quantity = "cdf" if inputs.kind == "put" else "survival"
-    return broadcast(partial(_discounted, quantity), inputs, maturity, strike=strike)
+    return broadcast(_digital_values, inputs, maturity, strike=strike)
 
 
 def payoff(inputs: Inputs, table: Any, maturity: Any) -> Result:
@@ -52,6 +51,10 @@ def implied_correlation(inputs: Inputs, price: Any, strike: Any, maturity: Any) 
 def _discounted(quantity: Quantity, inputs: Inputs, scenarios: Scenarios, strikes: Array) -> Values:
     found = measure(scenarios, inputs.settings, quantity, strikes)
     return found.values * found.discount[:, None], found.refusals
+
+
+def _digital_values(inputs: Inputs, scenarios: Scenarios, strikes: Array) -> Values:
+    return _discounted("cdf" if inputs.kind == "put" else "survival", inputs, scenarios, just_above(strikes))
 
 
 def _payoff_values(levels: Array, amounts: Array, inputs: Inputs, scenarios: Scenarios) -> Values:

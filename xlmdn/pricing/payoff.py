@@ -6,6 +6,11 @@ from xlmdn.arrays import Array
 from xlmdn.pricing.law import Law
 
 
+def just_above(levels: Array) -> Array:
+    """Where to read the CDF so that a basket certain to end on a level counts as at or below it, despite rounding."""
+    return levels + 1e-12 * np.abs(levels)
+
+
 def expected_payoff(law: Law, forward: float, levels: Array, amounts: Array) -> float:
     """The mean, not discounted, of the payoff through the points (`levels`, `amounts`) under a law of one row.
 
@@ -29,12 +34,12 @@ def expected_payoff(law: Law, forward: float, levels: Array, amounts: Array) -> 
     total = amount + slopes[piece] * (mean - anchor)
     kinks, jumps, below = np.diff(slopes), after - before, knots < forward
     legs = (
-        (law.put, kinks * below),
-        (law.call, kinks * ~below),
-        (law.cdf, -jumps * below),
-        (law.survival, jumps * ~below),
+        (law.put, knots, kinks * below),
+        (law.call, knots, kinks * ~below),
+        (law.cdf, just_above(knots), -jumps * below),
+        (law.survival, just_above(knots), jumps * ~below),
     )
-    for option, quantities in legs:
+    for option, strikes, quantities in legs:
         if (held := quantities != 0).any():
-            total += option(knots[None, held])[0] @ quantities[held]
+            total += option(strikes[None, held])[0] @ quantities[held]
     return float(total)

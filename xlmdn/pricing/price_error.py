@@ -13,8 +13,9 @@ Kind: TypeAlias = Literal["call", "put"]
 Refusals: TypeAlias = dict[Any, str]
 """The message for each refused row, or refused (row, column)."""
 
-_TYPICAL_DEVIATION = 0.5  # of the baskets behind a model's 99th percentile error, as a fraction of the forward
+_CALM_SHARE = 0.25  # of a model's 99th percentile error, per unit of deviation, that a calm basket can have
 _STANDARD_ERRORS = 2.0
+_SIMULATION_BIAS = 1e-7  # per unit of deviation: the far tails are cut off, which no standard error shows
 _ROUNDING = 1e-14  # of the gross forward
 
 
@@ -28,11 +29,15 @@ def prices_with_errors(scenarios: Scenarios, settings: Settings, kind: Kind, str
     """Prices, not discounted, from the one engine that `settings` names: network or simulation."""
     forwards = scenarios.discount_and_forwards()[1]
     found = measure(scenarios, settings, kind, np.column_stack((strikes, forwards.sum(axis=1))))
-    errors = np.zeros(found.values.shape) + _ROUNDING * np.abs(forwards).sum(axis=1, keepdims=True)
+    gross = np.abs(forwards).sum(axis=1, keepdims=True)
+    # Both engines work in units of the basket's standard deviation, which the at-the-money price gives.
+    deviation = np.sqrt(2 * np.pi) * found.values[:, -1:]
+    bias: float | Array = _SIMULATION_BIAS
     if settings.engine == "network":
-        # The network works in units of the basket's standard deviation, which the at-the-money price gives.
+        # Even in those units its error grows with the deviation: the 99th percentile comes from the wildest baskets.
         measured = 1e-4 * load(settings.model, scenarios.market.vols.kind).card.errors["p99_bp"]
-        errors += measured * np.sqrt(2 * np.pi) * found.values[:, -1:] / _TYPICAL_DEVIATION
+        bias = measured * (_CALM_SHARE + deviation / np.maximum(gross, 1e-300))
+    errors = np.zeros(found.values.shape) + bias * deviation + _ROUNDING * gross
     for row, standard_errors in found.errors.items():
         errors[row] += _STANDARD_ERRORS * standard_errors
     found.values[list(found.refusals)] = np.nan
