@@ -36,6 +36,7 @@ def fit(recipe: Recipe, out: Path, device_name: str = "cpu") -> None:
         if done == settings.epochs:
             return
         torch.manual_seed(recipe.heading.seed)
+        torch.set_flush_denormal(True)  # far tails underflow, and subnormal numbers are very slow
         sample = shards.join(training[: math.ceil(_SCALING_SAMPLE / recipe.data.shard_size)])
         learner = new_learner(recipe, sample)
         learner.prepare(as_tensors(sample))
