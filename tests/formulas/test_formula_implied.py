@@ -140,3 +140,11 @@ def test_a_model_that_never_hands_over_is_not_simulated_behind_the_users_back():
         evaluate("MDN_IMPLIED_VOL", 100, *arguments)
     with pytest.raises(InputError, match="not trained"):
         implied_correlation(9, 100, arguments)
+
+
+def test_a_price_that_two_correlations_give_is_refused():
+    weights = [[1, 1, -0.45]]
+    low, middle, high = (evaluate("MDN_CALL", 1.4, 1, weights, 0.4, flat, 0) for flat in (-0.5, 0.5, 1))
+    assert middle < 0.3153 < min(low, high)
+    with pytest.raises(InputError, match="more than one correlation"):
+        evaluate("MDN_IMPLIED_CORR", 0.3153, 1.4, 1, weights, 0.4, 0)

@@ -21,7 +21,7 @@ from xlmdn.pricing.payoff import just_above
 _MOMENTS = ("Forward", "Standard deviation", "Skewness", "Excess kurtosis")
 _CHART_PROBABILITIES = ndtr(np.linspace(-3.72, 3.72, 201))  # leaves out 0.01% at each end
 _STEPS_BETWEEN_QUARTILES = 15  # the fewest that draw a peak smoothly
-_ROUNDING = 1e-15
+_ROUNDING = 1e-15  # what a perfect hedge leaves of the variance
 _LARGEST_LOG_RETURN = 500.0  # far past any probability, and short of overflow
 
 
