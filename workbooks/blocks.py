@@ -6,14 +6,12 @@ Named input ranges include spare rows and columns. The functions skip blanks, so
 from collections.abc import Sequence
 from typing import Any
 
-from xlsxwriter import Workbook
-
-from workbooks.charts import Series
-from workbooks.page import FINE, LEVEL, PERCENT, PRICE, Page, block, choice, number, prompted
+from workbooks.page import LEVEL, PERCENT, Page, block, choice, number, prompted
+from workbooks.workings import Workings
 from xlmdn.hosts.headless.references import Area, address
 
 ASSET_SLOTS = 8
-_DENSITY_ROWS = 201  # of MDN_DENSITY("auto", ...)
+_EXPLAIN_ROWS = 24
 ILLUSTRATIVE = "Shaded cells are inputs. Market data is illustrative."
 
 NAME = prompted("The asset's name. A new asset goes in the first empty row.")
@@ -141,38 +139,32 @@ def results(page: Page, top: int, rows: Sequence[tuple[str, str, str]]) -> None:
         page.write(block(row, 3), [f"={formula}"], "total" if row == top else "value", number_format)
 
 
-def density(page: Page, left: int, title: str, arguments: str) -> Series:
-    """Two columns of a Workings sheet, to chart."""
-    page.section(block(4, left, 1, 2), title)
-    page.write(block(5, left, 1, 2), ["Point", "Density"], "header")
-    page.array(block(6, left, _DENSITY_ROWS, 2), f'=MDN_DENSITY("auto",{arguments})', FINE)
-    x, y = (page.reference(block(6, column, _DENSITY_ROWS)) for column in (left, left + 1))
-    return Series(title, x, y)
-
-
-def simulation_check(page: Page, top: int, arguments: str) -> None:
+def simulation_check(page: Page, workings: Workings, top: int, arguments: str) -> None:
     """Five rows in columns B and C, with the figures named Check. It is the one simulation in its workbook."""
     page.section(block(top, 2, 1, 2), "Check against simulation")
     page.write(block(top + 1, 2, 4), ["Network", "Simulation", "Standard error", "Gap, bp of forward"], "label")
-    page.array(block(top + 1, 3, 4), f"=TRANSPOSE(MDN_VERIFY({arguments}))", FINE)
-    page.restyle(block(top + 3, 3), "0.00000")
-    page.restyle(block(top + 4, 3), PRICE)
-    page.define(Check=block(top + 1, 3, 4))
+    workings.show(page, block(top + 1, 3, 4), "Check", f"=TRANSPOSE(MDN_VERIFY({arguments}))", "0.00000")
 
 
-def explanation(book: Workbook, front: Page, arguments: str) -> None:
+def explanation(front: Page, workings: Workings, arguments: str) -> None:
     """A sheet of MDN_EXPLAIN, and a line under the front page's banner that names the engine or the refusal."""
-    page = Page(
-        book, "Explain", "How the inputs were read", "From MDN_EXPLAIN. A refusal, if any, comes first.", [24, 130]
-    )
-    page.array("B4:C27", f'=IFERROR(INDEX(MDN_EXPLAIN({arguments}),{counting(24, ";")},{{1,2}}),"")', style="label")
-    page.restyle("C4:C27", "General", "label", shrink=True)
-    page.define(Explanation="B4:C27")
-    engine = '"Priced by "&VLOOKUP("Engine",Explanation,2,FALSE)&": "&VLOOKUP("Why",Explanation,2,FALSE)&"."'
-    status(front, f'=IFERROR("Refused. "&VLOOKUP("Refused",Explanation,2,FALSE),{engine})')
+    subtitle = "From MDN_EXPLAIN. A refusal, if any, comes first."
+    page = Page(front.book, "Explain", "How the inputs were read", subtitle, [20, 125])
+    padded = f'=IFERROR(INDEX(MDN_EXPLAIN({arguments}),{counting(_EXPLAIN_ROWS, ";")},{{1,2}}),"")'
+    workings.hold("Explanation", _EXPLAIN_ROWS, 2, padded)
+    for row, column in block(1, 1, _EXPLAIN_ROWS, 2).positions():
+        entry = f'=IFERROR(INDEX(Explanation,{row},{column})&"","")'
+        page.write(block(3 + row, 1 + column), [entry], "label", bold=column == 1, shrink=True, bottom=0)
+    engine_status(front, "Explanation")
+
+
+def engine_status(page: Page, notes: str) -> None:
+    """`notes` is the result of MDN_EXPLAIN."""
+    refusal, engine, why = (f'VLOOKUP("{label}",{notes},2,FALSE)' for label in ("Refused", "Engine", "Why"))
+    status(page, f'=IFERROR("Refused. "&{refusal},"Priced by "&{engine}&": "&{why}&".")')
 
 
 def status(page: Page, formula: str) -> None:
     page.sheet.set_row(2, 24)
-    page.write("B3", [formula], "note", valign="top")
+    page.write("B3", [formula], "note")
     page.highlight("B3", '=LEFT($B$3,7)="Refused"', font_color="#C00000", bold=True)

@@ -2,10 +2,12 @@
 
 from xlsxwriter import Workbook
 
-from workbooks import blocks
+from workbooks import blocks, charts
 from workbooks.blocks import ASSET_SLOTS, ILLUSTRATIVE, asset_names, unless_blank
+from workbooks.charts import Axis, Series
 from workbooks.market import TENOR_SLOTS, market_page, shifted_spots, shifted_vols
 from workbooks.page import FINE, LEVEL, MONEY, PRICE, Page, block, number, prompted
+from workbooks.workings import Workings
 
 _TRADE_SLOTS = 20
 # Type, strike, maturity, quantity, weights.
@@ -44,25 +46,19 @@ def draw(book: Workbook) -> None:
         [7, 7, 8, 9, 10] + [9] * 8 + [9] + [10.5] * 7,
     )
     market_page(book)
-    workings = Page(
-        book,
-        "Workings",
-        "Workings",
-        "Each trade's Greeks, and the shifted markets of the grid. No inputs here.",
-        [10] * 29,
-    )
-    _positions(positions)
+    workings = Workings(book)
     _trade_greeks(positions, workings)
+    _positions(positions, workings)
     _summary(summary, positions, workings)
     _profit_and_loss(summary, workings)
-    summary.print_to(25)
+    summary.print_to(30)
 
 
 def _book(vols: str = "Vols", spots: str = "Spots") -> str:
     return f"MDN_BOOK(Trades,{vols},Correlation,Rates,Dividends,{spots},Options)"
 
 
-def _positions(page: Page) -> None:
+def _positions(page: Page, workings: Workings) -> None:
     page.section("B4:F4", "Trade")
     page.write("G4:N4", ["Weights"], "section", indent=1)
     page.write("O4:V4", ["Value and Greeks of the position"], "section", indent=1)
@@ -84,7 +80,9 @@ def _positions(page: Page) -> None:
     page.inputs(block(_TOP, 7, _TRADE_SLOTS, ASSET_SLOTS), padded, blocks.WEIGHT)
     page.define(Trades=f"B5:N{_LAST}", Values=block(_TOP, 16, _TRADE_SLOTS))
     page.down(block(_TOP, 15, _TRADE_SLOTS), '=IF(F{row}=0,"",P{row}/F{row})', PRICE)
-    page.array(block(_TOP, 16, _TRADE_SLOTS), f"={_book()}", MONEY)
+    workings.hold("TradeValues", _TRADE_SLOTS, 1, f"={_book()}")
+    value = '=IF(COUNTA(B{row}:N{row})=0,"",INDEX(TradeValues,ROW()-ROW($B$5),1))'
+    page.down(block(_TOP, 16, _TRADE_SLOTS), value, MONEY)
     page.write(block(_LAST + 1, 2, 1, 14), ["Book"], "total", align="left")
     page.write(
         block(_LAST + 1, 16, 1, 7),
@@ -101,9 +99,12 @@ def _positions(page: Page) -> None:
     page.print_to(_LAST + 3)
 
 
-def _trade_greeks(positions: Page, workings: Page) -> None:
-    """A block of rows for each trade: its weights with blanks as 0, then MDN_GREEKS, then those times its quantity."""
-    workings.section("B4:M4", "Greeks of one option, and of the position")
+def _trade_greeks(positions: Page, workings: Workings) -> None:
+    """A block of rows for each trade: its weights with blanks as 0, then MDN_GREEKS, then those times its quantity.
+
+    It is drawn first, so it has columns B to M of the workings, and the shifted markets have those from O.
+    """
+    workings.claim(12, "Greeks of one option, and of the position")
     workings.header(
         "B5:M5", ["Weight", "Asset", "Delta", "Gamma", "Vega", "Cega", "Theta", "Rho", "Delta", "Gamma", "Vega", "Cega"]
     )
@@ -127,12 +128,12 @@ def _trade_greeks(positions: Page, workings: Page) -> None:
             for column, scale in enumerate(scales, 2)
         ]
         positions.write(block(row, 17, 1, 6), totals, "value", MONEY)
-    workings.section("O4:V4", "Spots, in the order of the weight columns")
+    workings.claim(ASSET_SLOTS + 1, "Spots, in the order of the weight columns")
     workings.write("O5:V5", [f"=N(INDEX(Spots,{slot + 1},1))" for slot in range(ASSET_SLOTS)], "value", LEVEL)
     workings.define(SpotsAcross="O5:V5")
 
 
-def _summary(page: Page, positions: Page, workings: Page) -> None:
+def _summary(page: Page, positions: Page, workings: Workings) -> None:
     page.section("B4:I4", "Risk by asset")
     page.header("B5:I5", ["Asset", "Spot", "Dividend", "Delta, units", "Delta 1%", "Gamma 1%", "Vega", "Cega"])
     names, _, spots, dividends = zip(*blocks.BASKET, strict=True)
@@ -170,7 +171,7 @@ def _summary(page: Page, positions: Page, workings: Page) -> None:
     )
 
 
-def _profit_and_loss(page: Page, workings: Page) -> None:
+def _profit_and_loss(page: Page, workings: Workings) -> None:
     move = number("+0%;-0%;0%", -0.99, 10, "Enter a move such as -5%.")
     page.section("B16:I16", "Profit and loss, with every trade repriced")
     page.header("B17", ["Vols \\ spots"])
@@ -187,11 +188,8 @@ def _profit_and_loss(page: Page, workings: Page) -> None:
         workings.section(block(top, 15, 1, ASSET_SLOTS + 1), f'="Vols shifted by "&TEXT({shift},"0%")')
         workings.define(**{f"Vols_{index + 1}": shifted_vols(workings, top + 1, 15, shift)})
         for column in range(len(_SPOT_MOVES)):
-            page.array(
-                block(18 + index, 3 + column),
-                f"=SUM({_book(f'Vols_{index + 1}', f'Spots_{column + 1}')})-BookValue",
-                "#,##0",
-            )
+            shifted = _book(f"Vols_{index + 1}", f"Spots_{column + 1}")
+            page.write(block(18 + index, 3 + column), [f"=SUM({shifted})-BookValue"], "value", "#,##0")
     scale = {
         "type": "3_color_scale",
         "min_color": "#F0A8A0",
@@ -203,3 +201,11 @@ def _profit_and_loss(page: Page, workings: Page) -> None:
     page.sheet.conditional_format("C18:I22", scale)
     page.define(ProfitAndLoss="C18:I22")
     page.note("B23", "Spots move in proportion; vols move in parallel, by points.")
+    moves = page.reference("C17:I17")
+    series = [
+        Series(name, moves, page.reference(block(row, 3, 1, len(_SPOT_MOVES))), row != 20, True)
+        for row, name in ((20, "Middle row"), (18, "First row"), (22, "Last row"))
+    ]
+    charts.lines(
+        page, "K16:P30", "Profit and loss by row of the grid", series, Axis("Move in spots", "0%"), Axis("", "#,##0")
+    )

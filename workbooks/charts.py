@@ -17,6 +17,7 @@ class Series(NamedTuple):
     x: str
     y: str
     is_dashed: bool = False
+    is_smooth: bool = False
 
 
 class Axis(NamedTuple):
@@ -49,7 +50,7 @@ def by_label(
         chart.add_series(options)
     chart.set_legend({"none": True})
     chart.show_blanks_as("span")
-    _place(page, chart, cells, title, Axis("Tenor", "General"), y)
+    _place(page, chart, cells, title, Axis("", "General"), y)
 
 
 def bars(page: Page, cells: str | Area, title: str, series: Series, y: Axis) -> None:
@@ -69,7 +70,13 @@ def _series(series: Series, index: int) -> dict[str, Any]:
         "width": 1.25 if series.is_dashed else 1.75,
         "dash_type": "dash" if series.is_dashed else "solid",
     }
-    return {"name": series.name, "categories": f"={series.x}", "values": f"={series.y}", "line": line}
+    return {
+        "name": series.name,
+        "categories": f"={series.x}",
+        "values": f"={series.y}",
+        "line": line,
+        "smooth": series.is_smooth,
+    }
 
 
 def _axis(axis: Axis) -> dict[str, Any]:

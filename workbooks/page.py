@@ -16,7 +16,7 @@ MONEY = "#,##0;[Red]-#,##0;0"
 _LINE = {"bottom": 1, "bottom_color": RULE}
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 18, "font_color": "white", "bg_color": NAVY, "indent": 1},
-    "subtitle": {"font_color": "#C9D6E3", "bg_color": NAVY, "indent": 1, "valign": "top"},
+    "subtitle": {"font_color": "#C9D6E3", "bg_color": NAVY, "align": "left", "indent": 1, "valign": "top"},
     "section": {"bold": True, "font_size": 11, "font_color": NAVY, "bottom": 2, "bottom_color": NAVY},
     "header": {"bold": True, "font_color": NAVY, "bg_color": TINT, "align": "right"},
     "label": {**_LINE, "align": "left"},
@@ -109,13 +109,8 @@ class Page:
         area = area_of(cells)
         self.write(area, [formula.format(row=row) for row in range(area.top, area.bottom + 1)], style, number_format)
 
-    def array(self, cells: str | Area, formula: str, number_format: str = "General", style: str = "value") -> None:
-        """An array formula of fixed size, the one kind that Excel and LibreOffice share."""
-        self.sheet.write_array_formula(*corners(cells), f"{{{formula}}}", self._format(style, number_format, {}))
-
-    def restyle(self, cells: str | Area, number_format: str, style: str = "value", **look: Any) -> None:
-        """Give another format to cells of an array formula other than its first."""
-        self.write(cells, [0] * len(list(area_of(cells).positions())), style, number_format, **look)
+    def array(self, cells: str | Area, formula: str, number_format: str) -> None:
+        self.sheet.write_array_formula(*corners(cells), f"{{{formula}}}", self._format("value", number_format, {}))
 
     def inputs(self, cells: str | Area, values: Sequence[Any], entry: Entry, **look: Any) -> None:
         self.write(cells, values, "input", entry.number_format, locked=False, **look)

@@ -7,6 +7,7 @@ from workbooks import blocks, charts
 from workbooks.blocks import asset_names, unless_blank
 from workbooks.charts import Axis, Series
 from workbooks.page import FINE, PERCENT, Entry, Page, block, number
+from workbooks.workings import Workings
 from xlmdn.market.curves import Curve, VolCurve
 from xlmdn.market.vols import LocalVol, TermStructure
 
@@ -28,8 +29,8 @@ def draw(book: Workbook) -> None:
     chosen = ",".join(
         f"CHOOSE(Chosen,{','.join(f'{name}_{number}' for number in range(1, len(scenarios) + 1))})" for name in _RANGES
     )
-    blocks.explanation(book, page, f"Maturity,{chosen},,Options")
-    workings = Page(book, "Workings", "Workings", "Densities of the log return. No inputs here.", [10] * 60)
+    workings = Workings(book)
+    blocks.explanation(page, workings, f"Maturity,{chosen},,Options")
     page.section("B4:C4", "Option on the basket's return")
     page.write("B5:B7", ["Strike", "Maturity", "Scenario to check"], "label")
     page.inputs("C5", [1.0], _STRIKE)
@@ -38,15 +39,14 @@ def draw(book: Workbook) -> None:
     blocks.options_input(page, 8, "curves=instantaneous")
     page.define(Strike="C5", Maturity="C6")
     book.define_name("Chosen", f"=MATCH({page.reference('C7')},{page.reference('E6:E13')},0)")
-    blocks.simulation_check(page, 10, f"Strike,Maturity,{chosen},,Options")
+    blocks.simulation_check(page, workings, 10, f"Strike,Maturity,{chosen},,Options")
     page.section("E4:J4", "Prices, with each scenario's first weighting")
     page.header("E5:J5", ["Scenario", "Call", "Put", "Forward", "Deviation", "Skewness"])
-    left = 2
     for index, (scenario, sheet) in enumerate(zip(scenarios, sheets, strict=True)):
         tag = f"_{index + 1}"
         _inputs(sheet, scenario, tag)
         _curves(sheet, scenario, tag)
-        left = _results(sheet, workings, scenario, tag, left)
+        _results(sheet, workings, scenario, tag)
         market = _market("Maturity", tag)
         figures = [
             f"=MDN_CALL(Strike,{market})",
@@ -138,8 +138,8 @@ def _curve(page: Page, left: int, title: str, headers: list[str], curve: Curve, 
     ]
 
 
-def _results(page: Page, workings: Page, scenario: PaperScenario, tag: str, left: int) -> int:
-    """Three price grids and the densities, put in Workings from column `left`. Returns the next free column."""
+def _results(page: Page, workings: Workings, scenario: PaperScenario, tag: str) -> None:
+    """Three price grids and the densities."""
     count = len(scenario.weightings)
     if count > 1:
         grids = [(f"Calls, weights {index + 1}", "MDN_CALL", _weighting(index)) for index in range(count)]
@@ -158,14 +158,15 @@ def _results(page: Page, workings: Page, scenario: PaperScenario, tag: str, left
         if index:
             page.header(block(13, column, 1, 5), ["Strike", *(f"={letter}13" for letter in "CDEF")])
             page.down(block(14, column, len(_STRIKES)), "=B{row}", "0%", "label")
-        page.array(
+        workings.show(
+            page,
             block(14, column + 1, len(_STRIKES), len(_MATURITIES)),
+            f"Grid{tag}_{index + 1}",
             f"={function}(Strikes{tag},{_market(f'Maturities{tag}', tag, weights)})",
             FINE,
         )
-    workings.note(block(3, left), scenario.name)
     series = [
-        blocks.density(workings, left + 2 * index, title, _market(maturity, tag, weights, '"space=log; "&Options'))
+        workings.density(f"Density{tag}_{index + 1}", title, _market(maturity, tag, weights, '"space=log; "&Options'))
         for index, (title, maturity, weights) in enumerate(laws)
     ]
     charts.lines(
@@ -176,4 +177,3 @@ def _results(page: Page, workings: Page, scenario: PaperScenario, tag: str, left
         Axis("Log return", "0.0"),
         Axis("", "0", 0),
     )
-    return left + 2 * len(laws)

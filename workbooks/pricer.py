@@ -7,6 +7,7 @@ from workbooks.blocks import ASSET_SLOTS, ILLUSTRATIVE, market, price, typed, un
 from workbooks.charts import Axis, Series
 from workbooks.market import curve_charts, market_page
 from workbooks.page import FINE, LEVEL, PERCENT, PRICE, Page, block, number
+from workbooks.workings import Workings
 
 _WIDTHS = [21, 13, 2.5] + [10.5] * 10
 _STRIKES = (80, 90, 95, 100, 105, 110, 120)
@@ -28,18 +29,18 @@ def draw(book: Workbook) -> None:
         f"Its own basket, on the Market sheet's rates. {ILLUSTRATIVE}",
         _WIDTHS,
     )
-    blocks.explanation(book, page, market())
-    workings = Page(book, "Workings", "Workings", "What the charts and the Greeks read. No inputs here.", [11] * 17)
-    _valuation(page)
+    workings = Workings(book)
+    blocks.explanation(page, workings, market())
+    _valuation(page, workings)
     _basket(page, workings)
-    _grid(page)
+    _grid(page, workings)
     _density(page, workings)
-    curve_charts(page, curves, "G26:K39", "L26:N39")
+    curve_charts(page, curves, "F26:J39", "K26:N39")
     page.print_to(39)
     _local_vol(local, workings)
 
 
-def _valuation(page: Page) -> None:
+def _valuation(page: Page, workings: Workings) -> None:
     blocks.option_inputs(page)
     blocks.options_input(page, 8)
     page.section("B10:C10", "Value")
@@ -51,58 +52,51 @@ def _valuation(page: Page) -> None:
     ]
     blocks.results(page, 11, rows)
     page.define(Price="C11")
-    blocks.simulation_check(page, 16, f"Strike,{market(options=typed())}")
+    blocks.simulation_check(page, workings, 16, f"Strike,{market(options=typed())}")
     page.note("B22", "Vega, cega and rho are per 0.01.")
     page.note("B23", "Theta is per calendar day.")
     page.note("B24", "Cega is the risk to correlation.")
 
 
-def _basket(page: Page, workings: Page) -> None:
+def _basket(page: Page, workings: Workings) -> None:
     page.section("E4:H4", "Basket")
     blocks.basket_inputs(page, 5, 5, blocks.BASKET)
     page.write("E14", ["Basket"], "total", align="left")
     page.write("F14:H14", ["=SUM(F6:F13)"], "total", PERCENT)
     page.write("G14", ["=SUMPRODUCT(F6:F13,Spots)"], "total", LEVEL)
-    workings.section("H4:N4", "Greeks")
-    workings.header("H5:N5", ["Asset", *_GREEKS])
-    workings.array(block(6, 8, ASSET_SLOTS + 1, 7), "=" + blocks.greeks(f"Strike,{market(options=typed())}"), FINE)
-    workings.define(Greeks=block(6, 8, ASSET_SLOTS + 1, 7))
+    workings.hold("Greeks", ASSET_SLOTS + 1, 7, "=" + blocks.greeks(f"Strike,{market(options=typed())}"))
     page.write("I4:N4", ["Greeks"], "section", indent=2)
     page.write("I5:N5", _GREEKS, "header")
     for column in range(2, 8):
         # By place among the filled rows, so that a name needs no particular spelling.
         own = unless_blank("$E{row}", f"INDEX(Greeks,COUNTA($E$6:$E{{row}}),{column})")
-        page.down(block(6, 7 + column, ASSET_SLOTS), own, FINE)
+        page.down(block(6, 7 + column, ASSET_SLOTS), own if column < 6 else "", FINE)
         page.write(block(14, 7 + column), [f"=INDEX(Greeks,COUNTA(Assets)+1,{column})"], "total", FINE)
     page.define(Level="G14")
 
 
-def _grid(page: Page) -> None:
+def _grid(page: Page, workings: Workings) -> None:
     page.section("E16:J16", '=OptionType&" prices by strike and maturity"')
     cells = blocks.price_grid(page, 17, 5, _STRIKES, ("3M", "6M", "1Y", "2Y", "3Y"))
-    page.array(cells, "=" + price(f"GridStrikes,{market('GridMaturities')}"), PRICE)
+    workings.show(page, cells, "Grid", "=" + price(f"GridStrikes,{market('GridMaturities')}"), PRICE)
     page.highlight(cells, "=AND($E18=$C$6,F$17=$C$7)", bold=True, bg_color="#DCE9F7")
-    page.define(Grid=cells)
     page.section("L16:N16", "Basket at maturity")
     labels = ["Forward", "Standard deviation", "Skewness", "Excess kurtosis", "1% quantile", "Median", "99% quantile"]
     page.write("L17:M23", [cell for label in labels for cell in (label, None)], "label")
-    page.array("N17:N20", f"=INDEX(MDN_MOMENTS({market()}),0,2)", LEVEL)
-    page.array("N21:N23", f"=MDN_QUANTILE({{0.01;0.5;0.99}},{market()})", LEVEL)
+    workings.show(page, "N17:N20", "Moments", f"=INDEX(MDN_MOMENTS({market()}),0,2)", LEVEL)
+    workings.show(page, "N21:N23", "Quantiles", f"=MDN_QUANTILE({{0.01;0.5;0.99}},{market()})", LEVEL)
 
 
-def _density(page: Page, workings: Page) -> None:
-    density = blocks.density(workings, 2, "Density", market())
-    workings.section("E4:F4", "Strike marker")
-    workings.write("E5:F5", ["Level", "Height"], "header")
-    workings.write("E6:F7", ["=Strike", 0, "=Strike", f"=MAX({density.y})"], "value", FINE)
-    series = [
-        density,
-        Series("Strike", workings.reference("E6:E7"), workings.reference("F6:F7"), is_dashed=True),
-    ]
-    charts.lines(page, "B26:F39", "Density of the basket at maturity", series, Axis("", "0"), Axis("", "0.000", 0))
+def _density(page: Page, workings: Workings) -> None:
+    density = workings.density("Density", "Density", market())
+    left = workings.claim(2, "Strike marker")
+    workings.write(block(5, left, 2, 2), ["=Strike", 0, "=Strike", f"=MAX({density.y})"], "value", FINE)
+    x, y = (workings.reference(block(5, column, 2)) for column in (left, left + 1))
+    series = [density, Series("Strike", x, y, is_dashed=True)]
+    charts.lines(page, "B26:E39", "Density of the basket at maturity", series, Axis("", "0"), Axis("", "0.000", 0))
 
 
-def _local_vol(page: Page, workings: Page) -> None:
+def _local_vol(page: Page, workings: Workings) -> None:
     def local(maturity: str = "LocalMaturity") -> str:
         return f"{maturity},LocalWeights,LocalVols,LocalCorrelation,Rates,LocalDividends,LocalSpots,Options"
 
@@ -126,20 +120,22 @@ def _local_vol(page: Page, workings: Page) -> None:
         ("Forward", f"INDEX(MDN_MOMENTS({local()}),1,2)", LEVEL),
     ]
     blocks.results(page, 11, rows)
-    notes = f"MDN_EXPLAIN({local()})"
-    blocks.status(
-        page,
-        f'=IFERROR("Refused. "&VLOOKUP("Refused",{notes},2,FALSE),"Priced by "&VLOOKUP("Engine",{notes},2,FALSE)&".")',
-    )
+    blocks.engine_status(page, f"MDN_EXPLAIN({local()})")
     page.section("E16:J16", '=LocalOptionType&" prices by strike and maturity"')
     cells = blocks.price_grid(page, 17, 5, _STRIKES, ("3M", "6M", "9M", "1Y", "18M"), "Local")
-    page.array(cells, "=" + price(f"LocalGridStrikes,{local('LocalGridMaturities')}", "LocalOptionType"), PRICE)
+    workings.show(
+        page,
+        cells,
+        "LocalGrid",
+        "=" + price(f"LocalGridStrikes,{local('LocalGridMaturities')}", "LocalOptionType"),
+        PRICE,
+    )
     page.section("L16:N16", '="Implied vols at "&LocalMaturity')
     page.write("L17:N17", ["Strike", "Vol", "Against mid"], "header")
     page.down("L18:L24", "=E{row}", LEVEL)
-    page.array("M18:M24", f"=MDN_IMPLIED_VOL(LocalGridStrikes,{local()})", "0.00%")
+    workings.show(page, "M18:M24", "LocalImpliedVols", f"=MDN_IMPLIED_VOL(LocalGridStrikes,{local()})", "0.00%")
     page.down("N18:N24", "=M{row}-$M$21", "+0.00%;-0.00%;0.00%")
-    density = blocks.density(workings, 16, "Under local vol", local())
+    density = workings.density("LocalDensity", "Density", local())
     charts.lines(
         page, "B26:H39", "Density of the basket at maturity", [density], Axis("Basket level", "0"), Axis("", "0.000", 0)
     )

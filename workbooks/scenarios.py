@@ -7,6 +7,7 @@ from workbooks.blocks import ASSET_SLOTS, ILLUSTRATIVE, asset_names, price, unle
 from workbooks.charts import Axis, Series
 from workbooks.market import TENOR_SLOTS, market_page, shifted_spots, shifted_vols
 from workbooks.page import LEVEL, PERCENT, PRICE, Page, block, number, prompted
+from workbooks.workings import Workings
 from xlmdn.hosts.headless.references import address
 
 # Shocks to vols, correlation, rates and spots.
@@ -48,8 +49,8 @@ def draw(book: Workbook) -> None:
         "The Market sheet under each scenario's shocks. No inputs here.",
         [9] * 9 + [2] + [9] * 9 + [2, 9, 9, 2, 9, 9],
     )
-    blocks.explanation(book, page, blocks.market())
-    workings = Page(book, "Workings", "Workings", "What the density chart reads. No inputs here.", [11] * 12)
+    workings = Workings(book)
+    blocks.explanation(page, workings, blocks.market())
     blocks.option_inputs(page)
     blocks.options_input(page, 8)
     page.note("B10", "The basket is on the Market sheet.")
@@ -87,7 +88,7 @@ def draw(book: Workbook) -> None:
     stressed.sheet.set_h_pagebreaks([3 + 3 * _BLOCK_ROWS])
 
 
-def _scenario(page: Page, stressed: Page, workings: Page, index: int) -> Series:
+def _scenario(page: Page, stressed: Page, workings: Workings, index: int) -> Series:
     column, tag = _FIRST + index, f"_{index + 1}"
     title = f"={page.reference(block(5, column))}"
     page.define(
@@ -111,7 +112,7 @@ def _scenario(page: Page, stressed: Page, workings: Page, index: int) -> Series:
     }
     for row, (formula, number_format) in rows.items():
         page.write(block(row, column), [f"={formula}"], "total" if row == 18 else "value", number_format)
-    return blocks.density(workings, 2 + 2 * index, title, market)
+    return workings.density(f"Density{tag}", title, market)
 
 
 def _stressed_market(page: Page, top: int, title: str, tag: str) -> None:

@@ -9,6 +9,7 @@ from workbooks.blocks import ILLUSTRATIVE, market, price, unless_blank
 from workbooks.charts import Axis, Series
 from workbooks.market import rate_inputs
 from workbooks.page import PERCENT, PRICE, Page, block, number, prompted
+from workbooks.workings import Workings
 
 _BASKET = (("US equity", 0.45, 100, 0.014), ("EU equity", 0.35, 100, 0.031), ("Gold", 0.2, 100, 0.0))
 # At-the-money vol, and the correlation and vol-of-vol parameters of an SSVI surface, which has no arbitrage.
@@ -28,21 +29,18 @@ def draw(book: Workbook) -> None:
         [14, 12, 11, 11, 2.5] + [11.5] * 7,
     )
     _quotes(book)
-    blocks.explanation(book, page, market(vols="Quotes"))
-    workings = Page(
-        book, "Workings", "Workings", "The densities, and the at-the-money quotes. No inputs here.", [11] * 10
-    )
+    workings = Workings(book)
+    blocks.explanation(page, workings, market(vols="Quotes"))
     blocks.option_inputs(page, kind="Put", strike=90)
     blocks.options_input(page, 8)
     page.section("B10:E10", "Basket")
     blocks.basket_inputs(page, 11, 2, _BASKET)
     _at_the_money(workings)
-    _ladder(page)
+    _ladder(page, workings)
     smiles, densities = [], []
     for index, (name, vols) in enumerate((("With smiles", "Quotes"), ("Flat vols", "FlatQuotes"))):
-        densities.append(
-            blocks.density(workings, 2 + 2 * index, name, market(vols=vols))._replace(is_dashed=bool(index))
-        )
+        density = workings.density(f"DensityFrom{vols}", name, market(vols=vols))
+        densities.append(density._replace(is_dashed=bool(index)))
         smiles.append(
             Series(name, page.reference("G9:G19"), page.reference(block(9, 8 + index, len(_STRIKES))), bool(index))
         )
@@ -54,18 +52,23 @@ def draw(book: Workbook) -> None:
     page.print_to(37)
 
 
-def _ladder(page: Page) -> None:
+def _ladder(page: Page, workings: Workings) -> None:
+    """The option in row 6, and the same at other strikes below it."""
     page.section("G4:M4", '=OptionType&" value, and the same by strike"')
     titles = ["Strike", "Vol, smiles", "Vol, flat", "Price, smiles", "Price, flat", "Difference", "Of flat price"]
     page.write("G6", ["=Strike"], "total", blocks.STRIKE.number_format)
     page.inputs("G9:G19", _STRIKES, blocks.STRIKE)
     page.define(Strikes="G9:G19", Price="J6", FlatPrice="K6")
-    for strikes, top, height, style in (("Strike", 6, 1, "total"), ("Strikes", 9, len(_STRIKES), "value")):
+    for offset, vols in enumerate(("Quotes", "FlatQuotes")):
+        one, ladder = (f"{strikes},{market(vols=vols)}" for strikes in ("Strike", "Strikes"))
+        page.write(block(6, 8 + offset), [f"=MDN_IMPLIED_VOL({one})"], "total", "0.00%")
+        page.write(block(6, 10 + offset), [f"={price(one)}"], "total", PRICE)
+        workings.show(
+            page, block(9, 8 + offset, len(_STRIKES)), f"VolsFrom{vols}", f"=MDN_IMPLIED_VOL({ladder})", "0.00%"
+        )
+        workings.show(page, block(9, 10 + offset, len(_STRIKES)), f"PricesFrom{vols}", f"={price(ladder)}", PRICE)
+    for top, height, style in ((6, 1, "total"), (9, len(_STRIKES), "value")):
         page.write(block(top - 1, 7, 1, 7), titles, "header")
-        for offset, vols in enumerate(("Quotes", "FlatQuotes")):
-            arguments = f"{strikes},{market(vols=vols)}"
-            page.array(block(top, 8 + offset, height), f"=MDN_IMPLIED_VOL({arguments})", "0.00%", style)
-            page.array(block(top, 10 + offset, height), f"={price(arguments)}", PRICE, style)
         page.down(block(top, 12, height), "=J{row}-K{row}", "+0.000;-0.000;0.000", style)
         page.down(block(top, 13, height), '=IF(K{row}=0,"",L{row}/K{row})', "+0.0%;-0.0%;0.0%", style)
 
@@ -103,12 +106,12 @@ def _quote(asset: str, tenor: str, moneyness: float) -> float | None:
     return round(sqrt(variance), 3) if abs(deviations) <= 3 else None
 
 
-def _at_the_money(page: Page) -> None:
-    page.section("G4:J4", "At-the-money quotes")
-    page.header("G5:J5", ["Asset", "Tenor", "Moneyness", "Vol"])
+def _at_the_money(page: Workings) -> None:
+    left = page.claim(4, "At-the-money quotes")
+    page.header(block(5, left, 1, 4), ["Asset", "Tenor", "Moneyness", "Vol"])
     for row in range(2, _QUOTE_SLOTS + 2):
         vol = f"INDEX(Quotes,{row},MATCH(1,INDEX(Quotes,1,0),0))"
         cells = [unless_blank(vol, value) for value in (f"INDEX(Quotes,{row},1)", f"INDEX(Quotes,{row},2)", "1", vol)]
-        page.write(block(4 + row, 7, 1, 2), cells[:2], "label")
-        page.write(block(4 + row, 9, 1, 2), cells[2:], "value", PERCENT)
-    page.define(FlatQuotes=block(5, 7, _QUOTE_SLOTS + 1, 4))
+        page.write(block(4 + row, left, 1, 2), cells[:2], "label")
+        page.write(block(4 + row, left + 2, 1, 2), cells[2:], "value", PERCENT)
+    page.define(FlatQuotes=block(5, left, _QUOTE_SLOTS + 1, 4))
