@@ -93,7 +93,7 @@ def test_the_ribbon_offers_every_template_and_each_button_has_its_macro(addin, s
         relationships = ElementTree.fromstring(package.read("_rels/.rels"))
         (part,) = (link.get("Target") for link in relationships if link.get("Type").endswith("ui/extensibility"))
         buttons = ElementTree.fromstring(package.read(part)).findall(".//{*}button")
-    templates = {path.name for path in shipped("workbooks").glob("*.xlsx")}
+    templates = {path.name for path in shipped("workbooks").glob("[a-z]*.xlsx")}
     assert {button.get("tag") for button in buttons} == {None, *templates} and "pricer.xlsx" in templates
     macros = set(re.findall(r"Public Sub (\w+)\(ByVal control As IRibbonControl\)", statements))
     assert {button.get("onAction") for button in buttons} == macros and len(macros) == 4

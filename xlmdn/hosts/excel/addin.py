@@ -74,7 +74,7 @@ def _ribbon() -> str:
     buttons = "".join(
         f'\n            <button id="xlmdnTemplate{place}" label={quoteattr(path.stem.capitalize())} '
         f'tag={quoteattr(path.name)} onAction="XlmdnOnTemplate"/>'
-        for place, path in enumerate(sorted(shipped("workbooks").glob("*.xlsx")))
+        for place, path in enumerate(sorted(shipped("workbooks").glob("[a-z]*.xlsx")))
     )
     return Path(__file__).with_name("ribbon.xml").read_text(encoding="utf-8").replace("{{TEMPLATES}}", buttons)
 
