@@ -143,7 +143,7 @@ def simulation_check(page: Page, workings: Workings, top: int, arguments: str) -
     """Five rows in columns B and C, with the figures named Check. It is the one simulation in its workbook."""
     page.section(block(top, 2, 1, 2), "Check against simulation")
     page.write(block(top + 1, 2, 4), ["Network", "Simulation", "Standard error", "Gap, bp of forward"], "label")
-    workings.show(page, block(top + 1, 3, 4), "Check", f"=TRANSPOSE(MDN_VERIFY({arguments}))", "0.00000")
+    workings.show(page, block(top + 1, 3, 4), "Check", f"=TRANSPOSE(MDN_VERIFY({arguments}))", "0.000000")
 
 
 def explanation(front: Page, workings: Workings, arguments: str) -> None:

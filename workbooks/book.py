@@ -24,7 +24,7 @@ _TRADES = (
     ("Call", 102, "9M", 10_000, (0.2, 0.2, 0.2, 0.2, 0.2)),
 )
 _SPOT_MOVES = (-0.15, -0.1, -0.05, 0, 0.05, 0.1, 0.15)
-_VOL_MOVES = (-0.05, -0.02, 0, 0.02, 0.05)
+_VOL_MOVES = (-0.08, -0.06, -0.04, -0.02, 0, 0.02, 0.04, 0.06, 0.08)
 _TOP = 6  # The first trade's row, on both sheets that list them.
 _LAST = _TOP + _TRADE_SLOTS - 1
 _GREEK_ROWS = ASSET_SLOTS + 1
@@ -51,7 +51,7 @@ def draw(book: Workbook) -> None:
     _positions(positions, workings)
     _summary(summary, positions, workings)
     _profit_and_loss(summary, workings)
-    summary.print_to(30)
+    summary.print_to(28)
 
 
 def _book(vols: str = "Vols", spots: str = "Spots") -> str:
@@ -112,19 +112,22 @@ def _trade_greeks(positions: Page, workings: Workings) -> None:
         row, top = _TOP + index, 6 + index * _GREEK_ROWS
         kind, strike, maturity, quantity = (positions.reference(block(row, left)) for left in range(3, 7))
         weights, table = block(top, 2, ASSET_SLOTS), block(top, 3, _GREEK_ROWS, 7)
+        quantity = f'IF({quantity}="",1,{quantity})'  # As MDN_BOOK reads a column left empty.
+        is_spare = f"COUNTA({positions.reference(block(row, 3, 1, 4 + ASSET_SLOTS))})=0"
         held = [
-            f'=IF(OR({kind}="",INDEX(Assets,{slot + 1},1)=""),"",N({positions.reference(block(row, 7 + slot))}))'
+            f'=IF(OR({is_spare},INDEX(Assets,{slot + 1},1)=""),"",N({positions.reference(block(row, 7 + slot))}))'
             for slot in range(ASSET_SLOTS)
         ]
         workings.write(block(top, 2, _GREEK_ROWS), held, "value", "0.0%")
         market = f"{maturity},{weights},Vols,Correlation,Rates,Dividends,Spots,{blocks.typed(kind)}"
-        workings.array(table, unless_blank(kind, blocks.greeks(f"{strike},{market}")), FINE)
+        greeks = blocks.greeks(f"{strike},{market}")
+        workings.array(table, f'=IF({is_spare},"",{greeks})', FINE)
         for left, letter in enumerate("DEFG", 10):
             workings.down(block(top, left, _GREEK_ROWS), unless_blank("C{row}", f"{letter}{{row}}*{quantity}"), LEVEL)
         move = f"(SUMPRODUCT(G{row}:N{row},SpotsAcross)/100)"
         scales = (f"*{move}", f"*{move}^2", "", "", "", "")
         totals = [
-            unless_blank(f"C{row}", f"F{row}*INDEX({workings.reference(table)},COUNTA(Assets)+1,{column}){scale}")
+            unless_blank(f"P{row}", f"{quantity}*INDEX({workings.reference(table)},COUNTA(Assets)+1,{column}){scale}")
             for column, scale in enumerate(scales, 2)
         ]
         positions.write(block(row, 17, 1, 6), totals, "value", MONEY)
@@ -176,16 +179,21 @@ def _profit_and_loss(page: Page, workings: Workings) -> None:
     page.section("B16:I16", "Profit and loss, with every trade repriced")
     page.header("B17", ["Vols \\ spots"])
     page.inputs("C17:I17", _SPOT_MOVES, move, bold=True)
-    page.inputs("B18:B22", _VOL_MOVES, move, bold=True)
+    page.inputs("B18:B26", _VOL_MOVES, move, bold=True)
     workings.section("O7:V7", "Shifted spots")
     workings.write("O8:O16", ["Asset", *asset_names()], "label")
     for index in range(len(_SPOT_MOVES)):
         shift = page.reference(block(17, 3 + index))
         workings.write(block(8, 16 + index), [f"={shift}"], "header", move.number_format)
         workings.define(**{f"Spots_{index + 1}": shifted_spots(workings, 9, 16 + index, shift)})
+    series = []
     for index in range(len(_VOL_MOVES)):
         top, shift = 18 + index * (TENOR_SLOTS + 3), page.reference(block(18 + index, 2))
-        workings.section(block(top, 15, 1, ASSET_SLOTS + 1), f'="Vols shifted by "&TEXT({shift},"0%")')
+        workings.section(block(top, 15, 1, ASSET_SLOTS + 1), f'="Vols "&TEXT({shift},"+0%;-0%;0%")')
+        profits = page.reference(block(18 + index, 3, 1, len(_SPOT_MOVES)))
+        series.append(
+            Series(f"={workings.reference(block(top, 15))}", page.reference("C17:I17"), profits, is_smooth=True)
+        )
         workings.define(**{f"Vols_{index + 1}": shifted_vols(workings, top + 1, 15, shift)})
         for column in range(len(_SPOT_MOVES)):
             shifted = _book(f"Vols_{index + 1}", f"Spots_{column + 1}")
@@ -198,14 +206,7 @@ def _profit_and_loss(page: Page, workings: Workings) -> None:
         "mid_type": "num",
         "mid_value": 0,
     }
-    page.sheet.conditional_format("C18:I22", scale)
-    page.define(ProfitAndLoss="C18:I22")
-    page.note("B23", "Spots move in proportion; vols move in parallel, by points.")
-    moves = page.reference("C17:I17")
-    series = [
-        Series(name, moves, page.reference(block(row, 3, 1, len(_SPOT_MOVES))), row != 20, True)
-        for row, name in ((20, "Middle row"), (18, "First row"), (22, "Last row"))
-    ]
-    charts.lines(
-        page, "K16:P30", "Profit and loss by row of the grid", series, Axis("Move in spots", "0%"), Axis("", "#,##0")
-    )
+    page.sheet.conditional_format("C18:I26", scale)
+    page.define(ProfitAndLoss="C18:I26")
+    page.note("B27", "Spots move in proportion; vols move in parallel, by points.")
+    charts.lines(page, "K15:P28", "Profit and loss by move in spots", series[::4], Axis("", "0%"), Axis("", "#,##0"))

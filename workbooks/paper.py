@@ -14,7 +14,7 @@ from xlmdn.market.vols import LocalVol, TermStructure
 _SLOTS = 5
 _CURVES_TOP = 40
 _SPARE_ROWS = 10
-_STRIKES = (0.8, 0.9, 1.0, 1.1, 1.2)
+_STRIKES = (0.9, 0.95, 1.0, 1.05, 1.1)
 _MATURITIES = ("1M", "3M", "6M", "1Y")
 _SUBTITLE = "Molla, Ware, Asadzadeh and Fernandes, arXiv 2511.09061. Curves are seeded CIR draws, not market data."
 _TIME = number("0.000", 0, 100, "Enter a time in years.")
@@ -41,20 +41,18 @@ def draw(book: Workbook) -> None:
     book.define_name("Chosen", f"=MATCH({page.reference('C7')},{page.reference('E6:E13')},0)")
     blocks.simulation_check(page, workings, 10, f"Strike,Maturity,{chosen},,Options")
     page.section("E4:J4", "Prices, with each scenario's first weighting")
-    page.header("E5:J5", ["Scenario", "Call", "Put", "Forward", "Deviation", "Skewness"])
+    page.header("E5:J5", ["Scenario", "Call", "Put", "5% quantile", "Median", "95% quantile"])
     for index, (scenario, sheet) in enumerate(zip(scenarios, sheets, strict=True)):
         tag = f"_{index + 1}"
         _inputs(sheet, scenario, tag)
         _curves(sheet, scenario, tag)
         _results(sheet, workings, scenario, tag)
         market = _market("Maturity", tag)
-        figures = [
-            f"=MDN_CALL(Strike,{market})",
-            f"=MDN_PUT(Strike,{market})",
-            *(f"=INDEX(MDN_MOMENTS({market}),{row},2)" for row in (1, 2, 3)),
-        ]
         page.write(block(6 + index, 5), [scenario.name], "label")
-        page.write(block(6 + index, 6, 1, 5), figures, "value", FINE)
+        prices = [f"={function}(Strike,{market})" for function in ("MDN_CALL", "MDN_PUT")]
+        page.write(block(6 + index, 6, 1, 2), prices, "value", FINE)
+        quantiles = f"=MDN_QUANTILE({{0.05,0.5,0.95}},{market})"
+        workings.show(page, block(6 + index, 8, 1, 3), f"Quantiles{tag}", quantiles, PERCENT)
     charts.bars(
         page,
         "B16:J31",
@@ -80,9 +78,10 @@ def _weighting(index: int) -> str:
 
 def _inputs(page: Page, scenario: PaperScenario, tag: str) -> None:
     count, assets = scenario.weightings.shape
-    page.section(block(4, 2, 1, 4), "Basket")
+    page.section(block(4, 2, 1, count + 1), "Basket")
     page.header(
-        block(5, 2, 1, 4), ["Asset", *([f"Weights {index + 1}" for index in range(count)] if count > 1 else ["Weight"])]
+        block(5, 2, 1, count + 1),
+        ["Asset", *([f"Weights {index + 1}" for index in range(count)] if count > 1 else ["Weight"])],
     )
     page.inputs(block(6, 2, _SLOTS), [f"Asset {index + 1}" for index in range(assets)], blocks.NAME, align="left")
     page.define(**{f"Assets{tag}": block(6, 2, _SLOTS)})
@@ -105,8 +104,8 @@ def _inputs(page: Page, scenario: PaperScenario, tag: str) -> None:
 def _curves(page: Page, scenario: PaperScenario, tag: str) -> None:
     """Daily curves below the printed page, and their charts on it."""
     market, names = scenario.market, asset_names(f"Assets{tag}", _SLOTS)
-    rates = _curve(page, 2, "Rate", ["Rate"], market.rate, f"Rates{tag}")
-    rates += _curve(page, 5, "Dividend yields", names, market.dividends, f"Dividends{tag}")
+    rates = _curve(page, 5, "Dividend yields", names, market.dividends, f"Dividends{tag}")
+    rates += _curve(page, 2, "Rate", ["Rate"], market.rate, f"Rates{tag}")
     page.note(block(_CURVES_TOP - 2, 2), "The curves are below: instantaneous values, daily for a year.")
     page.print_to(_CURVES_TOP - 3)
     if not isinstance(market.vols, TermStructure):
@@ -174,6 +173,6 @@ def _results(page: Page, workings: Workings, scenario: PaperScenario, tag: str) 
         "B20:I37" if count > 1 else "B20:G37",
         "Density of the log return",
         series,
-        Axis("Log return", "0.0"),
+        Axis("Log return", "0.00"),
         Axis("", "0", 0),
     )

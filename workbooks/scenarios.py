@@ -71,15 +71,13 @@ def draw(book: Workbook) -> None:
     )
     page.section("E17:K17", '=OptionType&" value"')
     page.write("E18", ["Price"], "total", align="left")
-    page.write("E19:E21", ["Change from the first", "Change, %", "Chance of exercise"], "label")
+    page.write("E19:E21", ["Change from base", "Change, %", "Chance of exercise"], "label")
     densities = [_scenario(page, stressed, workings, index) for index in range(len(_SCENARIOS))]
     page.define(Prices="F18:K18")
-    charts.lines(
-        page, "B23:F38", "Density of the basket at maturity", densities, Axis("Basket level", "0"), Axis("", "0.000", 0)
-    )
+    charts.lines(page, "B23:G38", "Density of the basket at maturity", densities, Axis("", "0"), Axis("", "0.000", 0))
     charts.bars(
         page,
-        "G23:K38",
+        "H23:K38",
         "Price by scenario",
         Series("Price", page.reference("F5:K5"), page.reference("F18:K18")),
         Axis("", "0.00", 0),

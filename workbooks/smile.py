@@ -44,10 +44,8 @@ def draw(book: Workbook) -> None:
         smiles.append(
             Series(name, page.reference("G9:G19"), page.reference(block(9, 8 + index, len(_STRIKES))), bool(index))
         )
-    charts.lines(page, "B21:G36", "Implied vol of the basket", smiles, Axis("Strike", "0"), Axis("", "0%"))
-    charts.lines(
-        page, "H21:M36", "Density of the basket at maturity", densities, Axis("Basket level", "0"), Axis("", "0.000", 0)
-    )
+    charts.lines(page, "B21:G36", "Implied vol of the basket by strike", smiles, Axis("", "0"), Axis("", "0%"))
+    charts.lines(page, "H21:M36", "Density of the basket at maturity", densities, Axis("", "0"), Axis("", "0.000", 0))
     page.note("B37", "The assets are joined by a Gaussian copula, which gives less skew than a traded index shows.")
     page.print_to(37)
 
