@@ -126,4 +126,4 @@ def test_only_new_quotes_or_forwards_are_fitted(monkeypatch):
 
 def test_a_law_too_wide_for_the_scores_is_refused():
     with pytest.raises(InputError, match="ACME is too wide to price at a maturity of 20 years"):
-        quantiles_at(fitted((1.0, 1.0, 1.0)), 20.0)
+        fitted((1.0, 1.0, 1.0)).require_in_reach(20.0)

@@ -1,5 +1,6 @@
 """Random baskets under term-structure vols."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -104,7 +105,7 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
 def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     low, high = seen[TOTAL_VOL]
     # The law tends to a normal as vols fall, so a model that has seen very small vols covers 0 too.
-    return {**ranges.bounds(), TOTAL_VOL: [0.0 if low < 0.02 * high else low, round(high, 2)]}
+    return {**ranges.bounds(), TOTAL_VOL: [0.0 if low < 0.02 * high else low, math.ceil(100 * high) / 100]}
 
 
 FAMILY = Family("term-1", Ranges, Architecture, draw, trained_range, learner, example)

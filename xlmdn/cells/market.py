@@ -18,6 +18,7 @@ from xlmdn.cells.vectors import read_spots, read_weights
 from xlmdn.cells.vols import read_vols
 from xlmdn.errors import InputError
 from xlmdn.market.scenarios import Market
+from xlmdn.market.vols import TermStructure
 
 
 def read_market(
@@ -67,6 +68,9 @@ def assemble(
     model = volatility.value
     if type(model) is QuotedSmiles:
         model = model.fit(names, today, interest.value, yields.value)
+        if model.is_flat and options.model is None:  # the same law, with a more exact model and a wider range
+            model = TermStructure(model.at_the_money)
+            volatility = volatility._replace(layout=f"{volatility.layout}, all flat, so priced as a term structure")
     readings = {"spots": prices, "vols": volatility, "correlation": matrix, "rate": interest, "dividends": yields}
     return Market(names, today, model, matrix.value, interest.value, yields.value), readings
 

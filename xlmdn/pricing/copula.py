@@ -31,8 +31,8 @@ def _conditioning() -> tuple[Array, Array]:
     return np.minimum(degrees, _DEGREE), np.where((degrees > 0) & (degrees <= _DEGREE), factors, 0.0)
 
 
-_PROBABILITIES = np.exp(-0.5 * NODES**2) / np.exp(-0.5 * NODES**2).sum()
-_PROJECTION = _PROBABILITIES[:, None] * _hermite(NODES)
+PROBABILITIES = np.exp(-0.5 * NODES**2) / np.exp(-0.5 * NODES**2).sum()
+_PROJECTION = PROBABILITIES[:, None] * _hermite(NODES)
 _AT_FACTOR_LEVELS = _hermite(_FACTOR_LEVELS).T
 _DEGREES, _FACTORS = _conditioning()
 
@@ -56,7 +56,7 @@ def _powers(values: Array, count: int, axis: int) -> Array:
 def describe(levels: Array, correlation: Array, shares: Array) -> Description:
     """From each asset's level at NODES (rows, n, nodes), in any unit, and the normals' correlation (rows, n, n)."""
     share = shares[:, :, None]
-    terms = (levels / (levels @ _PROBABILITIES)[..., None] - 1.0) @ _PROJECTION  # (rows, n, degree)
+    terms = (levels / (levels @ PROBABILITIES)[..., None] - 1.0) @ _PROJECTION  # (rows, n, degree)
     held = (share * terms).mT[:, 1:, None]  # (rows, degree, 1, n)
     pulls = held @ _powers(correlation[:, None], _DEGREE, 1)
     by_degree = (pulls @ held.mT)[..., 0]

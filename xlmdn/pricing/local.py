@@ -17,6 +17,10 @@ _TIMES, _TIME_WEIGHTS = np.polynomial.legendre.leggauss(_DEPTH - 1)
 _TIMES, _TIME_WEIGHTS = 0.5 * (_TIMES + 1), 0.5 * _TIME_WEIGHTS
 # Terms 2 to 4 are the path's moments against (1 − t)ᵏ/k!, so they fix its best quadratic: here, its values at _TIMES.
 _PATH_FROM_TERMS = np.linalg.inv(_TIME_WEIGHTS * (1 - _TIMES) ** np.arange(3)[:, None] / np.array([[1], [1], [2]]))
+_ORDERS = np.arange(len(_TIMES))
+# Integrates from 0 to each of _TIMES the quadratic through values there.
+_INTEGRATE = (_TIMES[:, None] ** (_ORDERS + 1) / (_ORDERS + 1)) @ np.linalg.inv(_TIMES[:, None] ** _ORDERS)
+_ITERATIONS = 3
 _POWERS = np.arange(_DEPTH)[:, None]
 _SHAPE_NODES = [copula.NODE_COUNT // 2 + offset for offset in (-5, -4, -3, -2, -1, 0, 1, 2, 3, 4)]
 _FEATURE_VOL_CAP = 1.2  # the approximate law behind the features must keep its mean inside the quadrature
@@ -50,29 +54,44 @@ def forward_signature(scenarios: Scenarios) -> Array:
     return terms + np.zeros(len(market.spots))
 
 
+def _vol_and_slope(scenarios: Scenarios, log_level: Array) -> tuple[Array, Array]:
+    """σ, softly capped, and its slope in log x, at levels (rows, n, times, any)."""
+    a, b, c = _parameters(scenarios).T[:, :, None, None]
+    level = np.exp(log_level)
+    gap = level - a
+    base = gap * gap + c
+    vol = c * base**b
+    slope = (2 * b) * vol * gap * level / base
+    if scenarios.vol_shift is not None:
+        vol += scenarios.vol_shift[:, :, None, None]
+    excess = np.square(np.square(vol / _FEATURE_VOL_CAP)) + 1
+    damping = excess**-0.25
+    return vol * damping, slope * damping / excess
+
+
 def features(scenarios: Scenarios, shares: Array) -> Features:
     """Feature set local-1: each asset's law is approximated along its likeliest paths; the network corrects it."""
     parameters, signature = _parameters(scenarios), forward_signature(scenarios)
-    a, b, c = parameters.T[:, :, None, None]
-    shift = 0.0 if scenarios.vol_shift is None else scenarios.vol_shift[:, :, None, None]
-    root_time = np.sqrt(scenarios.maturity)[:, None, None, None]
-
-    def vol(log_level: Array) -> Array:
-        """Arrays here are (rows, n, times, 1 or nodes)."""
-        return _FEATURE_VOL_CAP * np.tanh((c * ((np.exp(log_level) - a) ** 2 + c) ** b + shift) / _FEATURE_VOL_CAP)
-
-    path = (_PATH_FROM_TERMS @ signature[:, 1:]).mT[..., None]
-    along = vol(path)
-    reach = root_time * _TIMES[:, None] * copula.NODES
-    # The path to each normal score is first drawn with the vol along the forward, then with the vol halfway there.
-    halfway = vol(path + 0.5 * along * reach)
-    effective = np.sqrt(_TIME_WEIGHTS @ vol(path + halfway * reach) ** 2)
-
+    maturity = scenarios.maturity[:, None, None, None]
+    path = (_PATH_FROM_TERMS @ signature[:, 1:]).mT[..., None]  # arrays are (rows, n, times, 1 or nodes)
+    along, slope = _vol_and_slope(scenarios, path)
     overlap = (along[..., 0] * _TIME_WEIGHTS) @ along[..., 0].mT
     central = np.sqrt(overlap.diagonal(0, 1, 2) + LEAST_VARIANCE)[..., None]
+    profile = along / central[..., None]
+
+    # The Brownian path to each normal score is smooth, so the asset follows it by an ordinary equation with
+    # Stratonovich's drift. Picard's iteration solves that at the Gauss times.
+    push, half_time = profile * np.sqrt(maturity) * copula.NODES, 0.5 * maturity
+    speed = along * (push - half_time * (along + slope))
+    for _ in range(_ITERATIONS):
+        vol, slope = _vol_and_slope(scenarios, path + _INTEGRATE @ speed)
+        speed = vol * (push - half_time * (vol + slope))
+    levels = np.exp(_TIME_WEIGHTS @ speed)
+
     correlation = scenarios.brownian_correlation() * overlap / (central * central.mT)
-    basket = copula.describe(np.exp(effective * (root_time[..., 0] * copula.NODES)), correlation, shares)
-    shape = (effective[..., _SHAPE_NODES] / central, along[..., 0] / central, signature.mT)
+    basket = copula.describe(levels, correlation, shares)
+    shortfall = np.log(levels @ copula.PROBABILITIES)[..., None]
+    shape = (_TIME_WEIGHTS @ vol[..., _SHAPE_NODES] / central, profile[..., 0], signature.mT, shortfall)
     drift = signature[:, 0] / np.maximum(scenarios.maturity, 1e-30)[:, None]
     return Features(
         basket.inputs(*shape),

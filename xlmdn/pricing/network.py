@@ -83,7 +83,8 @@ class Network:
             return self._session.run(_OUTPUTS, features.inputs)[0].astype(np.float64)
         except Exception:
             raise InputError(
-                f"options: model {self.path} does not take the inputs that its card names. {model_file.CURE}"
+                f"options: model {self.path} does not take the inputs of features {self.card.features}. "
+                f"{model_file.CURE}"
             ) from None
 
     def _check_range(self, features: Features, outside: dict[int, str], judged: int | None) -> None:

@@ -106,6 +106,7 @@ def exposures(table: Array) -> Array:
 
 def sampler(scenario: Scenarios, base: Scenarios) -> Sampler:
     """Draws of one basket, with its factors ordered as for `base`, so that bumps share their random numbers."""
+    _smiles(base).require_in_reach(base.maturity[0])
     (base_table, base_root), (table, root) = (_holdings_and_root(each) for each in (base, scenario))
     return copula_sampler(table, root @ sampling.factor_order(base_root, exposures(base_table)))
 

@@ -68,14 +68,18 @@ class Smiles:
             self._fill_unshifted(maturity, result)
         else:
             self._fill(maturity, vol_shift, rate_shift, result)
-        too_wide = (result[:, :, -1] > _HIGHEST) | (result[:, :, len(SCORES) // 2] < -_HIGHEST)
-        if too_wide.any():
-            row, asset = np.argwhere(too_wide)[0]
-            raise InputError(
-                f"vols: the smile of {self._names[asset]} is too wide to price at a maturity of {maturity[row]:g} "
-                f"years: vol·√maturity must stay under about 3. Shorten the maturity, or give vols as a term structure."
-            )
         return result
+
+    def require_in_reach(self, maturity: float) -> None:
+        """Refuse a maturity at which much of an asset's forward lies beyond the last of SCORES."""
+        quantiles = self.quantiles(np.array([maturity]))[0]
+        too_wide = (quantiles[:, -1] > _HIGHEST) | (quantiles[:, len(SCORES) // 2] < -_HIGHEST)
+        if too_wide.any():
+            raise InputError(
+                f"vols: the smile of {self._names[too_wide.argmax()]} is too wide to price at a maturity of "
+                f"{maturity:g} years: vol·√maturity must stay under about 3. Shorten the maturity, or give vols as a "
+                "term structure."
+            )
 
     def describe(self) -> list[tuple[str, str]]:
         """A labelled row for each asset: its fit error, and any arbitrage that was smoothed."""

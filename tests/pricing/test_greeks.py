@@ -1,0 +1,102 @@
+"""Greeks against Black's, against quadrature, and against repricing."""
+
+import numpy as np
+import pytest
+from formula_cases import CORRELATION, NAMES, SPOTS, VOLS, every_engine, every_model, market, two_asset_call
+from scipy.stats import norm
+
+import xlmdn
+from xlmdn.pricing.network import Network
+
+
+def greeks(strike, *arguments):
+    """Each Greek by name, as a list over the assets and then the basket."""
+    header, *rows = xlmdn.evaluate("MDN_GREEKS", strike, *arguments)
+    return {name: [row[column] for row in rows] for column, name in enumerate(header)}
+
+
+def black_price(sign, spot=100.0, vol=0.25, maturity=0.75, rate=0.03):
+    deviation, forward = vol * maturity**0.5, spot * np.exp((rate - 0.01) * maturity)
+    upper = np.log(forward / 105) / deviation + deviation / 2
+    return (
+        sign
+        * np.exp(-rate * maturity)
+        * (forward * norm.cdf(sign * upper) - 105 * norm.cdf(sign * (upper - deviation)))
+    )
+
+
+@every_engine
+@pytest.mark.parametrize(("kind", "sign"), [("call", 1), ("put", -1)])
+def test_one_asset_has_blacks_greeks(engine, kind, sign):
+    found = greeks(105, 0.75, 1, 0.25, 0, 0.03, 0.01, 100, f"engine={engine}; type={kind}")
+    deviation, paid = 0.25 * 0.75**0.5, np.exp(-0.0075)
+    upper = (np.log(100 / 105) + 0.015) / deviation + deviation / 2
+    assert found["Delta"] == pytest.approx([sign * paid * norm.cdf(sign * upper)] * 2, rel=1e-4)
+    assert found["Gamma"] == pytest.approx([paid * norm.pdf(upper) / (100 * deviation)] * 2, rel=1e-3)
+    assert found["Vega"] == pytest.approx([paid * norm.pdf(upper) * 0.75**0.5] * 2, rel=1e-4)
+    assert found["Cega"] == pytest.approx([0, 0], abs=1e-12)
+    assert found["Theta"] == [
+        "",
+        pytest.approx(black_price(sign, maturity=0.75 - 1 / 365) - black_price(sign), rel=1e-3),
+    ]
+    rho = sign * 0.01 * 105 * 0.75 * np.exp(-0.0225) * norm.cdf(sign * (upper - deviation))
+    assert found["Rho"] == ["", pytest.approx(rho, rel=1e-4)]
+
+
+@every_engine
+@pytest.mark.parametrize("correlation", [-0.5, 0.6, 1.0])
+def test_two_assets_have_the_greeks_of_quadrature(engine, correlation):
+    def price(spot=1.0, vol=0.2, rho=min(correlation, 0.998)):
+        return two_asset_call(1.0, (0.4 * spot, 0.6), (vol, 0.35), rho)
+
+    found = greeks(1.0, 1, [[0.4, 0.6]], [[0.2, 0.35]], correlation, 0, 0, None, f"engine={engine}")
+    assert found["Delta"][0] == pytest.approx((price(1.001) - price(0.999)) / 0.002, rel=2e-3)
+    assert found["Gamma"][0] == pytest.approx((price(1.01) - 2 * price() + price(0.99)) / 1e-4, rel=0.01)
+    assert found["Vega"][0] == pytest.approx((price(vol=0.201) - price(vol=0.199)) * 5, abs=4e-6)
+    centre = min(correlation, 0.998)
+    assert found["Cega"] == pytest.approx([(price(rho=centre + 1e-3) - price(rho=centre - 1e-3)) * 5] * 3, rel=0.02)
+
+
+@every_model
+def test_the_two_engines_agree(model):
+    network, simulation = (greeks(102, *market(model, engine)) for engine in ("network", "simulation"))
+    for name, tolerance in {"Delta": 0.003, "Gamma": 0.04, "Vega": 0.01, "Cega": 0.02}.items():
+        assert network[name] == pytest.approx(simulation[name], rel=tolerance), name
+    for name in ("Theta", "Rho"):
+        assert network[name][-1] == pytest.approx(simulation[name][-1], rel=0.01), name
+
+
+@pytest.mark.parametrize(("model", "first_vol"), [("term", 1), ("smile", 2)])
+def test_vega_and_rho_are_the_changes_on_bumping_the_quotes(model, first_vol):
+    def price(vol=0.0, rate=0.0):
+        header, *rows = VOLS[model]
+        vols = [header, *([*row[:first_vol], *(quote + vol for quote in row[first_vol:])] for row in rows)]
+        return xlmdn.evaluate("MDN_CALL", 102, *market(model, vols=vols, rate=0.03 + rate))
+
+    found = greeks(102, *market(model))
+    assert found["Vega"][-1] == pytest.approx(price(vol=0.005) - price(vol=-0.005), rel=0.01)
+    assert found["Rho"][-1] == pytest.approx(price(rate=0.005) - price(rate=-0.005), rel=0.01)
+
+
+@every_model
+def test_greeks_show_no_kinks_along_a_spot_ladder(model):
+    spots = np.linspace(70, 110, 41)
+    rows = [greeks(100, *market(model, "network", spots=[NAMES, [spot, *SPOTS[1:]]])) for spot in spots]
+    for name in ("Delta", "Gamma", "Vega"):
+        values = np.array([row[name][0] for row in rows])
+        assert np.abs(np.diff(values, 4)).max() < 0.01 * np.abs(values).max(), name
+
+
+def test_greeks_are_one_network_call_even_at_the_edge_of_the_range(monkeypatch):
+    calls, run = [], Network._run
+    monkeypatch.setattr(Network, "_run", lambda self, features: calls.append(1) or run(self, features))
+    edge = greeks(1, 1, [[0.5, 0.5]], [[1.4995, 1.4]], 0.9, 0, 0, None, "engine=network")
+    assert len(calls) == 1
+    expected = np.diff([two_asset_call(1, (0.5, 0.5), (vol, 1.4), 0.9) for vol in (1.4945, 1.5045)])
+    assert edge["Vega"][0] == pytest.approx(expected[0], rel=0.03)
+
+
+def test_an_asset_with_no_weight_has_no_greeks():
+    found = greeks(1, 1, [[0.5, 0, 0.5]], [[0.2, 0.3, 0.25]], CORRELATION, 0.03)
+    assert [found[name][1] for name in ("Delta", "Gamma", "Vega", "Cega")] == [0, 0, 0, 0]
+    assert found["Delta"][0] > 0

@@ -1,0 +1,94 @@
+"""The simulation engine against engines that share no code with it."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from formula_cases import black, ladder, market, two_asset_call
+from scipy.linalg import solve_banded
+from scipy.stats import lognorm
+
+import xlmdn
+
+SIMULATE = "engine=simulation"
+LOCAL_HEADER = ["a_loc", "b_loc", "c_loc"]
+
+
+def local_vol_puts(strikes, maturity, a, b, c, drift):
+    """Puts, not discounted, from Dupire's forward equation in log(strike / forward), by Crank-Nicolson."""
+    grid, steps = np.linspace(-4, 4, 4001), 400
+    puts, spacing = np.maximum(np.exp(grid) - 1, 0), grid[1] - grid[0]
+    times = maturity * np.linspace(0, 1, steps + 1) ** 2
+    for step in range(steps):
+        level = np.exp(grid + drift * (times[step] + times[step + 1]) / 2)
+        half = 0.5 * np.minimum(c * ((level - a) ** 2 + c) ** b, 2) ** 2 * (times[step + 1] - times[step])
+        half[[0, -1]] = 0
+        lower, upper = half * (1 / spacing**2 + 0.5 / spacing), half * (1 / spacing**2 - 0.5 / spacing)
+        change = lower * np.roll(puts, 1) + upper * np.roll(puts, -1) - (lower + upper) * puts
+        bands = np.array([-np.roll(upper, 1), 2 + lower + upper, -np.roll(lower, -1)])
+        puts = solve_banded((1, 1), bands, 2 * puts + change)
+    forward = np.exp(drift * maturity)
+    return forward * np.interp(np.log(np.array(strikes) / forward), grid, puts)
+
+
+@pytest.mark.parametrize(("engine", "budget"), [("simulation", 0.3e-4), ("network", 1e-4)])
+@pytest.mark.parametrize("parameters", [(0.6775, 0.3023, 0.3951), (0.5, 0.5, 0.4), (1.155, 0.263, 0.077)])
+def test_local_vol_matches_dupires_equation(engine, budget, parameters):
+    strikes, vols = [0.7, 0.9, 1.05, 1.3, 1.8], [LOCAL_HEADER, list(parameters)]
+    found = ladder("MDN_PUT", strikes, 2, 1, vols, 0, 0.06, 0.01, None, f"engine={engine}")
+    assert found == pytest.approx(np.exp(-0.12) * local_vol_puts(strikes, 2, *parameters, 0.05), abs=budget)
+
+
+@pytest.mark.parametrize(("vols", "correlation"), [((0.2, 0.3), 0.4), ((0.5, 0.6), -0.95), ((0.1, 1.0), 0.5)])
+def test_two_assets_match_quadrature_within_the_standard_error(vols, correlation):
+    expected = two_asset_call(1.1, (0.4, 0.6), np.array(vols) * 2, correlation)
+    [[_, price, error, _]] = xlmdn.evaluate("MDN_VERIFY", 1.1, 4, [[0.4, 0.6]], [list(vols)], correlation, 0)
+    assert price == pytest.approx(expected, abs=5 * error + 1e-7)
+    assert error < 0.1e-4
+
+
+def test_a_local_vol_with_no_exponent_is_a_flat_vol():
+    vols = [LOCAL_HEADER, [1, 0, 0.2], [1, 0, 0.35]]
+    found = xlmdn.evaluate("MDN_CALL", 1.0, 1, [[0.4, 0.6]], vols, -0.3, 0)
+    assert found == pytest.approx(two_asset_call(1.0, (0.4, 0.6), (0.2, 0.35), -0.3), abs=0.2e-4)
+
+
+def test_the_standard_error_is_the_scatter_between_seeds():
+    basket = (4, [[0.1] * 10], [np.linspace(0.2, 0.6, 10).tolist()], 0.1, 0, 0, None)
+    runs = np.array([xlmdn.evaluate("MDN_VERIFY", 1, *basket, f"seed={seed}")[0][1:3] for seed in range(12)])
+    assert 0.4 < runs[:, 0].std(ddof=1) / np.sqrt(np.mean(runs[:, 1] ** 2)) < 2.5
+
+
+def test_a_seed_fixes_the_price():
+    prices = [xlmdn.evaluate("MDN_CALL", 100, *market("term", "simulation", f"seed={seed}")) for seed in (1, 1, 2)]
+    assert prices[0] == prices[1] != prices[2]
+
+
+def test_one_simulated_asset_has_the_lognormal_law():
+    law, levels = lognorm(0.6, scale=np.exp(-0.18)), np.array([0.2, 0.5, 1.0, 2.0, 4.0])
+    basket = (4, 1, 0.3, 0, 0, 0, None, SIMULATE)
+    assert ladder("MDN_CDF", levels, *basket) == pytest.approx(law.cdf(levels), abs=1e-5)
+    assert ladder("MDN_DENSITY", levels, *basket) == pytest.approx(law.pdf(levels), rel=1e-3)
+    assert ladder("MDN_QUANTILE", law.cdf(levels), *basket) == pytest.approx(levels, rel=1e-4)
+    assert ladder("MDN_CALL", levels, *basket) == pytest.approx(black(1, levels, 0.6), abs=1e-7)
+
+
+def test_moments_of_a_spread_are_those_of_the_raw_sums():
+    weights, vols = np.array([1.0, -0.4, 0.3]), np.array([0.2, 0.35, 0.5])
+    growth = np.exp(2 * np.outer(vols, vols) * (0.3 + 0.7 * np.eye(3)))
+    mean, second = weights.sum(), weights @ growth @ weights
+    third = np.einsum("i,j,k,ij,ik,jk", *[weights] * 3, *[growth] * 3)
+    fourth = np.einsum("i,j,k,l,ij,ik,il,jk,jl,kl", *[weights] * 4, *[growth] * 6)
+    variance = second - mean**2
+    skewness = (third - 3 * mean * second + 2 * mean**3) / variance**1.5
+    kurtosis = (fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4) / variance**2 - 3
+    found = xlmdn.evaluate("MDN_MOMENTS", 2, [weights.tolist()], [vols.tolist()], 0.3, 0)
+    assert [row[1] for row in found] == pytest.approx([mean, variance**0.5, skewness, kurtosis], rel=1e-9)
+
+
+def test_two_hundred_assets_are_simulated_in_bounded_memory():
+    tracemalloc.start()
+    xlmdn.evaluate("MDN_CALL", 1, 1, [[0.005] * 200], 0.3, 0.4, 0.02)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 150e6
