@@ -85,6 +85,8 @@ def _build(arguments: argparse.Namespace) -> int:
 def _install(arguments: argparse.Namespace) -> int:
     path = _host(arguments).install(arguments.force)
     print(f"Installed {path}.\nRestart {HOSTS[arguments.host][0]} to use the MDN_ functions.")
+    if arguments.host == "libreoffice" and sys.platform == "linux":
+        print("Start it with no virtual environment active: one on the PATH crashes LibreOffice's own Python.")
     return 0
 
 
@@ -112,7 +114,7 @@ def _path(text: str) -> Path:
 class _Version(argparse.Action):
     """Reads the package's metadata only when asked: that costs more than the rest of the parser."""
 
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         try:
             version = import_module("xlmdn").__version__
         except ImportError:  # a checkout that was never installed has no metadata

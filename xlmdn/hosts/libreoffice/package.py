@@ -124,7 +124,8 @@ def _function_help(function: Function) -> str:
 
 def _events() -> str:
     events = (f'<node oor:name="{event}" oor:op="fuse">{_group("JobList", _entry(JOB))}</node>' for event in _EVENTS)
-    return _configuration("Jobs", _group("Jobs", _entry(JOB, _value("Service", JOB))) + _group("Events", *events))
+    job = _entry(JOB, _value("Service", JOB), _value("Context", "com.sun.star.sheet.SpreadsheetDocument"))
+    return _configuration("Jobs", _group("Jobs", job) + _group("Events", *events))
 
 
 def _configuration(name: str, content: str) -> str:

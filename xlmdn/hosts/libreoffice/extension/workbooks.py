@@ -24,12 +24,10 @@ class Workbooks(unohelper.Base, XJob, XChangesListener):
         self._mending = False
 
     def execute(self, arguments: Any) -> None:
-        """LibreOffice calls this for each document event that the .oxt names."""
+        """LibreOffice calls this for each event of a spreadsheet that the .oxt names."""
         environment = next(argument.Value for argument in arguments if argument.Name == "Environment")
         event = {entry.Name: entry.Value for entry in environment}
-        document = event.get("Model")
-        if document is None or not document.supportsService("com.sun.star.sheet.SpreadsheetDocument"):
-            return
+        document = event["Model"]
         if event["EventName"].startswith("OnSave"):
             _after_saving(document)
         else:

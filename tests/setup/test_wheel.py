@@ -1,0 +1,64 @@
+"""The built wheel, installed away from the checkout. Its dependencies are this interpreter's, so nothing is fetched."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+DEMO = """
+import sys
+
+class PlainInstall:
+    def find_spec(self, name, *_):
+        if name in ("torch", "numba", "onnx", "iisignature", "trainer"):
+            raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, PlainInstall())
+import xlmdn.cli
+assert xlmdn.__file__.startswith(sys.argv[1]), xlmdn.__file__
+sys.exit(xlmdn.cli.main(["demo", "-o", "demo.xlsx"]))
+"""
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_holds_the_models_and_templates_and_nothing_stray(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        names = {name for name in archive.namelist() if ".dist-info/" not in name}
+    data = [*ROOT.glob("models/*.onnx"), *ROOT.glob("workbooks/*.xlsx")]
+    folders = ("xlmdn/models/", "xlmdn/workbooks/")
+    shipped = {name for name in names if name.startswith(folders) and not name.endswith(".py")}
+    assert shipped == {f"xlmdn/{path.relative_to(ROOT).as_posix()}" for path in data}
+    assert {"xlmdn/models/term.onnx", "xlmdn/workbooks/pricer.xlsx"} <= shipped
+    assert {name.partition("/")[0] for name in names} == {"xlmdn", "trainer"}
+    assert not [name for name in names if "__pycache__" in name or "/." in name]
+
+
+def test_the_demo_runs_from_the_wheel_without_torch(wheel, tmp_path):
+    site = tmp_path / "site"
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-index", "--no-deps", "--target", site, wheel]
+    subprocess.run(pip, check=True)
+    subprocess.run(
+        [sys.executable, "-c", DEMO, site], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True
+    )
+    formulas, values = (openpyxl.load_workbook(tmp_path / "demo.xlsx", data_only=only) for only in (False, True))
+    prices = [
+        values[sheet.title][cell.coordinate].value
+        for sheet in formulas
+        for row in sheet.iter_rows()
+        for cell in row
+        if str(getattr(cell.value, "text", cell.value)).startswith("=MDN_CALL(")
+    ]
+    assert prices
+    assert all(price > 0 for price in prices)
