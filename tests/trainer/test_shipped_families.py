@@ -51,20 +51,15 @@ def test_draws_keep_to_the_recipes_ranges_and_train_as_they_export(module):
     assert torch.allclose(ragged, network.eval()(batch["basket"], batch["assets"].reshape(30, 3, -1)), atol=1e-5)
 
 
-def test_soap_outruns_adam_on_an_ill_conditioned_regression():
+def test_soap_finds_the_least_squares_solution():
     torch.manual_seed(0)
-    inputs = torch.randn(256, 8) * torch.logspace(0, -2, 8) @ torch.linalg.qr(torch.randn(8, 8))[0]
-    truth = torch.randn(8, 3)
-
-    def final_loss(kind):
-        weights = torch.zeros(8, 3, requires_grad=True)
-        optimizer = kind([weights], lr=0.1)
-        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, 600)
-        for _ in range(600):
-            optimizer.zero_grad()
-            (loss := (inputs @ (weights - truth)).square().mean()).backward()
-            optimizer.step()
-            schedule.step()
-        return loss.item()
-
-    assert final_loss(Soap) < 0.1 * final_loss(torch.optim.Adam)
+    inputs, targets, layer = torch.randn(256, 8) + 1, torch.randn(256, 3), torch.nn.Linear(8, 3)
+    optimizer = Soap(layer.parameters(), lr=0.03)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, 600)
+    for _ in range(600):
+        optimizer.zero_grad()
+        (layer(inputs) - targets).square().mean().backward()
+        optimizer.step()
+        schedule.step()
+    solution = torch.linalg.lstsq(torch.cat((inputs, torch.ones(256, 1)), dim=1), targets).solution
+    assert torch.allclose(torch.cat((layer.weight.T, layer.bias[None])), solution, atol=1e-3)
