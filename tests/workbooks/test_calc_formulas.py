@@ -157,6 +157,11 @@ def test_refusals_are_error_values_listed_in_their_own_cells(run):
     assert any("#N/A" in str(value) for value in values(sheet, "E1:G3"))
 
 
+def test_index_passes_on_a_refusal_and_picks_from_a_table(run):
+    _, sheet, _ = run({"A1": "=INDEX(MDN_MOMENTS(1,1,-0.2,0,0),2,2)", "A2": f"=INDEX(MDN_MOMENTS(1,{MARKET}),1,2)"})
+    assert values(sheet, "A1:A2") == ["#VALUE!", near(1)]
+
+
 def test_a_refusal_hidden_by_iferror_is_still_listed(run):
     _, sheet, refusals = run({"A1": "=IFERROR(MDN_CALL(1,1,1,-0.2,0,0),0)"})
     assert sheet["A1"].value == 0

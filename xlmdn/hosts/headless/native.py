@@ -52,6 +52,8 @@ def each(new_book: Callable[[], formualizer.Workbook], function: str, pattern: s
 
     `pattern` has a character for each argument: "1" is spread, "n" is passed whole, "-" was skipped.
     """
+    if function == "INDEX" and isinstance(arguments[0], dict):
+        return arguments[0]  # formualizer would turn this error into #REF!.
     tables = [as_rows(argument) for argument in arguments]
     spread = [table for table, role in zip(tables, pattern, strict=True) if role == "1"]
     height, width = max(len(table) for table in spread), max(len(table[0]) for table in spread)

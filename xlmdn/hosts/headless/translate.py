@@ -98,7 +98,8 @@ class Translation:
             raise Untranslatable(f"calls {name}, a function that xlmdn calc does not have")
         if name == "CHOOSE" and arguments[0].may_be_array:
             single = [True] * len(single)
-        if any(is_single and argument.may_be_array for argument, is_single in zip(arguments, single, strict=True)):
+        is_spread = any(one and argument.may_be_array for argument, one in zip(arguments, single, strict=True))
+        if is_spread or (name == "INDEX" and len(texts) > 1 and texts[0].startswith("MDN_")):
             pattern = "".join("-" if not text else "1" if one else "n" for text, one in zip(texts, single, strict=True))
             return Piece(f"XLMDN_EACH({_text(name)},{_text(pattern)},{','.join(text or '0' for text in texts)})", True)
         if name in _BRANCHING:

@@ -103,7 +103,12 @@ def _is_set(element: Element, flag: str) -> bool:
 
 
 def _text(item: Element) -> str:
-    return unescape("".join(run.text or "" for run in item.findall("{*}t") + item.findall("{*}r/{*}t")))
+    return _unescaped("".join(run.text or "" for run in item.findall("{*}t") + item.findall("{*}r/{*}t")))
+
+
+def _unescaped(text: str) -> str:
+    """An emoji may be stored as two escapes, which must be joined."""
+    return unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace") if "_x" in text else text
 
 
 def _read_cells(root: Element, sheet: Sheet, strings: list[str], epoch: datetime) -> None:
@@ -160,7 +165,7 @@ def _constant(cell_type: str | None, content: dict[str, Element], strings: list[
         case "s":
             return strings[int(text)]
         case "str" | "inlineStr":
-            return unescape(text)
+            return _unescaped(text)
         case "b":
             return text in ("1", "true")
         case "e":
