@@ -15,11 +15,13 @@ import numpy as np
 from trainer.recipe import load as load_recipe
 from trainer.report.comparison import Comparison, Reference, network_law
 from trainer.report.findings import paper_baskets, single_rows
+from xlmdn.arrays import Array
 from xlmdn.market.scenarios import Scenarios
+from xlmdn.pricing.engine import Settings, answer
 from xlmdn.pricing.law import Law
 from xlmdn.pricing.mixture import Mixture
 from xlmdn.pricing.model_file import shipped_names
-from xlmdn.pricing.models import vol_module
+from xlmdn.pricing.moments import moments
 from xlmdn.pricing.network import load
 
 RECIPES = {"paper-term-2": "term", "paper-term-3": "term", "paper-term-4": "term", "paper-local": "local"}
@@ -29,11 +31,9 @@ Method = Callable[[Scenarios], Law | str]
 
 
 def moment_matching(basket: Scenarios) -> Law:
-    """The lognormal with the basket's mean and variance. Local vols are frozen at their at-the-money level."""
-    forwards = basket.discount_and_forwards()[1][0]
-    shares = forwards / forwards.sum()
-    variance = np.log(shares @ np.exp(vol_module(basket).covariance(basket)[0]) @ shares)
-    return Mixture(*(np.full((1, 1, 1), value) for value in (1.0, forwards.sum(), np.sqrt(variance))))
+    """The lognormal with the basket's mean and variance: exact for term structures, simulated for local vol."""
+    mean, deviation = moments(basket, answer(basket, Settings("simulation")))[:2]
+    return Mixture(*(np.full((1, 1, 1), value) for value in (1.0, mean, np.sqrt(np.log1p((deviation / mean) ** 2)))))
 
 
 def compare(methods: dict[str, Method], baskets: list[Scenarios], effort: float) -> dict[str, list[Comparison]]:
@@ -48,7 +48,7 @@ def compare(methods: dict[str, Method], baskets: list[Scenarios], effort: float)
     return found
 
 
-def figures(errors: list, huberised: list, divergences: list[float]) -> str:
+def figures(errors: list[Array], huberised: list[Array], divergences: list[float]) -> str:
     cells = [f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in np.quantile(errors, (0.5, 0.99))]
     return " | ".join((*cells, f"{np.max(huberised):.2g}", f"{np.median(divergences):.1e}", f"{max(divergences):.1e}"))
 

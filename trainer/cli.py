@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a log on Windows cannot hold every folder's name
     try:
         if missing := [name for name in _TRAIN_EXTRA if find_spec(name) is None]:
-            raise InputError(f'Training needs {", ".join(missing)}. Install them with: pip install "xlmdn[train]"')
+            raise InputError(f"Training needs {', '.join(missing)}. In xlmdn's folder, run: python bootstrap.py train")
         options.act(options)
     except InputError as error:
         return _fail(str(error))

@@ -31,6 +31,7 @@ _OPSET = 18
 _TEST_BATCH = 500
 
 
+@np.errstate(all="ignore")  # an example far outside the range may overflow
 def export(recipe: Recipe, out: Path, unfinished: bool = False) -> Path:
     state = _fitted(recipe, out, unfinished)
     training, test = (shards.existing(recipe, out, split) for split in ("training", "test"))
@@ -94,8 +95,7 @@ def _measure(learner: Any, files: list[shards.ShardFile]) -> dict[str, float]:
 
 def _inputs(features: str, scenarios: Scenarios) -> dict[str, Array]:
     forwards = scenarios.discount_and_forwards()[1]
-    with np.errstate(all="ignore"):
-        return feature_set(features)(scenarios, forwards / forwards.sum(axis=1, keepdims=True)).inputs
+    return feature_set(features)(scenarios, forwards / forwards.sum(axis=1, keepdims=True)).inputs
 
 
 def _graph(learner: Any, inputs: dict[str, Array]) -> onnx.ModelProto:

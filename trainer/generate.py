@@ -131,7 +131,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "xlmdn[cluster]"') from None
+        raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
     try:
         client = Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -145,5 +145,5 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
         except (InputError, OSError):
             raise
         except Exception as error:  # Dask's errors share no base class
-            cure = "Check that it is up and has this release of xlmdn[train,cluster], then run the same command again."
+            cure = "Check that it is up and has this release of the trainer, then run the same command again."
             raise InputError(f"The cluster at {address} failed ({error!r}). {cure}") from None

@@ -2,11 +2,12 @@
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import silu
+from torch.nn.functional import linear, pad, silu
 
 from trainer.families.architecture import Architecture
 
 _POOLS = (0, 3)  # the columns of `assets` that weight the pooling: share of the forward, and share of risk
+_LEAST_POOL = 1e-6
 _NARROWEST, _WIDEST = 0.002, 6.0  # a component's standard deviation, in the basket's
 _PRICE_FLOOR, _DIVERGENCE_FLOOR = 0.12, 1e-4  # below these (basis points; nats) errors count as squares
 _DIVERGENCE_WEIGHT = 3.0
@@ -14,7 +15,10 @@ _ERROR_QUANTILE, _CRITIC_WIDTH = 0.8, 32
 
 
 class Squash(nn.Module):
-    """Brings features of any size to order 1: linear near their usual values, logarithmic far from them."""
+    """Brings features of any size to order 1: linear near their usual values, logarithmic far from them.
+
+    `centre` and `scale` standardise the result. `into` folds them into the next layer, so they cost a price nothing.
+    """
 
     gain: Tensor
     offset: Tensor
@@ -35,10 +39,16 @@ class Squash(nn.Module):
         self.scale.copy_(1 / squashed.std(dim=0).clamp(min=0.3))
 
     def forward(self, features: Tensor) -> Tensor:
+        if not self.training:
+            return torch.asinh(linear(features, torch.diag(self.gain), self.offset))
         scaled = features * self.gain + self.offset
-        if self.training:  # the same function as torch.asinh, which is ten times slower on a CPU
-            return ((scaled.abs() + (scaled * scaled + 1).sqrt()).log().copysign(scaled) - self.centre) * self.scale
-        return (torch.asinh(scaled) - self.centre) * self.scale
+        return (scaled.abs() + (scaled * scaled + 1).sqrt()).log().copysign(scaled)  # asinh, ten times as fast
+
+    def into(self, layer: nn.Linear, inputs: Tensor) -> Tensor:
+        """The layer's output for `inputs`, whose leading columns are this module's results."""
+        count = len(self.scale)
+        own = layer.weight[:, :count] * self.scale
+        return linear(inputs, torch.cat((own, layer.weight[:, count:]), dim=1), layer.bias - own @ self.centre)
 
 
 class MixtureNetwork(nn.Module):
@@ -49,23 +59,17 @@ class MixtureNetwork(nn.Module):
 
     input_names = ("basket", "assets")
     pools: Tensor
-    linear_part: Tensor
-    bounded_part: Tensor
 
     def __init__(self, architecture: Architecture, basket_features: int, asset_features: int) -> None:
         super().__init__()
         width, asset_width, self.components = architecture.width, architecture.asset_width, architecture.components
         self.squash_basket, self.squash_assets = Squash(basket_features), Squash(asset_features)
-        self.read_asset = nn.Sequential(
-            nn.Linear(asset_features, asset_width), nn.SiLU(), nn.Linear(asset_width, asset_width), nn.SiLU()
-        )
+        self.asset_first, self.asset_last = nn.Linear(asset_features, asset_width), nn.Linear(asset_width, asset_width)
         self.first = nn.Linear(basket_features + len(_POOLS) * asset_width, width)
         self.hidden = nn.ModuleList(nn.Linear(width, width) for _ in range(architecture.layers - 1))
         self.last = nn.Linear(width, 3 * self.components)
-        self.critic = nn.Sequential(nn.Linear(width, _CRITIC_WIDTH), nn.SiLU(), nn.Linear(_CRITIC_WIDTH, 1))
+        self.critic_first, self.critic_last = nn.Linear(width, _CRITIC_WIDTH), nn.Linear(_CRITIC_WIDTH, 1)
         self.register_buffer("pools", torch.eye(asset_features)[:, _POOLS])
-        self.register_buffer("linear_part", torch.tensor([[1.0], [1.0], [0.0]]))
-        self.register_buffer("bounded_part", torch.tensor([[0.0], [0.0], [_WIDEST]]))
         with torch.no_grad():  # start near a normal law, built of overlapping components
             places = torch.linspace(-2.2, 2.2, self.components)
             self.last.weight.mul_(0.1)
@@ -73,27 +77,45 @@ class MixtureNetwork(nn.Module):
 
     def forward(self, basket: Tensor, assets: Tensor) -> Tensor:
         """(rows, features) and (rows, n, features) give (rows, 4, components)."""
-        weights = (assets @ self.pools).transpose(1, 2)
-        pooled = weights @ self.read_asset(self.squash_assets(assets))
-        return self._mixture(basket, pooled, weights.sum(dim=2, keepdim=True))
+        weights = assets @ self.pools
+        weights = weights / (weights.sum(dim=1, keepdim=True) + _LEAST_POOL)
+        return self._mixture(basket, weights.transpose(1, 2) @ self._read(assets))
 
     def outputs(self, batch: dict[str, Tensor]) -> Tensor:
         assets, rows = batch["assets"], len(batch["basket"])
         owners = torch.repeat_interleave(batch["asset_count"].long())
-        weights, read = assets @ self.pools, self.read_asset(self.squash_assets(assets))
+        weights, read = assets @ self.pools, self._read(assets)
         sums = [read.new_zeros(rows, read.shape[1]).index_add(0, owners, read * pool[:, None]) for pool in weights.T]
         totals = weights.new_zeros(rows, len(_POOLS)).index_add(0, owners, weights)
-        return self._mixture(batch["basket"], torch.stack(sums, dim=1), totals[..., None])
+        return self._mixture(batch["basket"], torch.stack(sums, dim=1) / (totals[..., None] + _LEAST_POOL))
 
-    def _mixture(self, basket: Tensor, pooled: Tensor, totals: Tensor) -> Tensor:
-        pooled = (pooled / (totals + 1e-6)).flatten(1)
-        state = silu(self.first(torch.cat((self.squash_basket(basket), pooled), dim=1)))
+    def _read(self, assets: Tensor) -> Tensor:
+        return silu(self.asset_last(silu(self.squash_assets.into(self.asset_first, self.squash_assets(assets)))))
+
+    def _mixture(self, basket: Tensor, pooled: Tensor) -> Tensor:
+        inputs = torch.cat((self.squash_basket(basket), pooled.flatten(1)), dim=1)
+        state = silu(self.squash_basket.into(self.first, inputs))
         for layer in self.hidden:
             state = state + silu(layer(state))
-        raw = self.last(state).reshape(-1, 3, self.components)
-        mixture = raw * self.linear_part + (torch.sigmoid(raw) + _NARROWEST / _WIDEST) * self.bounded_part
-        log_error = self.critic(state.detach())[:, None]  # detached, so that it costs the prices nothing
-        return torch.cat((mixture, log_error + mixture.new_zeros(self.components)), dim=1)
+        return (self._heads(state) if self.training else self._fused_heads(state)).reshape(-1, 4, self.components)
+
+    def _heads(self, state: Tensor) -> Tensor:
+        log_weights, means, widths = self.last(state).chunk(3, dim=1)
+        # Detached, so that the critic costs the prices nothing.
+        log_error = self.critic_last(self.critic_first(state.detach()).sigmoid())
+        return torch.cat((log_weights, means, _NARROWEST + _WIDEST * widths.sigmoid(), log_error.expand_as(means)), 1)
+
+    def _fused_heads(self, state: Tensor) -> Tensor:
+        """`_heads` in three ONNX operations. On one row, each operation costs far more than its arithmetic."""
+        count, last, first, critic = self.components, self.last, self.critic_first, self.critic_last
+        weight, bias = torch.cat((last.weight[-count:], first.weight)), torch.cat((last.bias[-count:], first.bias))
+        bounded = linear(state, weight, bias).sigmoid()
+        bias = torch.cat((last.bias[:-count], last.bias.new_full((count,), _NARROWEST), critic.bias.expand(count)))
+        unbounded = linear(state, pad(last.weight[:-count], (0, 0, 0, 2 * count)), bias)
+        widths = pad(_WIDEST * torch.eye(count, device=state.device), (2 * count, count))
+        return torch.addmm(
+            unbounded, bounded, torch.cat((widths, pad(critic.weight.T.expand(-1, count), (3 * count, 0))))
+        )
 
     def prepare(self, batch: dict[str, Tensor]) -> None:
         self.squash_basket.prepare(batch["basket"])

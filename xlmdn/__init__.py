@@ -1,5 +1,6 @@
 """European basket options priced by a signature mixture density network."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["Basket", "CellError", "InputError", "__version__", "evaluate"]
+
+# Unless this is set before it loads, onnxruntime reports to its makers on Linux and macOS.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 _HOMES = {"Basket": "xlmdn.api", "evaluate": "xlmdn.formulas"}
 

@@ -9,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from xlmdn import __version__
 from xlmdn.errors import InputError
 
 # The program and the add-in's file name, by host.
@@ -111,22 +112,9 @@ def _path(text: str) -> Path:
     return Path(os.path.expanduser(text))
 
 
-class _Version(argparse.Action):
-    """Reads the package's metadata only when asked: that costs more than the rest of the parser."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
-        try:
-            version = import_module("xlmdn").__version__
-        except ImportError:  # a checkout that was never installed has no metadata
-            project = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
-            version = import_module("tomllib").loads(project)["project"]["version"]
-        print(f"xlmdn {version}")
-        parser.exit()
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="xlmdn", description="Price European basket options from a spreadsheet.")
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"xlmdn {__version__}")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
 
     def command(name: str, run: Callable[[argparse.Namespace], int], summary: str) -> argparse.ArgumentParser:
@@ -158,6 +146,7 @@ def _parser() -> argparse.ArgumentParser:
         subparser.add_argument(
             "-o", "--output", type=_path, required=subparser is calc, metavar="FILE", help="the file to write"
         )
-    for subparser in (demo, new, calc, build, install):
+    for subparser in (demo, new, calc, build):
         subparser.add_argument("-f", "--force", action="store_true", help="replace a file that is already there")
+    install.add_argument("-f", "--force", action="store_true", help="take over an add-in that uses another Python")
     return parser

@@ -46,7 +46,9 @@ def test_one_asset_has_blacks_greeks(engine, kind, sign):
 @every_engine
 @pytest.mark.parametrize("correlation", [-0.5, 0.6, 1.0])
 def test_two_assets_have_the_greeks_of_quadrature(engine, correlation):
-    def price(spot=1.0, vol=0.2, rho=min(correlation, 0.998)):
+    inside = min(correlation, 0.998)
+
+    def price(spot=1.0, vol=0.2, rho=inside):
         return two_asset_call(1.0, (0.4 * spot, 0.6), (vol, 0.35), rho)
 
     found = greeks(1.0, 1, [[0.4, 0.6]], [[0.2, 0.35]], correlation, 0, 0, None, f"engine={engine}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from formula_cases import NAMES, VOLS, ladder, market
+from formula_cases import NAMES, VOLS, black, ladder, market
 from scipy.stats import norm
 
 import xlmdn
@@ -62,8 +62,9 @@ def test_a_basket_that_the_network_expects_to_misprice_is_simulated():
 
 
 def test_a_smile_too_wide_to_price_spoils_only_its_own_maturity():
-    near, far = xlmdn.evaluate("MDN_CALL", 100, *market("smile", maturity=[[1, 400]], rate=0.01))[0]
-    assert near == pytest.approx(xlmdn.evaluate("MDN_CALL", 100, *market("smile", rate=0.01)))
+    rest = (1, [SMILE_HEADER, *smile_rows("A", 1.0, [-0.5, 0.0, 0.5], [0.7, 0.6, 0.55])], 0, 0)
+    near, far = xlmdn.evaluate("MDN_CALL", 1, [[1, 90]], *rest)[0]
+    assert near == pytest.approx(black(1, 1, 0.6), abs=3e-4)
     assert "too wide" in far.message
 
 

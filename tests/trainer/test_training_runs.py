@@ -224,7 +224,7 @@ def test_a_missing_device_or_extra_is_named_before_any_work(finished, tmp_path, 
     assert "--device cuda:99" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "torch", None)
     assert train("run", finished[0], tmp_path) == 1
-    assert "xlmdn[train]" in capsys.readouterr().err
+    assert "bootstrap.py train" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
 
 

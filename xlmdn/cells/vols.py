@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from xlmdn.arrays import Array
 from xlmdn.cells.assets import NAME_HEADERS, Basket, Reading, match, words
 from xlmdn.cells.curves import plain_curve, read_asset_curve
 from xlmdn.cells.memory import remembered
@@ -15,6 +16,7 @@ from xlmdn.errors import InputError
 from xlmdn.market.curves import VolCurve
 from xlmdn.market.vols import LocalVol, TermStructure
 
+_LOCAL_LAYOUT = "local vol, a_loc, b_loc and c_loc per asset"
 _NOT_FRACTION = "is out of range. Give the parameter as a plain fraction: percent=vols does not apply to local vol."
 _LOCAL_RULES = {
     "a_loc": Rule(-100, 100, *["is beyond ±100. Give a_loc as a fraction of spot, such as 1.1."] * 2),
@@ -32,7 +34,24 @@ def read_vols(value: Any, basket: Basket, options: Options) -> Reading:
         forward_vols = curve.path.levels
         if np.count_nonzero(forward_vols) == forward_vols.size:  # so total variance rises
             return Reading(TermStructure(curve), "a curve with tenors down the side", None, True)
+    if may_be_plain and (parameters := _plain_local(value, basket.size)) is not None:
+        return Reading(LocalVol(parameters), _LOCAL_LAYOUT, None, True)
     return _read_vols(value, basket, options)
+
+
+def _plain_local(value: Any, size: int) -> Array | None:
+    """An early exit for the bare header above a row of floats in order for each asset: (size, 3)."""
+    if type(value) is not list or len(value) != size + 1 or any(type(row) is not list for row in value):
+        return None
+    if list(map(type, value[0])) != [str] * 3 or value[0] != list(_LOCAL_RULES):
+        return None
+    for row in value[1:]:
+        if len(row) != 3:
+            return None
+        for cell, rule in zip(row, _LOCAL_RULES.values(), strict=True):
+            if type(cell) is not float or not rule.low <= cell <= rule.high:
+                return None
+    return np.array(value[1:])
 
 
 @remembered
@@ -74,4 +93,4 @@ def _read_local(table: Table, basket: Basket, options: Options) -> Reading:
         [table.read(1 + position, keys.index(key), number, rule, asset=label) for key, rule in rules.items()]
         for position, label in zip(found.positions, found.labels, strict=True)
     ]
-    return found.reading(LocalVol(np.array(parameters)), "local vol, a_loc, b_loc and c_loc per asset")
+    return found.reading(LocalVol(np.array(parameters)), _LOCAL_LAYOUT)

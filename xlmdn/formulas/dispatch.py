@@ -49,7 +49,7 @@ def _run(name: str, arguments: Sequence[Any], cell: str | None) -> Any:
         log.record(cell, name, result.messages)
         return result.rows
     if cell is not None:
-        log.clear(cell)
+        log.clear(cell, name)
     return result
 
 

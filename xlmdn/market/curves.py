@@ -1,14 +1,37 @@
 """Rate, dividend and vol curves, and the instantaneous paths that they imply."""
 
-from typing import Self
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.market.signature import Path, area
+from xlmdn.market.signature import FEW_PIECES, Path, area
 
 _ANY_TENOR = np.ones(1)
 _ZERO, _FOREVER = np.zeros(1), np.full(1, np.inf)
+
+
+class _Pieces(NamedTuple):
+    """The stretches of time before, between and after k tenors."""
+
+    starts: Array  # (k + 1,)
+    lengths: Array  # (k + 1,)
+    forward_map: Array | None  # (k + 1, k): `_between` as a matrix, which is quicker for a few tenors
+
+
+def _between(tenors: Array, averages: Array) -> Array:
+    """The flat level on each piece (…, k + 1, columns) that gives these averages up to each tenor."""
+    forward = np.diff(averages * tenors[:, None], axis=-2) / np.diff(tenors)[:, None]
+    return np.concatenate((averages[..., :1, :], forward, averages[..., -1:, :]), axis=-2)
+
+
+@lru_cache(maxsize=32)  # quotes tick, but tenors stay
+def _pieces(packed_tenors: bytes) -> _Pieces:
+    tenors = np.frombuffer(packed_tenors)
+    edges = np.concatenate((_ZERO, tenors, _FOREVER))
+    forward_map = _between(tenors, np.eye(len(tenors))) if len(tenors) < FEW_PIECES else None
+    return _Pieces(edges[:-1], np.diff(edges), forward_map)
 
 
 class Curve:
@@ -47,22 +70,18 @@ class Curve:
 
     def path_of(self, quotes: Array) -> Path:
         """The instantaneous path for `quotes` (…, k, columns) at this curve's tenors."""
-        tenors = self.tenors
-        if len(tenors) == 1:
+        if len(self.tenors) == 1:
             return Path(_ZERO, _FOREVER, quotes)
-        edges = np.concatenate((_ZERO, tenors, _FOREVER))
-        lengths = edges[1:] - edges[:-1]
+        starts, lengths, forward_map = _pieces(np.asarray(self.tenors, float).tobytes())
         if not self.instantaneous:
-            return Path(edges[:-1], lengths, self._forward_levels(quotes, lengths[1:-1, None]))
+            return Path(starts, lengths, self._forward_levels(quotes, forward_map))
         levels = np.concatenate((quotes[..., :1, :], quotes), axis=-2)
         slopes = np.zeros_like(levels)
         slopes[..., 1:-1, :] = (quotes[..., 1:, :] - quotes[..., :-1, :]) / lengths[1:-1, None]
-        return Path(edges[:-1], lengths, levels, slopes)
+        return Path(starts, lengths, levels, slopes)
 
-    def _forward_levels(self, quotes: Array, spacing: Array) -> Array:
-        totals = quotes * self.tenors[:, None]
-        between = (totals[..., 1:, :] - totals[..., :-1, :]) / spacing
-        return np.concatenate((quotes[..., :1, :], between, quotes[..., -1:, :]), axis=-2)
+    def _forward_levels(self, quotes: Array, forward_map: Array | None) -> Array:
+        return _between(self.tenors, quotes) if forward_map is None else forward_map @ quotes
 
     def _fill(self, tenors: Array, column: Array) -> Array:
         known = ~np.isnan(column)
@@ -89,8 +108,8 @@ class VolCurve(Curve):
         # A vol of 0 bumped down keeps its sign, so that central differences stay right.
         return path._replace(levels=np.copysign(path.levels, quotes.max(axis=1, keepdims=True)))
 
-    def _forward_levels(self, quotes: Array, spacing: Array) -> Array:
-        return np.sqrt(np.maximum(super()._forward_levels(quotes * quotes, spacing), 0.0))
+    def _forward_levels(self, quotes: Array, forward_map: Array | None) -> Array:
+        return np.sqrt(np.maximum(super()._forward_levels(quotes * quotes, forward_map), 0.0))
 
     def _fill(self, tenors: Array, column: Array) -> Array:
         return super()._fill(tenors, column) if self.instantaneous else np.sqrt(super()._fill(tenors, column**2))

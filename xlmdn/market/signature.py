@@ -4,12 +4,14 @@ A path starts at the origin, so its first level is a jump at t = 0. Only terms w
 time are computed: a full signature in 50 dimensions would have millions.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
 
+FEW_PIECES = 40  # what follows from the times alone is remembered for paths up to this long
 # Two-point Gauss-Legendre nodes on [0, 1]: exact for a product of two linear pieces.
 _GAUSS_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3.0)
 
@@ -28,7 +30,16 @@ class Path(NamedTuple):
 
 def _elapsed(path: Path, horizon: Array) -> Array:
     """Time spent in each piece before each horizon: (horizons, 1, pieces)."""
+    if len(path.starts) == 1:
+        return horizon[:, None, None]
+    if len(horizon) == 1 and len(path.starts) <= FEW_PIECES:
+        return _elapsed_by(path.starts.tobytes(), horizon.item())
     return np.minimum(np.maximum(horizon[:, None, None] - path.starts, 0.0), path.lengths)
+
+
+@lru_cache(maxsize=256)  # quotes tick, but tenors and maturities stay
+def _elapsed_by(packed_starts: bytes, horizon: float) -> Array:
+    return np.diff(np.minimum(np.frombuffer(packed_starts), horizon), append=horizon)[None, None]
 
 
 def area(path: Path, horizon: Array) -> Array:
@@ -56,6 +67,8 @@ def time_terms(path: Path, horizon: Array, depth: int) -> Array:
     """
     elapsed = _elapsed(path, horizon)
     orders = np.arange(1.0, depth + 2)[:, None]
+    if len(path.starts) == 1 and path.slopes is None:
+        return (elapsed / orders[:-1]).cumprod(axis=1) * path.levels
     left_at_start = np.maximum(horizon[:, None, None] - path.starts, 0.0)
     # Row k holds (time left)ᵏ⁺¹ / (k + 1)!.
     at_start = (left_at_start / orders).cumprod(axis=1)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from xlmdn.arrays import Array
+from xlmdn.arrays import Array, adder
 from xlmdn.errors import InputError
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.pricing.law import Law, Quantity
@@ -87,13 +87,12 @@ def refusal(settings: Settings, network: Network | None, prediction: Prediction,
 
 def _measure_block(scenarios: Scenarios, settings: Settings, quantity: Quantity, points: Array) -> Measured:
     discount, forwards = scenarios.discount_and_forwards()
-    forward = forwards.sum(axis=1)
+    forward = (forwards @ adder(forwards.shape[1]))[:, 0]
     network, prediction = predict(scenarios, settings, forwards, forward)
     mixture = prediction.mixture
     if mixture is not None and not prediction.outside:
         return Measured(_in_parts(mixture, quantity, points), discount, forward, {}, {})
-    with np.errstate(all="ignore"):
-        values = np.zeros(points.shape) if mixture is None else _in_parts(mixture, quantity, points)
+    values = np.zeros(points.shape) if mixture is None else _in_parts(mixture, quantity, points)
     found = Measured(values, discount, forward, {}, {})
     for row in prediction.outside:
         try:

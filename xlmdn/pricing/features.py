@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlmdn.arrays import Array
+from xlmdn.arrays import Array, any_outside
 from xlmdn.market.scenarios import Scenarios
 
 LEAST_VARIANCE = 1e-28  # a basket with no risk is priced as a lognormal this narrow
@@ -27,7 +27,8 @@ class Features(NamedTuple):
     forward exactly. None where they describe log(basket / basket today) as they stand."""
 
     lognormal: Array | None = None
-    """(rows,) bool: where the basket is lognormal with that deviation, so the network has nothing to add."""
+    """(rows,) bool: where the basket is lognormal with that deviation, so the network has nothing to add.
+    None where no row is."""
 
     refuses_outside: bool = False
     """Whether baskets outside the range are refused, even with engine=auto, instead of being simulated."""
@@ -54,12 +55,20 @@ def feature_set(name: str) -> FeatureSet:
 
 
 def where_held(values: Array, shares: Array) -> Array:
-    """Per-asset values (rows, n), with NaN for the assets that a row does not hold."""
+    """Per-asset values (…, rows, n), with NaN for the assets that a row does not hold."""
     return values if np.count_nonzero(shares) == shares.size else np.where(shares > 0, values, np.nan)
+
+
+def riskless(variance: Array) -> Array | None:
+    """(rows,) bool: where a basket's variance, of one value a row, is nil. None where no row's is."""
+    return variance.ravel() < 2 * LEAST_VARIANCE if any_outside(variance, 2 * LEAST_VARIANCE, np.inf) else None
 
 
 def common_extent(scenarios: Scenarios, shares: Array) -> dict[str, Callable[[], Array]]:
     """The quantities that bound every shipped family of models."""
+
+    def counts() -> Array:
+        return np.array([np.count_nonzero(shares)]) if len(shares) == 1 else np.count_nonzero(shares, axis=1)
 
     def correlations() -> Array:
         pairs = (shares[:, :, None] * shares[:, None] > 0) & ~np.eye(shares.shape[1], dtype=bool)
@@ -67,6 +76,6 @@ def common_extent(scenarios: Scenarios, shares: Array) -> dict[str, Callable[[],
 
     return {
         "the maturity in years": lambda: scenarios.maturity,
-        "the number of assets": lambda: (shares > 0).sum(axis=1),
+        "the number of assets": counts,
         "a correlation": correlations,
     }

@@ -9,7 +9,7 @@ from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import time_terms
 from xlmdn.market.vols import LOCAL_VOL_CAP, LocalVol
 from xlmdn.pricing import copula, sampling
-from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, where_held
+from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, riskless, where_held
 from xlmdn.pricing.sampling import Sampler
 
 _DEPTH = 4  # signature terms (y), (y, t), (y, t, t), (y, t, t, t) of the path (t, y = log forward)
@@ -22,7 +22,7 @@ _ORDERS = np.arange(len(_TIMES))
 _INTEGRATE = (_TIMES[:, None] ** (_ORDERS + 1) / (_ORDERS + 1)) @ np.linalg.inv(_TIMES[:, None] ** _ORDERS)
 _ITERATIONS = 3
 _POWERS = np.arange(_DEPTH)[:, None]
-_SHAPE_NODES = [copula.NODE_COUNT // 2 + offset for offset in (-5, -4, -3, -2, -1, 0, 1, 2, 3, 4)]
+_SHAPE_NODES = slice(copula.NODE_COUNT // 2 - 5, copula.NODE_COUNT // 2 + 5)
 _FEATURE_VOL_CAP = 1.2  # the approximate law behind the features must keep its mean inside the quadrature
 
 
@@ -54,27 +54,32 @@ def forward_signature(scenarios: Scenarios) -> Array:
     return terms + np.zeros(len(market.spots))
 
 
-def _vol_and_slope(scenarios: Scenarios, log_level: Array) -> tuple[Array, Array]:
-    """σ, softly capped, and its slope in log x, at levels (rows, n, times, any)."""
+def _soft_vol(scenarios: Scenarios) -> Callable[[Array], tuple[Array, Array]]:
+    """From log x (rows, n, times, any) to σ, softly capped, and its slope in log x."""
     a, b, c = _parameters(scenarios).T[:, :, None, None]
-    level = np.exp(log_level)
-    gap = level - a
-    base = gap * gap + c
-    vol = c * base**b
-    slope = (2 * b) * vol * gap * level / base
-    if scenarios.vol_shift is not None:
-        vol += scenarios.vol_shift[:, :, None, None]
-    excess = np.square(np.square(vol / _FEATURE_VOL_CAP)) + 1
-    damping = excess**-0.25
-    return vol * damping, slope * damping / excess
+    twice_b, shift = b + b, scenarios.vol_shift
+
+    def vol_and_slope(log_level: Array) -> tuple[Array, Array]:
+        level = np.exp(log_level)
+        gap = level - a
+        base = gap * gap + c
+        vol = c * base**b
+        slope = twice_b * vol * gap * level / base
+        if shift is not None:
+            vol += shift[:, :, None, None]
+        excess = np.square(np.square(vol / _FEATURE_VOL_CAP)) + 1.0
+        damping = np.sqrt(np.sqrt(excess))
+        return vol / damping, slope / (damping * excess)
+
+    return vol_and_slope
 
 
 def features(scenarios: Scenarios, shares: Array) -> Features:
     """Feature set local-1: each asset's law is approximated along its likeliest paths; the network corrects it."""
-    parameters, signature = _parameters(scenarios), forward_signature(scenarios)
+    signature, vol_and_slope = forward_signature(scenarios), _soft_vol(scenarios)
     maturity = scenarios.maturity[:, None, None, None]
     path = (_PATH_FROM_TERMS @ signature[:, 1:]).mT[..., None]  # arrays are (rows, n, times, 1 or nodes)
-    along, slope = _vol_and_slope(scenarios, path)
+    along, slope = vol_and_slope(path)
     overlap = (along[..., 0] * _TIME_WEIGHTS) @ along[..., 0].mT
     central = np.sqrt(overlap.diagonal(0, 1, 2) + LEAST_VARIANCE)[..., None]
     profile = along / central[..., None]
@@ -84,7 +89,7 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
     push, half_time = profile * np.sqrt(maturity) * copula.NODES, 0.5 * maturity
     speed = along * (push - half_time * (along + slope))
     for _ in range(_ITERATIONS):
-        vol, slope = _vol_and_slope(scenarios, path + _INTEGRATE @ speed)
+        vol, slope = vol_and_slope(path + _INTEGRATE @ speed)
         speed = vol * (push - half_time * (vol + slope))
     levels = np.exp(_TIME_WEIGHTS @ speed)
 
@@ -93,20 +98,21 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
     shortfall = np.log(levels @ copula.PROBABILITIES)[..., None]
     shape = (_TIME_WEIGHTS @ vol[..., _SHAPE_NODES] / central, profile[..., 0], signature.mT, shortfall)
     drift = signature[:, 0] / np.maximum(scenarios.maturity, 1e-30)[:, None]
+    parameters = where_held(_parameters(scenarios).T[:, None].repeat(len(shares), axis=1), shares)
     return Features(
         basket.inputs(*shape),
         {
             **common_extent(scenarios, shares),
-            "a_loc": lambda: where_held(parameters[:, 0] + 0 * shares, shares),
-            "b_loc": lambda: where_held(parameters[:, 1] + 0 * shares, shares),
-            "c_loc": lambda: where_held(parameters[:, 2] + 0 * shares, shares),
+            "a_loc": lambda: parameters[0],
+            "b_loc": lambda: parameters[1],
+            "c_loc": lambda: parameters[2],
             "an asset's average rate less dividend yield": lambda: where_held(drift, shares),
             "the bend in an asset's log forward": lambda: where_held(
                 np.abs(path[..., 0] - signature[:, 0, :, None] * _TIMES).max(axis=2), shares
             ),
         },
         basket.deviation,
-        lognormal=basket.deviation**2 < 2 * LEAST_VARIANCE,
+        riskless(basket.deviation**2),
     )
 
 
@@ -134,7 +140,7 @@ def step_coefficients(log_level: Array, parameters: Array, shift: Array, step: f
 
 
 def _brownian_bridge(steps: int) -> Array:
-    """An orthogonal matrix (steps, steps) from normals, coarsest scale first, to increments. `steps` is a power of 2."""
+    """An orthogonal matrix (steps, steps) from normals, coarsest first, to increments. `steps` is a power of 2."""
     basis = np.ones((1, 1))
     while len(basis) < steps:
         basis = np.hstack((np.kron(basis, [[1.0], [1.0]]), np.kron(np.eye(len(basis)), [[1.0], [-1.0]]))) / np.sqrt(2)

@@ -8,14 +8,18 @@ from typing import NamedTuple
 import numpy as np
 import onnxruntime
 
-from xlmdn.arrays import Array
+from xlmdn.arrays import Array, adder, any_outside
 from xlmdn.errors import InputError
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.pricing import model_file
 from xlmdn.pricing.features import FEATURE_SETS, Features, feature_set
 from xlmdn.pricing.mixture import Mixture
 
+onnxruntime.disable_telemetry_events()  # on Windows, or where it was imported before xlmdn
+
+_RUN_OPTIONS = onnxruntime.RunOptions()  # or each run builds its own
 _OUTPUTS = [model_file.OUTPUT]
+_LEAST_FORWARD = math.ulp(0.0)
 
 
 class Prediction(NamedTuple):
@@ -38,6 +42,8 @@ class Network:
             self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
         except Exception:  # onnxruntime's errors share no base class
             raise InputError(f"options: model {path} is damaged, or is no ONNX file. {model_file.CURE}") from None
+        # The Python wrapper's checks take 3% of a price's time. The session inside it makes them again.
+        self._run_session = getattr(self._session, "_sess", self._session).run
         self.path = path
         self.card = model_file.read_card(path, content, self._session.get_modelmeta().custom_metadata_map)
         self.vol_kind = FEATURE_SETS[self.card.features][0]
@@ -48,7 +54,8 @@ class Network:
     def predict(self, scenarios: Scenarios, forwards: Array, forward: Array, judged: int | None = None) -> Prediction:
         """The law of each basket, from the forward of each holding (rows, n) and their sum (rows,).
 
-        With `judged`, only that many leading rows are held to the trained range: the rest are bumps of them.
+        With `judged`, only that many leading rows are held to the trained range: the rest are bumps of them. Rows far
+        outside it may overflow, so callers silence NumPy's warnings.
         """
         kind = scenarios.market.vols.kind
         if kind != self.vol_kind:
@@ -57,30 +64,29 @@ class Network:
                 "Name a model trained for them, or leave out model=."
             )
         outside: dict[int, str] = {}
-        if not forwards.min() > 0:
+        if any_outside(forwards, _LEAST_FORWARD, math.inf):
             unfit = (forwards < 0).any(axis=1) | ~forwards.any(axis=1)
             for row in np.flatnonzero(unfit).tolist():
                 least = scenarios.weights[row].min()
                 outside[row] = f"a weight of {least:g} is negative" if least < 0 else "every weight is 0"
             forwards = np.where(unfit[:, None], 1.0, forwards)
             forward = forwards.sum(axis=1)
-        with np.errstate(all="ignore"):  # rows far outside the range may overflow
-            features = self._features(scenarios, forwards / forward[:, None])
-            self._check_range(features, outside, judged)
-            if len(outside) >= (judged or len(forward)):
-                return Prediction(None, outside, features.refuses_outside)
-            output = self._run(features)
-            mixture = _mixture(output, features, scenarios, forward)
-            if self._error_limit and output[:judged, 3, 0].max() > math.log(self._error_limit):
-                self._flag_errors(np.exp(output[:judged, 3, 0]), features, outside)
-        if not mixture.forwards.sum() + mixture.deviations.sum() < np.inf:
+        features = self._features(scenarios, forwards / forward[:, None])
+        self._check_range(features, outside, judged)
+        if len(outside) >= (judged or len(forward)):
+            return Prediction(None, outside, features.refuses_outside)
+        output = self._run(features)
+        mixture = _mixture(output, features, scenarios, forward)
+        if self._error_limit and any_outside(output[:judged, 3, 0], -math.inf, math.log(self._error_limit)):
+            self._flag_errors(np.exp(output[:judged, 3, 0]), features, outside)
+        if not math.isfinite(np.vdot(mixture.forwards, mixture.deviations)):
             for row in np.flatnonzero(~np.isfinite(mixture.forwards + mixture.deviations).all(axis=(1, 2))).tolist():
                 outside.setdefault(row, "the network gives no finite answer")
         return Prediction(mixture, outside, features.refuses_outside)
 
     def _run(self, features: Features) -> Array:
         try:
-            return self._session.run(_OUTPUTS, features.inputs)[0].astype(np.float64)
+            return self._run_session(_OUTPUTS, features.inputs, _RUN_OPTIONS)[0].astype(np.float64)
         except Exception:
             raise InputError(
                 f"options: model {self.path} does not take the inputs of features {self.card.features}. "
@@ -89,10 +95,9 @@ class Network:
 
     def _check_range(self, features: Features, outside: dict[int, str], judged: int | None) -> None:
         for name, (lowest, highest) in self._range.items():
-            values = features.extent[name]()[:judged]
-            beyond = (values < lowest) | (values > highest)
-            if np.count_nonzero(beyond):
-                for place in np.argwhere(beyond).tolist():
+            values = features.extent[name]()
+            if any_outside(values, lowest, highest):
+                for place in np.argwhere(((values < lowest) | (values > highest))[:judged]).tolist():
                     found = values[tuple(place)]
                     outside.setdefault(place[0], f"{name} is {found:.6g}, outside {lowest:.6g} to {highest:.6g}")
 
@@ -106,7 +111,7 @@ class Network:
 def _mixture(output: Array, features: Features, scenarios: Scenarios, forward: Array) -> Mixture:
     """Network output (rows, 3, components) as a mixture, in float64."""
     weights, locations, deviations = np.exp(output[:, :1]), output[:, 1:2], output[:, 2:3]
-    weights /= weights.sum(axis=2, keepdims=True)
+    weights /= weights @ adder(output.shape[2])
     if features.deviation is None:
         today = (scenarios.weights @ scenarios.market.spots)[:, None, None]
         return Mixture(weights, today * np.exp(locations + 0.5 * deviations**2), deviations)

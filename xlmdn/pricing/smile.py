@@ -10,7 +10,7 @@ from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import cross_area
 from xlmdn.market.smile import SCORES, Smiles
 from xlmdn.pricing import copula, sampling
-from xlmdn.pricing.features import LEAST_VARIANCE, TOTAL_VOL, Features, common_extent, where_held
+from xlmdn.pricing.features import LEAST_VARIANCE, TOTAL_VOL, Features, common_extent, riskless, where_held
 from xlmdn.pricing.sampling import Sampler
 
 LEFT_WING, RIGHT_WING = "the weight of a smile's left wing", "the weight of a smile's right wing"
@@ -57,7 +57,7 @@ def features_from(scenarios: Scenarios, shares: Array, quantiles: Array, correla
         basket.inputs(central, shape),
         common_extent(scenarios, shares) | traits,
         basket.deviation,
-        lognormal=basket.deviation**2 < 2 * LEAST_VARIANCE,
+        riskless(basket.deviation**2),
     )
 
 

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from xlmdn.arrays import Array
+from xlmdn.arrays import Array, adder, any_outside
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import cross_area
 from xlmdn.market.vols import TermStructure
-from xlmdn.pricing.features import LEAST_VARIANCE, TOTAL_VOL, Features, common_extent, where_held
 from xlmdn.pricing import sampling
+from xlmdn.pricing.features import LEAST_VARIANCE, TOTAL_VOL, Features, common_extent, riskless, where_held
 from xlmdn.pricing.sampling import Sampler, factor_order, square_root
 
 _FACTOR_LEVELS = np.array([-2.8, -1.4, 0.0, 1.4, 2.8])[:, None]
+_BELOW_ONE = np.nextafter(1.0, 0.0).item()
 _CONTROL_LEVELS = np.array([-1.5, 0.0, 1.5])[:, None]
 
 
@@ -42,35 +43,33 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
     # Shares given the factor, and each asset's coupling to the basket through what the factor leaves: in levels,
     # which the tails dominate, and to first and second order in logs, which describe the bulk.
     given = share * np.exp(loading * (_FACTOR_LEVELS - 0.5 * loading))
-    mean = given.sum(axis=2, keepdims=True)
-    given /= mean
-    scaled = given / deviation
+    ones = adder(shares.shape[1])
+    mean = given @ ones
+    scaled = given / (mean * deviation)
     coupling, first_order, second_order = scaled @ spread, scaled @ residual, scaled @ (residual * residual)
     second, linear_second = scaled * coupling, scaled * first_order
-    third = second * coupling
-    cumulants = (second, third, second @ spread * second, linear_second, linear_second * first_order)
+    cumulants = (second, second * coupling, second @ spread * second, linear_second, linear_second * first_order)
     convexity = scaled * residual.diagonal(0, 1, 2)[:, None]
-    moments = np.concatenate((*cumulants, scaled * second_order, convexity), axis=1).sum(axis=2, keepdims=True)
+    moments = np.concatenate((*cumulants, scaled * second_order, convexity), axis=1) @ ones
     relative = share / deviation
     loops = residual * relative
-    triangles = (loops @ loops * loops.mT).sum(axis=1, keepdims=True)
+    triangles = ones.T @ (loops @ loops * loops.mT)
 
-    triangle = triangles.sum(axis=2, keepdims=True)
-    basket = np.concatenate((deviation, linear / variance, triangle, np.log(mean) / deviation, moments), axis=1)
+    basket = (deviation, linear / variance, triangles @ ones, np.log(mean) / deviation, moments)
     own = np.sqrt(variances)
     couplings = coupling[:, 1:3], first_order[:, 1:3], second_order[:, 2:3]
     assets = (share, own, loading, relative * own, relative * loading, *couplings, triangles)
+    lognormal = riskless(variance)
+    if any_outside(shares, 0.0, _BELOW_ONE):
+        lognormal = (shares.max(axis=1) == 1) | (False if lognormal is None else lognormal)
     return Features(
         {
-            "basket": basket[:, :, 0].astype(np.float32),
-            "assets": np.concatenate(assets, axis=1, dtype=np.float32).mT,
+            "basket": np.concatenate(basket, axis=1)[:, :, 0].astype(np.float32),
+            "assets": np.concatenate(assets, axis=1).mT.astype(np.float32, order="C"),
         },
-        {
-            **common_extent(scenarios, shares),
-            TOTAL_VOL: lambda: where_held(own[:, 0], shares),
-        },
+        common_extent(scenarios, shares) | {TOTAL_VOL: lambda: where_held(own[:, 0], shares)},
         deviation[:, 0, 0],
-        lognormal=(shares.max(axis=1) == 1) | (variance[:, 0, 0] == LEAST_VARIANCE),
+        lognormal,
     )
 
 
