@@ -74,7 +74,8 @@ def flat_rows(case: str, weights: list[float]) -> None:
 
 
 def local_row() -> None:
-    weights, vols = [0.5, 0.5], [["a_loc", "b_loc", "c_loc"], *LOCAL]
+    weights = [0.5, 0.5]
+    vols: list[list[Any]] = [["a_loc", "b_loc", "c_loc"], *LOCAL]
     processes = [process(1.5 * c * ((1 - a) ** 2 + c) ** b, [a, b, c]) for a, b, c in LOCAL]
 
     def grid(size: int) -> Any:

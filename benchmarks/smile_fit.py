@@ -2,12 +2,12 @@
 
 import itertools
 import os
-import time
 from collections.abc import Callable
 
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # idle BLAS threads spin, and would be counted
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import numpy as np
+from timing import seconds
 
 from xlmdn.market.curves import Curve
 from xlmdn.market.smile import SmileQuotes, Smiles
@@ -31,16 +31,6 @@ def fit(quotes: list[SmileQuotes]) -> Smiles:
     return Smiles([f"Asset {asset + 1}" for asset in range(len(quotes))], quotes, RATE, DIVIDENDS)
 
 
-def median_seconds(run: Callable[[], object], repeats: int, calls: int = 1) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        for _ in range(calls):
-            run()
-        times.append((time.process_time() - start) / calls)
-    return float(np.median(times))
-
-
 def main() -> None:
     quotes, year, ticks = [index_quotes() for _ in range(4)], np.ones(1), itertools.count()
     smiles = fit(quotes)
@@ -55,16 +45,16 @@ def main() -> None:
         for _ in range(50):
             unseen.quantiles(generator.uniform(0.02, 2.0, 2000))
 
-    rows: list[tuple[str, Callable[[], object], int, int]] = [
-        ("First fit, 10 assets by 8 tenors by 13 strikes", lambda: fit([index_quotes() for _ in range(10)]), 5, 1),
-        ("4 cached fits, and quantiles at a known maturity", lambda: fit(quotes).quantiles(year), 5, 5000),
-        ("4 cached fits, and quantiles at a new maturity", lambda: fit(quotes).quantiles(fresh(1)), 5, 50),
-        ("34 new bumped rows of 4 assets", lambda: smiles.quantiles(fresh(34), vol_shift, rate_shift), 5, 50),
-        ("First fit of 4 assets, and 100,000 maturities", book, 1, 1),
+    rows: list[tuple[str, Callable[[], object]]] = [
+        ("First fit, 10 assets by 8 tenors by 13 strikes", lambda: fit([index_quotes() for _ in range(10)])),
+        ("4 cached fits, and quantiles at a known maturity", lambda: fit(quotes).quantiles(year)),
+        ("4 cached fits, and quantiles at a new maturity", lambda: fit(quotes).quantiles(fresh(1))),
+        ("34 new bumped rows of 4 assets", lambda: smiles.quantiles(fresh(34), vol_shift, rate_shift)),
+        ("First fit of 4 assets, and 100,000 maturities", book),
     ]
-    print("| Work | Processor time, ms |\n|---|---|")
-    for label, run, repeats, calls in rows:
-        print(f"| {label} | {1e3 * median_seconds(run, repeats, calls):.3f} |")
+    print("| Work | ms |\n|---|---|")
+    for label, run in rows:
+        print(f"| {label} | {1e3 * seconds(run):.3g} |")
 
 
 if __name__ == "__main__":

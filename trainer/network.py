@@ -57,7 +57,7 @@ class MixtureNetwork(nn.Module):
     A critic reads the last layer and estimates the price error, so that the pricer can pass on the hardest baskets.
     """
 
-    input_names = ("basket", "assets")
+    input_names: tuple[str, ...] = ("basket", "assets")
     pools: Tensor
 
     def __init__(self, architecture: Architecture, basket_features: int, asset_features: int) -> None:

@@ -109,6 +109,12 @@ def test_errors_names_a_cell_until_it_calculates():
     assert "Prices!B4" not in str(errors())
 
 
+def test_another_functions_success_in_the_cell_keeps_the_refusal():
+    refusal = evaluate_cell("MDN_CALL", ["high", *market()], "Prices!C4")
+    evaluate_cell("MDN_PUT", [100, *market()], "Prices!C4")
+    assert errors()[0] == f"Prices!C4, MDN_CALL: {refusal.message}"
+
+
 def test_errors_stays_short_however_much_is_refused():
     for row in range(200):
         evaluate_cell("MDN_NONE", [], f"A{row}")

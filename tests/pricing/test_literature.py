@@ -9,9 +9,15 @@ import xlmdn
 BUDGETS = {"network": 0.5, "simulation": 0.1}
 FOUR, SPOTS = [[0.25] * 4], [[100.0] * 4]
 
-# Choi (2018), "Sum of all Black-Scholes-Merton models", set B1: the basket of Krekel et al. (2004).
-# (strike, correlation, price)
-BASKET = [(60, 0.5, 47.4811265), (100, 0.5, 28.0073695)]
+# Choi (2018), "Sum of all Black-Scholes-Merton models", tables 6 to 8, by way of QuantLib's tests: the basket of
+# Krekel et al. (2004). (strike, correlation, price)
+BASKET = [
+    (50, 0.5, 54.3101761),
+    (100, 0.5, 28.0073695),
+    (150, 0.5, 15.1640103),
+    (100, -0.1, 17.7569163),
+    (100, 0.95, 33.9186874),
+]
 
 
 @pytest.mark.parametrize("engine", BUDGETS)
@@ -19,6 +25,12 @@ BASKET = [(60, 0.5, 47.4811265), (100, 0.5, 28.0073695)]
 def test_krekels_basket_has_its_published_price(engine, strike, correlation, price):
     found = xlmdn.evaluate("MDN_CALL", strike, 5, FOUR, 0.4, correlation, 0, 0, SPOTS, f"engine={engine}")
     assert found == pytest.approx(price, abs=BUDGETS[engine] * 1e-2)
+
+
+@pytest.mark.parametrize(("vol", "price"), [(0.05, 19.4590950), (0.4, 36.0485407)])
+def test_krekels_basket_with_one_wild_asset_has_its_published_price(vol, price):
+    found = xlmdn.evaluate("MDN_CALL", 100, 5, FOUR, [[vol, vol, vol, 1.0]], 0.5, 0, 0, SPOTS)
+    assert found == pytest.approx(price, abs=0.3e-2)
 
 
 @pytest.mark.parametrize("correlation", [-0.9, 0.0, 0.5, 0.99])

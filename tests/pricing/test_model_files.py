@@ -1,6 +1,9 @@
 """Model files: what they say about themselves, and how a bad one is refused."""
 
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 from formula_cases import market
@@ -28,6 +31,12 @@ def test_a_shipped_model_is_small_and_carries_its_recipe_range_and_errors(name):
     assert network.path.stat().st_size < 2e6
     assert card.name == name and card.range and card.recipe["data"]["scenarios"] >= 100_000
     assert 0 < card.errors["median_bp"] < card.errors["p99_bp"] <= card.errors["worst_bp"]
+
+
+def test_onnxruntimes_telemetry_is_off_before_it_loads():
+    script = "import os, sys, xlmdn; print(os.environ['ORT_DISABLE_TELEMETRY'], 'onnxruntime' in sys.modules)"
+    environment = {name: value for name, value in os.environ.items() if name != "ORT_DISABLE_TELEMETRY"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split() == ["1", "False"]
 
 
 def test_a_copy_prices_by_path_and_is_read_again_when_it_changes(tmp_path):

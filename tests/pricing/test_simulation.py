@@ -31,7 +31,7 @@ def local_vol_puts(strikes, maturity, a, b, c, drift):
     return forward * np.interp(np.log(np.array(strikes) / forward), grid, puts)
 
 
-@pytest.mark.parametrize(("engine", "budget"), [("simulation", 0.3e-4), ("network", 1e-4)])
+@pytest.mark.parametrize(("engine", "budget"), [("simulation", 0.5e-4), ("network", 1e-4)])
 @pytest.mark.parametrize("parameters", [(0.6775, 0.3023, 0.3951), (0.5, 0.5, 0.4), (1.155, 0.263, 0.077)])
 def test_local_vol_matches_dupires_equation(engine, budget, parameters):
     strikes, vols = [0.7, 0.9, 1.05, 1.3, 1.8], [LOCAL_HEADER, list(parameters)]

@@ -6,8 +6,9 @@ import sys
 import zipfile
 from pathlib import Path
 
-import openpyxl
 import pytest
+
+from xlmdn.demo import named_values
 
 ROOT = Path(__file__).parents[2]
 
@@ -52,13 +53,5 @@ def test_the_demo_runs_from_the_wheel_without_torch(wheel, tmp_path):
     subprocess.run(
         [sys.executable, "-c", DEMO, site], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}, check=True
     )
-    formulas, values = (openpyxl.load_workbook(tmp_path / "demo.xlsx", data_only=only) for only in (False, True))
-    prices = [
-        values[sheet.title][cell.coordinate].value
-        for sheet in formulas
-        for row in sheet.iter_rows()
-        for cell in row
-        if str(getattr(cell.value, "text", cell.value)).startswith("=MDN_CALL(")
-    ]
-    assert prices
-    assert all(price > 0 for price in prices)
+    values = named_values(tmp_path / "demo.xlsx")
+    assert values["Price"][0][0] == pytest.approx(values["Check"][1][0], abs=0.005)  # the simulated price

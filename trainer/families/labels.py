@@ -34,7 +34,7 @@ class Normals:
         """(points, dimensions), for a power of 2 of points."""
         scramble = self._scrambles[self._generator.integers(len(self._scrambles))]
         start = points * self._generator.integers(scramble.shape[1] // points)
-        signs = (2 * self._generator.integers(2, size=(dimensions, 1)) - 1).astype(precision)
+        signs: Array = (2 * self._generator.integers(2, size=(dimensions, 1)) - 1).astype(precision)
         return (scramble[:dimensions, start : start + points] * signs).T
 
 

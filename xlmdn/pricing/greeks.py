@@ -75,7 +75,7 @@ class _Bumps:
         base, plan = self.base, _Plan(*(field[rows] for field in self.plan))
         moves, identity = plan.spots * self.spot, np.eye(self.count)
         shifts = self.correlation * (plan.correlations[:, :, None] + plan.correlations[:, None]) * (1 - identity)
-        shrinkage = self.shrinkage * plan.correlations.any(axis=1)[:, None, None]
+        shrinkage = self.shrinkage * np.abs(plan.correlations).sum(axis=1)[:, None, None]
         return Scenarios(
             base.market,
             np.maximum(base.maturity - _DAY * plan.days, 0.0),

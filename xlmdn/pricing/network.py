@@ -65,7 +65,7 @@ class Network:
             )
         outside: dict[int, str] = {}
         if any_outside(forwards, _LEAST_FORWARD, math.inf):
-            unfit = (forwards < 0).any(axis=1) | ~forwards.any(axis=1)
+            unfit = np.asarray((forwards < 0).any(axis=1) | ~forwards.any(axis=1))
             for row in np.flatnonzero(unfit).tolist():
                 least = scenarios.weights[row].min()
                 outside[row] = f"a weight of {least:g} is negative" if least < 0 else "every weight is 0"
