@@ -16,7 +16,7 @@ ILLUSTRATIVE = "Shaded cells are inputs. Market data is illustrative."
 
 NAME = prompted("The asset's name. A new asset goes in the first empty row.")
 TENOR = prompted("A label such as 6M or 2Y, or a number of years.")
-OPTIONS = prompted("Settings such as engine=simulation; compounding=annual; repair=nearest")
+_OPTIONS = prompted("Settings such as engine=simulation; compounding=annual; repair=nearest")
 OPTION_TYPE = choice("Call", "Put")
 STRIKE = number(LEVEL, -1e12, 1e12, "Enter a number, in the units of the basket.")
 WEIGHT = number(PERCENT, -1e9, 1e9, "Enter the units held of this asset, such as 25%.")
@@ -45,8 +45,17 @@ def typed(kind: str = "OptionType") -> str:
     return f'"type="&{kind}&"; "&Options'
 
 
+def _by_type(put: str, call: str, kind: str) -> str:
+    """Pasting gets past validation, so a type that is neither gives an error."""
+    return f'IF(TRIM({kind})="Put",{put},IF(TRIM({kind})="Call",{call},NA()))'
+
+
 def price(arguments: str, kind: str = "OptionType") -> str:
-    return f'IF({kind}="Put",MDN_PUT({arguments}),MDN_CALL({arguments}))'
+    return _by_type(f"MDN_PUT({arguments})", f"MDN_CALL({arguments})", kind)
+
+
+def chance_of_exercise(arguments: str) -> str:
+    return _by_type(f"MDN_CDF({arguments})", f"1-MDN_CDF({arguments})", "OptionType")
 
 
 def unless_blank(cell: str, formula: str | None = None) -> str:
@@ -76,10 +85,21 @@ def option_inputs(page: Page, prefix: str = "", kind: str = "Call", strike: floa
     page.define(**{f"{prefix}OptionType": "C5", f"{prefix}Strike": "C6", f"{prefix}Maturity": "C7"})
 
 
-def options_input(page: Page, row: int, text: str = "engine=auto") -> None:
-    page.write(block(row, 2), ["Options"], "label")
-    page.inputs(block(row, 3), [text], OPTIONS, shrink=True)
-    page.define(Options=block(row, 3))
+def options_input(
+    page: Page, row: int, text: str = "engine=auto", left: int = 2, width: int = 1, fractions: Sequence[str] = ()
+) -> None:
+    """A label `width` cells wide, an input, and the name Options.
+
+    `fractions` are the inputs that the template's own formulas take as fractions. percent= would mislead those
+    formulas, so Options is then a text that every function refuses, and quotes.
+    """
+    page.write(block(row, left, 1, width), ["Options"], "label")
+    page.inputs(block(row, left + width), [text], _OPTIONS, shrink=True)
+    options = page.reference(block(row, left + width))
+    for name in fractions:
+        is_scaled = f'ISNUMBER(SEARCH("percent*{name}",{page.reference(block(row, left + width))}))'
+        options = f'IF({is_scaled},"This template takes {name} as fractions, like 5%",{options})'
+    page.book.define_name("Options", f"={options}")
 
 
 def basket_inputs(page: Page, top: int, left: int, assets: Sequence[Sequence[Any]], prefix: str = "") -> None:

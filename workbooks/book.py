@@ -114,9 +114,10 @@ def _trade_greeks(positions: Page, workings: Workings) -> None:
         weights, table = block(top, 2, ASSET_SLOTS), block(top, 3, _GREEK_ROWS, 7)
         quantity = f'IF({quantity}="",1,{quantity})'  # As MDN_BOOK reads a column left empty.
         is_spare = f"COUNTA({positions.reference(block(row, 3, 1, 4 + ASSET_SLOTS))})=0"
+        cells = (positions.reference(block(row, 7 + slot)) for slot in range(ASSET_SLOTS))
         held = [
-            f'=IF(OR({is_spare},INDEX(Assets,{slot + 1},1)=""),"",N({positions.reference(block(row, 7 + slot))}))'
-            for slot in range(ASSET_SLOTS)
+            f'=IF(OR({is_spare},INDEX(Assets,{slot},1)=""),"",IF({cell}="",0,{cell}))'
+            for slot, cell in enumerate(cells, 1)
         ]
         workings.write(block(top, 2, _GREEK_ROWS), held, "value", "0.0%")
         market = f"{maturity},{weights},Vols,Correlation,Rates,Dividends,Spots,{blocks.typed(kind)}"
@@ -124,7 +125,7 @@ def _trade_greeks(positions: Page, workings: Workings) -> None:
         workings.array(table, f'=IF({is_spare},"",{greeks})', FINE)
         for left, letter in enumerate("DEFG", 10):
             workings.down(block(top, left, _GREEK_ROWS), unless_blank("C{row}", f"{letter}{{row}}*{quantity}"), LEVEL)
-        move = f"(SUMPRODUCT(G{row}:N{row},SpotsAcross)/100)"
+        move = f"(SUMPRODUCT(G{row}:N{row}*SpotsAcross)/100)"
         scales = (f"*{move}", f"*{move}^2", "", "", "", "")
         totals = [
             unless_blank(f"P{row}", f"{quantity}*INDEX({workings.reference(table)},COUNTA(Assets)+1,{column}){scale}")
@@ -132,7 +133,8 @@ def _trade_greeks(positions: Page, workings: Workings) -> None:
         ]
         positions.write(block(row, 17, 1, 6), totals, "value", MONEY)
     workings.claim(ASSET_SLOTS + 1, "Spots, in the order of the weight columns")
-    workings.write("O5:V5", [f"=N(INDEX(Spots,{slot + 1},1))" for slot in range(ASSET_SLOTS)], "value", LEVEL)
+    # Multiplied out, here and above: N and SUMPRODUCT would take a number that was pasted as text for 0.
+    workings.write("O5:V5", [f"=INDEX(Spots,{slot + 1},1)*1" for slot in range(ASSET_SLOTS)], "value", LEVEL)
     workings.define(SpotsAcross="O5:V5")
 
 
@@ -166,9 +168,8 @@ def _summary(page: Page, positions: Page, workings: Workings) -> None:
         style = "value" if offset else "total"
         page.write(block(5 + offset, 11, 1, 5), [label], style, align="left")
         page.write(block(5 + offset, 16), [f"={positions.reference(block(_LAST + 1, 16 + offset))}"], style, MONEY)
-    page.define(BookValue="P5", Options="P13")
-    page.write("K13:O13", ["Options"], "label")
-    page.inputs("P13", ["engine=auto"], blocks.OPTIONS, shrink=True)
+    page.define(BookValue="P5")
+    blocks.options_input(page, 13, left=11, width=5, fractions=("weights", "vols"))
     blocks.status(
         page, '=IF(ISERROR(BookValue),"Refused. "&INDEX(MDN_ERRORS(Values),1,1),COUNT(Values)&" trades priced.")'
     )

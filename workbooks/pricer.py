@@ -42,13 +42,13 @@ def draw(book: Workbook) -> None:
 
 def _valuation(page: Page, workings: Workings) -> None:
     blocks.option_inputs(page)
-    blocks.options_input(page, 8)
+    blocks.options_input(page, 8, fractions=("weights", "correlation", "dividends"))
     page.section("B10:C10", "Value")
     rows = [
         ("Price", price(f"Strike,{market()}"), FINE),
         ("As % of the basket", 'IF(Level=0,"",Price/Level)', "0.00%"),
         ("Implied vol", f"MDN_IMPLIED_VOL(Strike,{market()})", "0.00%"),
-        ("Chance of exercise", f'ABS((OptionType="Call")-MDN_CDF(Strike,{market()}))', PERCENT),
+        ("Chance of exercise", blocks.chance_of_exercise(f"Strike,{market()}"), PERCENT),
     ]
     blocks.results(page, 11, rows)
     page.define(Price="C11")
@@ -62,8 +62,9 @@ def _basket(page: Page, workings: Workings) -> None:
     page.section("E4:H4", "Basket")
     blocks.basket_inputs(page, 5, 5, blocks.BASKET)
     page.write("E14", ["Basket"], "total", align="left")
-    page.write("F14:H14", ["=SUM(F6:F13)"], "total", PERCENT)
-    page.write("G14", ["=SUMPRODUCT(F6:F13,Spots)"], "total", LEVEL)
+    # Multiplied out: SUM would skip a number that was pasted as text.
+    page.write("F14:H14", ["=SUMPRODUCT(F6:F13*1)"], "total", PERCENT)
+    page.write("G14", ["=SUMPRODUCT(F6:F13*Spots)"], "total", LEVEL)
     workings.hold("Greeks", ASSET_SLOTS + 1, 7, "=" + blocks.greeks(f"Strike,{market(options=typed())}"))
     page.write("I4:N4", ["Greeks"], "section", indent=2)
     page.write("I5:N5", _GREEKS, "header")

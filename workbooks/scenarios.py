@@ -52,7 +52,7 @@ def draw(book: Workbook) -> None:
     workings = Workings(book)
     blocks.explanation(page, workings, blocks.market())
     blocks.option_inputs(page)
-    blocks.options_input(page, 8)
+    blocks.options_input(page, 8, fractions=("weights", "vols", "correlation", "rate"))
     page.note("B10", "The basket is on the Market sheet.")
     page.note("B12", "Correlations move this share of")
     page.note("B13", "the way to 1, or to 0 if negative,")
@@ -102,11 +102,11 @@ def _scenario(page: Page, stressed: Page, workings: Workings, index: int) -> Ser
         12: (f"MDN_IMPLIED_VOL(Strike,{market})", PERCENT),
         13: (f"IF({count}>1,(SUM(Correlation{tag})-{count})/({count}*({count}-1)/2),1)", "0.00"),
         14: (f"AVERAGE(INDEX(Rates{tag},0,2))", "0.00%"),
-        15: (f"SUMPRODUCT(INDEX(Weights,0,2),Spots)*(1+SpotShock{tag})", LEVEL),
+        15: (f"SUMPRODUCT(INDEX(Weights,0,2)*Spots)*(1+SpotShock{tag})", LEVEL),
         18: (price(f"Strike,{market}"), PRICE),
         19: (f"{here}-$F$18", '+0.000;[Red]-0.000;"-"'),
         20: (f'IF($F$18=0,"",{here}/$F$18-1)', '+0.0%;[Red]-0.0%;"-"'),
-        21: (f'ABS((OptionType="Call")-MDN_CDF(Strike,{market}))', PERCENT),
+        21: (blocks.chance_of_exercise(f"Strike,{market}"), PERCENT),
     }
     for row, (formula, number_format) in rows.items():
         page.write(block(row, column), [f"={formula}"], "total" if row == 18 else "value", number_format)

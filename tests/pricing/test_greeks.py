@@ -102,3 +102,10 @@ def test_an_asset_with_no_weight_has_no_greeks():
     found = greeks(1, 1, [[0.5, 0, 0.5]], [[0.2, 0.3, 0.25]], CORRELATION, 0.03)
     assert [found[name][1] for name in ("Delta", "Gamma", "Vega", "Cega")] == [0, 0, 0, 0]
     assert found["Delta"][0] > 0
+
+
+@pytest.mark.parametrize(("maturity", "vol"), [(0, 0.2), (1, 0)])
+def test_a_certain_basket_has_no_gamma_even_at_the_strike(maturity, vol):
+    found = greeks(1, maturity, [[0.5, 0.5]], vol, 0.4, 0)
+    assert list(found["Gamma"]) == [0, 0, 0]
+    assert found["Delta"][-1] == pytest.approx(0.5, abs=1e-3)

@@ -145,6 +145,33 @@ def test_a_refusal_in_the_pricer_is_an_error_with_its_words_at_the_top(tmp_path)
     assert front["I14"].value == "#VALUE!"
 
 
+def test_numbers_pasted_as_text_change_nothing_in_the_book(tmp_path):
+    edited("book", tmp_path, {("Positions", "G6"): ["35%"], ("Summary", "C6"): ["103.2"]})
+    summaries = (
+        openpyxl.load_workbook(path, data_only=True) for path in (templates.path_of("book"), tmp_path / "out.xlsx")
+    )
+    tidy, pasted = ([cell.value for (cell,) in book["Summary"]["P5:P11"]] for book in summaries)
+    assert pasted == pytest.approx(tidy, rel=5e-3)
+
+
+def test_the_pricer_reads_pasted_text_and_never_takes_a_put_for_a_call(tmp_path):
+    ranges, _ = edited("pricer", tmp_path, {("Pricer", "F6"): ["35%"], ("Pricer", "C5"): ["put "]})
+    assert ranges["Level"][0][0] == pytest.approx(100)
+    assert ranges["Price"][0][0] == pytest.approx(
+        evaluate("MDN_PUT", 100, 1, clean(ranges["Weights"]), *market(ranges))
+    )
+    (tmp_path / "out.xlsx").unlink()
+    assert edited("pricer", tmp_path, {("Pricer", "C5"): ["P"]})[0]["Price"] == [["#N/A"]]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "quantity"), [("book", ("Summary", "P13"), "vols"), ("scenarios", ("Scenarios", "C8"), "rate")]
+)
+def test_percent_is_refused_for_an_input_that_a_template_shifts(tmp_path, name, cell, quantity):
+    _, refusals = edited(name, tmp_path, {cell: [f"seed=1; Percent = dividends, {quantity}"]})
+    assert f"This template takes {quantity} as fractions" in refusals[0].message
+
+
 def test_scenarios_stress_another_asset_and_tenor(tmp_path):
     changes = {("Market", "B40"): ["Oil", 0.2, 80, 0.01], ("Scenarios", "C7"): ["18M"]}
     ranges, refusals = edited("scenarios", tmp_path, MORE_MARKET | changes)

@@ -85,7 +85,8 @@ ENTRIES = {
     "MDN_GREEKS": Entry(
         """Delta and gamma are per unit of the asset's spot, with its vols moving along; for the basket, per unit of
         its level with all spots in proportion. Vega, cega and rho are for a parallel shift of 0.01 in the vols, the
-        correlations and the zero curve. Theta is the change over one day. Use `type=put` for a put.""",
+        correlations and the zero curve. Theta is the change over one day. Use `type=put` for a put.
+        With no vol or no time left, gamma is given as 0, even at the strike.""",
         (1, *_MARKET),
         """Asset | Delta | Gamma | Vega | Cega | Theta | Rho
         Asset 1 | 0.286 | 0.48 | 0.00151 | 0.00027 | |

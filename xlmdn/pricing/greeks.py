@@ -65,6 +65,7 @@ class _Bumps:
         covariance = vol_module(base).covariance(base)[0]
         deviation = max(self.values @ (covariance + 0.5 * covariance**2) @ self.values, 0.0) ** 0.5
         sizes = np.abs(self.values)
+        self.is_certain = deviation < 1e-12 * sizes.sum()
         wanted = _SPOT_BUMP * deviation / np.append(sizes, sizes.sum())
         self.spot = np.minimum(np.maximum(wanted, _LEAST_SPOT_BUMP), _MOST_SPOT_BUMP)
         self.correlation = _EIGENVALUE_BUMP / max(self.count - 1, 1) ** 0.5
@@ -108,7 +109,8 @@ def greeks(scenario: Scenarios, settings: engine.Settings, strike: float, kind: 
     table = np.zeros((4, scenario.weights.shape[1] + 1))
     table[:, np.append(assets, -1)] = (
         _FIRST_DERIVATIVE @ by_spot / moves,
-        _SECOND_DERIVATIVE @ by_spot / moves**2,
+        # At a payoff's kink, a difference would show only the size of the bump.
+        np.zeros(count + 1) if bumps.is_certain else _SECOND_DERIVATIVE @ by_spot / moves**2,
         np.append(vega, vega.sum()),
         np.append(cega, cega.sum() / 2),  # each pair belongs to two assets
     )
