@@ -12,6 +12,7 @@ MAX_ASSETS = 200
 NAME_HEADERS = frozenset(
     {"asset", "assets", "name", "names", "ticker", "tickers", "code", "symbol", "underlying", "stock", "constituent"}
 )
+SURE_NAME_HEADERS = NAME_HEADERS - {"stock", "code"}  # an asset may well be called one of those two
 _TENOR_WORDS = "tenor tenors maturity maturities expiry term date dates time days weeks months years"
 TENOR_HEADERS = frozenset(_TENOR_WORDS.split())
 _QUANTITY_WORDS = (
@@ -43,6 +44,7 @@ class Reading(NamedTuple):
     by_position: bool = False  # it has an entry per asset, and no names
     remark: str | None = None  # a change made to the numbers
     doubt: tuple[str, str] | None = None  # a header that may be an asset without a number, and the refusal if it is
+    line: tuple[tuple[int, int], int] | None = None  # of a bare line of numbers: its shape, and the blanks before them
 
 
 class Match(NamedTuple):

@@ -24,7 +24,10 @@ _FLOATING_POINT = 1e-10  # in an eigenvalue
 _ROUNDED_EIGENVALUE = -0.001
 _BEYOND_ONE = "is beyond ±1. Correct it; or if the numbers are percentages, add percent=correlation to options."
 _ENTRY = Rule(-1 - _ROUNDING, 1 + _ROUNDING, _BEYOND_ONE, _BEYOND_ONE)
-_DIAGONAL = Rule(-999, 999, *["is on the diagonal, where 1 is needed. Give correlations, not covariances."] * 2)
+_BESIDE_DIAGONAL = Rule.between(
+    _ENTRY.low, _ENTRY.high, "is beyond ±1 (100%), which no correlation can be. Correct it, in the diagonal's units."
+)
+_DIAGONAL = Rule.between(-999, 999, "is on the diagonal, where 1 is needed. Give correlations, not covariances.")
 _ONE_ASSET = Reading(np.broadcast_to(1.0, (1, 1)), "ignored, as there is one asset")
 
 
@@ -159,13 +162,15 @@ def _named_along_top(table: Table) -> _Layout:
 def _entries(layout: _Layout, found: Match, percent: bool) -> Array:
     """The basket's part of the matrix (n, n) as typed, with NaN in blanks."""
     # The diagonal comes first: it shows a covariance matrix for what it is.
+    rule = _ENTRY
     for position in found.positions:
         if cell := layout.cell(position, position):
             layout.table.read(*cell, _check_diagonal, percent)
+            rule = _BESIDE_DIAGONAL  # it has settled the units, so percent= is no cure
     entries = np.eye(len(found.positions))
     for (first, one), (second, other) in permutations(enumerate(found.positions), 2):
         cell = layout.cell(one, other)
-        entries[first, second] = layout.table.read(*cell, number, _ENTRY, percent) if cell else np.nan
+        entries[first, second] = layout.table.read(*cell, number, rule, percent) if cell else np.nan
     return entries
 
 

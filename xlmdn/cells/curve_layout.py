@@ -1,6 +1,8 @@
 """Finds the tenors, the names and the quotes in a curve's range, whichever way it lies."""
 
+import re
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +12,12 @@ from xlmdn.cells.values import LONGEST_TENOR, Cell, is_date, kind, magnitude, na
 from xlmdn.errors import InputError
 
 _SAMPLE = 50  # cells along an edge that are enough to tell what it holds
+# A short form counts only alone or in brackets: "End of day" is no unit.
+_TENOR_UNITS = {
+    "days": re.compile(r"\b(days|dte|dtm)\b|(^|[(\[])(d|day)([)\]]|$)"),
+    "weeks": re.compile(r"\b(weeks|wks)\b|(^|[(\[])(w|wk|week)([)\]]|$)"),
+    "months": re.compile(r"\b(months|mths)\b|(^|[(\[])(m|mos?|mth|month)([)\]]|$)"),
+}
 
 
 class CurveLayout(NamedTuple):
@@ -41,13 +49,22 @@ def find_curve(table: Table, width: int, known: frozenset[str], percent: bool) -
     if len(columns) < min(width, table.shape[1] - 1):
         columns = list(range(1, table.shape[1]))
     headers = _headers([[row[column] for column in columns] for row in above], known)
-    return CurveLayout(table, first, columns, headers, tenor_unit([row[0] for row in above]))
+    corners = [row[0] for row in above if name_key(row[0]) not in known]  # DTE and M are also tickers
+    return CurveLayout(table, first, columns, headers, tenor_unit(corners))
 
 
 def tenor_unit(headers: Sequence[Cell]) -> str:
     """The unit that a header such as "Tenor (days)" gives to plain numbers."""
-    found = {word for cell in headers for word in words(cell)}
-    return next((unit for unit in ("days", "weeks", "months") if unit in found), "years")
+    for cell in reversed(headers):
+        if isinstance(cell, str) and (unit := _tenor_unit(cell)):
+            return unit
+    return "years"
+
+
+@lru_cache(maxsize=256)
+def _tenor_unit(header: str) -> str | None:
+    key = name_key(header) if kind(header) == "text" else ""
+    return next((unit for unit, pattern in _TENOR_UNITS.items() if pattern.search(key)), None)
 
 
 def _tenors_first(table: Table, known: frozenset[str]) -> Table:

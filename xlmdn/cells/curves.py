@@ -9,25 +9,27 @@ from typing import Any
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.assets import Basket, Reading, match, words
+from xlmdn.cells.assets import NAME_HEADERS, Basket, Reading, match, words
 from xlmdn.cells.curve_layout import CurveLayout, find_curve
 from xlmdn.cells.memory import remembered
 from xlmdn.cells.options import Options
 from xlmdn.cells.table import Table
+from xlmdn.cells.units import under_headers, unit_remark
 from xlmdn.cells.values import Cell, Rule, Unreadable, is_date, kind, name_key, number, shown, years
-from xlmdn.cells.vectors import find_vector, is_one_number, read_vector
+from xlmdn.cells.vectors import find_vector, is_one_number, read_vector, vector_rule
 from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve
 
 FLAT = "one number, for every tenor"
 _SAME = 1e-12  # tenors or quotes closer than this differ only by floating point
 _CURVE_HINT = " For a curve, give a tenor column (6M, 1Y, …) and a column per asset."
+_SMILE_HINT = " For smiles, use a header of Asset, Tenor, Strike (or Moneyness), Vol; or of Asset, Tenor, 80%, 90%, …"
 _NO_DIVIDENDS = Reading(Curve.flat(np.zeros(1)), "not given, so none")
 
 
 def yield_rule(argument: str) -> Rule:
     problem = f"is beyond ±50%. If the numbers are percentages, add percent={argument} to options."
-    return Rule(-0.5, 0.5, problem, problem)
+    return Rule(-0.5, 0.5, problem, problem, "0.03 or 3%", fraction=0.25)
 
 
 _DIVIDEND = yield_rule("dividends")
@@ -56,26 +58,39 @@ def _read_dividends(value: Any, basket: Basket, options: Options) -> Reading:
 def read_asset_curve(table: Table, basket: Basket, options: Options, rule: Rule, sort: type[Curve]) -> Reading:
     """One number, one per asset, or a curve per asset, as a curve of this `sort` with a column per asset."""
     known, percent = basket.keys, table.argument in options.percent
-    table = table.without_titles()
+    table = table.without_titles(known=known)
     vector = find_vector(table, known, may_be_curve=True)
     if vector is not None and is_one_number(vector, basket.size):
+        rule = vector_rule(vector, rule, percent, known)
         quote = vector.table.read(vector.first, 0, number, rule, percent)
-        return Reading(sort.flat(np.full(basket.size, quote)), FLAT)
+        return Reading(sort.flat(np.full(basket.size, quote)), FLAT + unit_remark(rule))
     if vector is not None:
         reading = read_vector(vector, basket, rule, percent, _CURVE_HINT)
-        return reading._replace(value=sort.flat(reading.value), layout=f"{reading.layout}, a flat quote per asset")
+        return reading._replace(value=sort.flat(reading.value), layout=f"a flat quote per asset, in {reading.layout}")
     layout = find_curve(table, basket.size, known, percent)
-    found = match(_asset_names(layout, known), len(layout.columns), basket, table.argument, _CURVE_HINT)
+    try:
+        _refuse_names_as_tenors(layout, known)
+        found = match(_asset_names(layout, known), len(layout.columns), basket, table.argument, _CURVE_HINT)
+    except InputError as refusal:
+        raise _with_smile_hint(refusal, table) from None
     columns = [layout.columns[position] for position in found.positions]
     instantaneous = options.curves == "instantaneous"
-    tenors, quotes, rows = read_quotes(layout, columns, found.labels, rule, options)
+    rules = [column_rule(layout, column, rule, percent, known) for column in columns]
+    tenors, quotes, rows = read_quotes(layout, columns, found.labels, rules, options)
     if sort is not Curve and not instantaneous:
         _check_variance(layout.table, tenors, quotes, rows, columns, found.labels)
-    return found.reading(sort(tenors, quotes, instantaneous, bool(np.isnan(quotes).any())), describe(layout))
+    curve = sort(tenors, quotes, instantaneous, bool(np.isnan(quotes).any()))
+    return found.reading(curve, describe(layout) + unit_remark(*rules))
+
+
+def column_rule(layout: CurveLayout, column: int, rule: Rule, percent: bool, known: frozenset[str]) -> Rule:
+    """The rule under the column's headers, and under the corner, which may give the unit of the whole table."""
+    headers = [row[place] for row in layout.table.rows[: layout.first] for place in (column, 0)]
+    return under_headers(rule, headers, layout.table.argument, percent, known)
 
 
 def read_quotes(
-    layout: CurveLayout, columns: Sequence[int], labels: Sequence[str | None], rule: Rule, options: Options
+    layout: CurveLayout, columns: Sequence[int], labels: Sequence[str | None], rules: Sequence[Rule], options: Options
 ) -> tuple[Array, Array, Array]:
     """Rising tenors (k,), the quotes (k, columns) with NaN in gaps, and the row of the table that each came from."""
     table, percent = layout.table, layout.table.argument in options.percent
@@ -83,7 +98,10 @@ def read_quotes(
     for row in range(layout.first, len(table.rows)):
         cells = table.rows[row]
         if any(kind(cells[column]) != "blank" for column in columns):
-            quoted.append((table.read(row, 0, years, options.asof, layout.unit), row))
+            try:
+                quoted.append((table.read(row, 0, years, options.asof, layout.unit), row))
+            except InputError as refusal:
+                raise refusal if is_date(cells[0]) else _with_smile_hint(refusal, table) from None
     tenors: list[float] = []
     quotes: list[list[float]] = []
     sources: list[list[int]] = []
@@ -95,7 +113,7 @@ def read_quotes(
         for asset, column in enumerate(columns):
             if kind(table.rows[row][column]) == "blank":
                 continue
-            quote = table.read(row, column, number, rule, percent, asset=labels[asset])
+            quote = table.read(row, column, number, rules[asset], percent, asset=labels[asset])
             if abs(quote - quotes[-1][asset]) > _SAME:
                 what = f"tenor {shown(table.rows[row][0])}"
                 raise table.second_quote((row, column), (sources[-1][asset], column), what, labels[asset])
@@ -143,6 +161,19 @@ def _rising_labels(*labels: str) -> Array | None:
         return None
     tenors.flags.writeable = False
     return tenors if (np.diff(tenors) > _SAME).all() else None
+
+
+def _with_smile_hint(refusal: InputError, table: Table) -> InputError:
+    """Vols that make no term structure may be a smile without its header."""
+    return InputError(f"{refusal}{_SMILE_HINT}") if table.argument == "vols" else refusal
+
+
+def _refuse_names_as_tenors(layout: CurveLayout, known: frozenset[str]) -> None:
+    table, count = layout.table, len(layout.columns)
+    cell = table.rows[layout.first][0]
+    if count > 1 and kind(cell) == "text" and (name_key(cell) in known or words(table.rows[0][0]) & NAME_HEADERS):
+        problem = f"is a name with {count} values, and no tenors to head them. Select the names and their "
+        raise table.refusal(layout.first, 0, f"{problem}{table.argument} alone, or head each value with its tenor.")
 
 
 def _asset_names(layout: CurveLayout, known: frozenset[str]) -> list[Cell] | None:

@@ -11,7 +11,19 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.cells.options import Options
 from xlmdn.cells.table import as_rows, blank_argument, without_unused_rows
-from xlmdn.cells.values import ABOVE_ERRORS, ANY_NUMBER, YEARS, Cell, Rule, Unreadable, described, kind, number, years
+from xlmdn.cells.values import (
+    ABOVE_ERRORS,
+    ANY_NUMBER,
+    YEARS,
+    Cell,
+    Rule,
+    Unreadable,
+    described,
+    has_decimal_commas,
+    kind,
+    number,
+    years,
+)
 from xlmdn.errors import CellError, InputError
 
 Faults: TypeAlias = dict[int, CellError | Literal[""]]
@@ -26,7 +38,7 @@ _RULES = {
     "price": ANY_NUMBER,
     "maturity": YEARS,
     "probability": Rule(math.ulp(0.0), math.nextafter(1.0, 0.0), _NOT_PROBABILITY, _NOT_PROBABILITY),
-    "count": Rule(1, _MAX_CELLS, _NOT_COUNT, _NOT_COUNT),
+    "count": Rule(1, _MAX_CELLS, _NOT_COUNT, _NOT_COUNT, "1000"),
 }
 _ONLY_FLOATS = {float}
 
@@ -77,7 +89,7 @@ def read_cells(
         values = np.fromiter(cells, float, len(cells))
         if low <= values[values.argmin()] and values[values.argmax()] <= high:  # both find a NaN first
             return values, {}
-    reader = reader or partial(number, rule=plain or ANY_NUMBER)
+    reader = reader or partial(number, rule=plain or ANY_NUMBER, commas=has_decimal_commas(cells))
     numbers, problems = list(cells), {}
     for index, cell in enumerate(cells):
         if type(cell) is not float or not low <= cell <= high:

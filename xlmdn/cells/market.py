@@ -42,6 +42,8 @@ def read_market(
     market, readings = assemble(basket, vols, correlation, rate, dividends, spots, options)
     if held.names is None and market.names is not _unnamed(basket.size)[0]:
         _check_order(held, readings)
+    if held.line:
+        _check_alignment(held.line, readings)
     if notes is not None:
         notes += explain({"weights": held, **readings}, market, options)
     return market, held.value
@@ -91,6 +93,20 @@ def _check_header(doubt: tuple[str, str], basket: Basket, market: tuple[Any, ...
     except InputError:
         return
     raise InputError(refusal)
+
+
+def _check_alignment(weights: tuple[tuple[int, int], int], readings: dict[str, Reading]) -> None:
+    """Bare lines of one shape lie side by side, so a blank in only one of them is a missing number, not a margin."""
+    shape, start = weights
+    for argument, reading in readings.items():
+        if reading.line and reading.line[0] == shape and (other := reading.line[1]) != start:
+            blank, full = (argument, "weights") if other > start else ("weights", argument)
+            place = min(start, other) + 1
+            row, column = (place, 1) if shape[1] == 1 else (1, place)
+            raise InputError(
+                f"{blank}, row {row}, column {column}: the cell is blank, but the same cell of {full} is filled. "
+                "Enter the missing numbers, or select only the filled cells of each range."
+            )
 
 
 def _check_order(weights: Reading, readings: dict[str, Reading]) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.table import Table, filled
-from xlmdn.cells.values import AMOUNT, kind, number
+from xlmdn.cells.units import under_headers
+from xlmdn.cells.values import AMOUNT, has_decimal_commas, kind, number
 from xlmdn.errors import InputError
 
 
@@ -16,12 +17,18 @@ def read_payoff(value: Any) -> tuple[Array, Array]:
     size = table.size_in_words
     if table.shape[0] == 2 and table.shape[1] > 2:
         table = table.transposed()
+    headers = {}
     if all(kind(cell) == "text" for cell in filled(table.rows[0])):
+        headers = dict(zip(table.column_places, table.rows[0], strict=True))
         table = table.below(1)
     height, width = table.shape
     if width != 2 or height < 2:
         raise InputError(f"payoff: the range is {size}. Give two columns, level and amount, and at least two rows.")
-    points = np.array([[table.read(row, column, number, AMOUNT) for column in (0, 1)] for row in range(height)])
+    rules = [under_headers(AMOUNT, [headers.get(place)], "payoff") for place in table.column_places]
+    commas = has_decimal_commas(cell for row in table.rows for cell in row)
+    points = np.array(
+        [[table.read(row, column, number, rules[column], False, commas) for column in (0, 1)] for row in range(height)]
+    )
     order = np.argsort(points[:, 0], kind="stable")
     steps = np.diff(points[:, 0])
     if steps.max() == 0 > steps.min():

@@ -8,11 +8,12 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.cells.assets import Reading, listing
 from xlmdn.cells.curve_layout import CurveLayout, find_curve
-from xlmdn.cells.curves import FLAT, describe, plain_curve, read_quotes, yield_rule
+from xlmdn.cells.curves import FLAT, column_rule, describe, plain_curve, read_quotes, yield_rule
 from xlmdn.cells.memory import remembered
 from xlmdn.cells.options import Options
 from xlmdn.cells.simple_rates import SimpleCurve
 from xlmdn.cells.table import Table
+from xlmdn.cells.units import under_headers, unit_remark
 from xlmdn.cells.values import date_readings, is_date, kind, magnitude, name, number, shown
 from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve
@@ -39,16 +40,18 @@ def _read_rate(value: Any, options: Options) -> Reading:
         line = table if table.shape[1] == 1 else table.transposed()
         cells = line.column(0)
         if len(cells) == 1 or (len(cells) == 2 and kind(cells[0]) == "text" and name(cells[0])[0].isalpha()):
-            quote = line.read(len(cells) - 1, 0, number, _RATE, percent)
-            return Reading(_continuous(np.ones(1), np.array([quote]), options), FLAT)
+            rule = under_headers(_RATE, cells[:-1], "rate", percent)
+            quote = line.read(len(cells) - 1, 0, number, rule, percent)
+            return Reading(_continuous(np.ones(1), np.array([quote]), options), FLAT + unit_remark(rule))
         if len(cells) > 2 or abs(magnitude(cells[0])) <= _RATE.high * (100 if percent else 1):
             raise InputError(
                 f"rate: {listing([shown(cell) for cell in cells])} is neither one rate nor a curve. {_CURE}"
             )
     layout = find_curve(table, 1, frozenset(), percent)
     column, chosen = _choose_curve(layout, options.asof)
-    tenors, quotes, _ = read_quotes(layout, [column], [None], _RATE, options)
-    return Reading(_continuous(tenors, quotes[:, 0], options), describe(layout) + chosen)
+    rule = column_rule(layout, column, _RATE, percent, frozenset())
+    tenors, quotes, _ = read_quotes(layout, [column], [None], [rule], options)
+    return Reading(_continuous(tenors, quotes[:, 0], options), describe(layout) + chosen + unit_remark(rule))
 
 
 def _choose_curve(layout: CurveLayout, asof: date | None) -> tuple[int, str]:

@@ -10,7 +10,8 @@ from xlmdn.cells.assets import NAME_HEADERS, TENOR_HEADERS, Basket, Reading, is_
 from xlmdn.cells.curve_layout import tenor_unit
 from xlmdn.cells.options import Options
 from xlmdn.cells.table import Table, filled, is_blank
-from xlmdn.cells.values import AMOUNT, VOL, Rule, kind, name_key, number, shown, unexpected, years
+from xlmdn.cells.units import under_headers, unit_remark
+from xlmdn.cells.values import AMOUNT, VOL, Rule, has_decimal_commas, kind, name_key, number, shown, unexpected, years
 from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from xlmdn.market.smile import Smiles
 
 _STRIKE = AMOUNT._replace(low=1e-30, too_low="is not above 0. Give a positive strike, or remove the quote.")
-_MONEYNESS = Rule(1e-6, 999, *["is not a moneyness. Give strike ÷ spot, such as 0.9 or 90%."] * 2)
+_MONEYNESS = Rule.between(1e-6, 999, "is not a moneyness. Give strike ÷ spot, such as 0.9 or 90%.")
 _ANY_STRIKE = 1.0  # for an asset with no strikes at all, whose smiles are flat
 _FAR = 5.0  # strikes that are all this many times above or below the spot are in other units
 _ROLES = {
@@ -78,12 +79,14 @@ def read_smiles(table: Table, basket: Basket, options: Options) -> Reading:
     rows_of = _rows_by_asset(table, columns, [column for column, _ in grid] or [columns["vol"]])
     names = [table.rows[rows[0]][columns["asset"]] for rows in rows_of] if "asset" in columns else None
     found = match(names, len(rows_of), basket, "vols", " Smiles need an Asset column." if names is None else "")
+    headers = [table.rows[0][columns["vol"]]] if "vol" in columns else []
+    rule = under_headers(VOL, headers, "vols", "vols" in options.percent)
     quotes = tuple(
-        _asset_quotes(table, _cells(table, rows_of[position], columns, grid, label), columns, label, options)
+        _asset_quotes(table, _cells(table, rows_of[position], columns, grid, label), columns, label, rule, options)
         for position, label in zip(found.positions, found.labels, strict=True)
     )
     layout = "a grid by moneyness" if grid else "rows by strike" if "strike" in columns else "rows by moneyness"
-    return found.reading(QuotedSmiles(quotes, "strike" in columns), f"smiles, as {layout}")
+    return found.reading(QuotedSmiles(quotes, "strike" in columns), f"smiles, as {layout}{unit_remark(rule)}")
 
 
 def _role(key: str) -> str | None:
@@ -167,20 +170,27 @@ def _cells(
     if strikes is None or is_blank([table.rows[row][strikes] for row in quoted]):
         yield from ((row, vols, _ANY_STRIKE) for row in quoted)
         return
+    rule = _STRIKE if "strike" in columns else _MONEYNESS
+    commas = has_decimal_commas(cell for row in quoted for cell in table.rows[row])
     for row in quoted:
         if "strike" in columns and "%" in name_key(table.rows[row][strikes]):
             raise table.refusal(row, strikes, "is a percentage. Head the column Moneyness.", asset)
-        yield row, vols, table.read(row, strikes, number, _STRIKE if "strike" in columns else _MONEYNESS, asset=asset)
+        yield row, vols, table.read(row, strikes, number, rule, False, commas, asset=asset)
 
 
 def _asset_quotes(
-    table: Table, cells: Iterator[tuple[int, int, float]], columns: dict[str, int], asset: str | None, options: Options
+    table: Table,
+    cells: Iterator[tuple[int, int, float]],
+    columns: dict[str, int],
+    asset: str | None,
+    rule: Rule,
+    options: Options,
 ) -> Array:
     unit, percent = tenor_unit([table.rows[0][columns["tenor"]]]), "vols" in options.percent
     quotes: dict[tuple[float, float], tuple[float, int, int]] = {}
     for row, column, strike in cells:
         tenor = round(table.read(row, columns["tenor"], years, options.asof, unit, asset=asset), 14)
-        vol = table.read(row, column, number, VOL, percent, asset=asset)
+        vol = table.read(row, column, number, rule, percent, asset=asset)
         first, *place = quotes.setdefault((tenor, strike), (vol, row, column))
         if abs(first - vol) > 1e-12:
             what = f"tenor {shown(table.rows[row][columns['tenor']])} and strike {strike:g}"

@@ -139,11 +139,13 @@ class Table:
         rows = [[row[column] for column in columns] for row in self.rows]
         return replace(self, rows=rows, column_places=[self.column_places[column] for column in columns])
 
-    def without_titles(self, keep: Callable[["Table"], bool] = lambda table: False) -> "Table":
+    def without_titles(
+        self, keep: Callable[["Table"], bool] = lambda table: False, known: frozenset[str] = frozenset()
+    ) -> "Table":
         """Without the title lines on top. Lone text straight above the numbers stays if `keep(table)` says so."""
         table = self
         for _ in range(_HEADER_DEPTH):
-            if len(table.rows) < 2 or not table._starts_with_title(keep):
+            if len(table.rows) < 2 or not table._starts_with_title(keep) or table._starts_with_asset(known):
                 break
             table = table.below(1)
         return table
@@ -171,6 +173,13 @@ class Table:
             return reader(self.rows[row][column], *settings)
         except Unreadable as problem:
             raise self.refusal(row, column, problem, asset) from None
+
+    def _starts_with_asset(self, known: frozenset[str]) -> bool:
+        """Whether the corner is an asset whose number is blank: it heads the others' names, and is not among them."""
+        if name_key(self.rows[0][0]) not in known:
+            return False
+        first, *others = map(name_key, self.column(0))
+        return first not in others and not known.isdisjoint(others)
 
     def _starts_with_title(self, keep: Callable[["Table"], bool]) -> bool:
         top, following = self.rows[:2]

@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"([+-]?) ?[$€£¥]? ?(\d[\d.,' ]*?|[.,]\d+)(e[+-]?\d+)? 
 _DECIMAL = re.compile(r"\d*[.,]?\d*")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([ ',.])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 _COMMA_IN_DOUBT = re.compile(r"[1-9]\d{0,2},\d{3}")
+_POINT_IN_DOUBT = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _DIVISORS = {"%": 100.0, "bp": 10_000.0, "bps": 10_000.0}
 
 # Years in a unit, as a fraction: 12M is then exactly 1Y.
@@ -38,6 +39,8 @@ class Numeral(NamedTuple):
     value: float
     has_unit: bool  # written with % or bp, so already a fraction
     in_doubt: bool  # like 1,250: `value` takes the comma as a decimal mark, but it may separate thousands
+    point_in_doubt: bool  # like 1.250, which is in doubt only beside decimal commas
+    has_decimal_comma: bool
 
 
 @lru_cache(maxsize=4096)
@@ -60,8 +63,12 @@ def parse_number(folded: str) -> Numeral | None:
         plain = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
     else:
         return None
-    in_doubt = unit != "%" and not exponent and _COMMA_IN_DOUBT.fullmatch(digits) is not None
-    return Numeral(float(sign + plain + exponent) / _DIVISORS.get(unit, 1.0), unit in _DIVISORS, in_doubt)
+    may_be_grouped = unit != "%" and not exponent
+    in_doubt = may_be_grouped and _COMMA_IN_DOUBT.fullmatch(digits) is not None
+    point_in_doubt = may_be_grouped and _POINT_IN_DOUBT.fullmatch(digits) is not None
+    has_decimal_comma = not in_doubt and digits.count(",") == 1 and digits.rfind(",") > digits.rfind(".")
+    value = float(sign + plain + exponent) / _DIVISORS.get(unit, 1.0)
+    return Numeral(value, unit in _DIVISORS, in_doubt, point_in_doubt, has_decimal_comma)
 
 
 def parse_label(folded: str) -> float | None:

@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
@@ -35,6 +36,14 @@ class Unreadable(ValueError):
     """What is wrong with a cell, and the cure. The caller knows the place and puts it, and the value, in front."""
 
 
+class HeaderUnit(NamedTuple):
+    """What a unit in their header means for numbers that carry none of their own."""
+
+    largest: float
+    problem: str  # of a larger one
+    remark: str  # for MDN_EXPLAIN
+
+
 class Rule(NamedTuple):
     """The numbers that an argument takes, and what to say of those outside."""
 
@@ -42,16 +51,25 @@ class Rule(NamedTuple):
     high: float = sys.float_info.max
     too_low: str = "is too large. Check its units."
     too_high: str = "is too large. Check its units."
+    example: str = "0.25 or 25%"
+    fraction: float = 10.0  # the largest that is a believable fraction under a header with %
+    unit: HeaderUnit | None = None
+
+    @classmethod
+    def between(cls, low: float, high: float, problem: str) -> "Rule":
+        return cls(low, high, problem, problem)
 
 
-ANY_NUMBER = Rule()
-AMOUNT = Rule(-1e30, 1e30)  # a basket's fourth moment must stay finite
+ANY_NUMBER = Rule(example="100 or 0.95")
+AMOUNT = Rule(-1e30, 1e30, example="100 or 2.5")  # a basket's fourth moment must stay finite
+WEIGHT = AMOUNT._replace(example="0.25 or 25%")
 YEARS = Rule(0.0, LONGEST_TENOR)
 VOL = Rule(
     0.0,
     5.0,
     "is a negative vol. Give a vol of 0 or more.",
     "is a vol above 500%. If the numbers are percentages, add percent=vols to options.",
+    fraction=1.5,
 )
 
 
@@ -68,17 +86,23 @@ def kind(cell: Cell) -> Kind:
     return "number" if _is_finite(cell) else "fault"
 
 
-def number(cell: Cell, rule: Rule = ANY_NUMBER, percent: bool = False) -> float:
-    """The cell as a number within the rule. With `percent`, a number without % or bp is a percentage."""
+def number(cell: Cell, rule: Rule = ANY_NUMBER, percent: bool = False, commas: bool = False) -> float:
+    """The cell as a number within the rule.
+
+    With `percent`, a number without % or bp is a percentage. With `commas`, the table has decimal commas.
+    """
     if kind(cell) != "number":
-        raise unexpected(cell, "a number", "Enter a number such as 0.25 or 25%.")
+        raise unexpected(cell, "a number", f"Enter a number such as {rule.example}.")
     if isinstance(cell, str):
         numeral: Numeral = _read_text(cell)[1]
         value, percent = numeral.value, percent and not numeral.has_unit
-        if numeral.in_doubt and rule.high * (100 if percent else 1) >= 1000:
+        in_doubt = numeral.in_doubt or (commas and numeral.point_in_doubt)
+        if in_doubt and rule.high * (100 if percent else 1) >= 1000:
             raise Unreadable(f"could be {value:g} or {value * 1000:g}. Enter it as a number, not as text.")
     else:
         value = float(cell)
+    if rule.unit and abs(value) > rule.unit.largest and not has_unit(cell):
+        raise Unreadable(rule.unit.problem)
     if percent:
         value /= 100
     if value < rule.low:
@@ -86,6 +110,16 @@ def number(cell: Cell, rule: Rule = ANY_NUMBER, percent: bool = False) -> float:
     if value > rule.high:
         raise Unreadable(rule.too_high)
     return value
+
+
+def has_unit(cell: Cell) -> bool:
+    """Whether it is a number written with % or bp."""
+    return isinstance(cell, str) and kind(cell) == "number" and _read_text(cell)[1].has_unit
+
+
+def has_decimal_commas(cells: Iterable[Cell]) -> bool:
+    texts = (cell for cell in cells if isinstance(cell, str) and "," in cell)
+    return any(kind(text) == "number" and _read_text(text)[1].has_decimal_comma for text in texts)
 
 
 def magnitude(cell: Cell) -> float:
@@ -133,7 +167,7 @@ def years(cell: Cell, asof: date | None, unit: str = "years") -> float:
         value = (day - asof).days / 365
     elif kind(cell) == "label":
         value = _read_text(cell)[1]
-    elif kind(cell) == "number":
+    elif kind(cell) == "number" and not has_unit(cell):
         value = in_years(magnitude(cell) if unit == "years" else number(cell), unit)  # 1,125 cannot be 1125 years
     else:
         raise unexpected(cell, "a tenor", _TENOR_CURE)

@@ -1,7 +1,7 @@
 """A number per asset, in a row or a column, with or without names: weights, spots, flat vols and flat dividends."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from xlmdn.arrays import Array
 from xlmdn.cells.assets import (
     MAX_ASSETS,
     NAME_HEADERS,
+    SURE_NAME_HEADERS,
     Basket,
     Reading,
     check_size,
@@ -22,11 +23,35 @@ from xlmdn.cells.assets import (
 from xlmdn.cells.memory import remembered
 from xlmdn.cells.options import Options
 from xlmdn.cells.table import Table, filled
-from xlmdn.cells.values import ABOVE_ERRORS, AMOUNT, Cell, Rule, kind, magnitude, name, name_key, number, unexpected
+from xlmdn.cells.units import under_headers, unit_remark
+from xlmdn.cells.values import (
+    ABOVE_ERRORS,
+    AMOUNT,
+    WEIGHT,
+    Cell,
+    Rule,
+    has_decimal_commas,
+    is_date,
+    kind,
+    magnitude,
+    name,
+    name_key,
+    number,
+    unexpected,
+)
 from xlmdn.errors import InputError
 
 _SPOT = AMOUNT._replace(low=1e-30, too_low="is not above 0. Give the asset's price today.")
 _TITLE_WORDS = {"weight", "weights", "weighting", "weightings", "basket", "portfolio", "allocation"}
+_WEIGHT_WORDS = (
+    "qty quantity units shares holding holdings position amount notional wgt wght wt pct percent gewicht gewichtung "
+    "anteil poids pondération peso pesos ponderación weging vikt waga вес доля "
+    "比率 比重 構成比 ウェイト 权重 權重 비중"
+)
+_WEIGHT_HEADERS = frozenset(_WEIGHT_WORDS.split())
+_TOTAL_WORDS = {"total", "totals", "subtotal", "sum", "totale", "summe", "gesamt", "somme", "итого", "合計", "合计"}
+_FILLERS = {"grand", "net", "all", "of", "check"}  # alone, NET and ALL are tickers
+_TOTAL_WORDS |= _TITLE_WORDS | _FILLERS
 _OMITTED = Reading(None, "not given, so every asset starts at 1")
 
 
@@ -80,6 +105,13 @@ def is_one_number(vector: Vector, size: int) -> bool:
     return True
 
 
+def vector_rule(vector: Vector, rule: Rule, percent: bool, known: frozenset[str]) -> Rule:
+    """The rule under the vector's header. Beside a single number, what passed for a name may be a header."""
+    table = vector.table
+    headers = table.rows[0] if vector.first or len(table.rows) == 1 else ()
+    return under_headers(rule, headers, table.argument, percent, known)
+
+
 def read_vector(vector: Vector, basket: Basket, rule: Rule, percent: bool, hint: str = "") -> Reading:
     """The basket's numbers (n,), in its order. Those of other assets are not looked at."""
     table, first, column, name_column = vector
@@ -90,12 +122,17 @@ def read_vector(vector: Vector, basket: Basket, rule: Rule, percent: bool, hint:
         _refuse_blank(vector, basket.size)
         swallowed = first and count + 1 == basket.size and not is_heading(table.rows[0][column], frozenset())
         for row in range(0 if swallowed else first, len(table.rows)):
-            table.read(row, column, number)
+            table.read(row, column, number, Rule(example=rule.example))
     found = match(names, count, basket, table.argument, hint)
     rows = zip(found.positions, found.labels, strict=True)
-    values = np.array([table.read(first + row, column, number, rule, percent, asset=label) for row, label in rows])
+    rule = vector_rule(vector, rule, percent, basket.keys)
+    settings = rule, percent, has_decimal_commas(table.column(column))
+    values = np.array([table.read(first + row, column, number, *settings, asset=label) for row, label in rows])
     values.flags.writeable = False
-    return found.reading(values, "a row" if table.turned else "a column")
+    reading = found.reading(values, ("a row" if table.turned else "a column") + unit_remark(rule))
+    if names is None and not first and table.extent[1] == 1:
+        return reading._replace(line=(table.extent[::-1] if table.turned else table.extent, table.row_places[0]))
+    return reading
 
 
 def _plain_row(value: Any, rule: Rule) -> Array | None:
@@ -117,10 +154,13 @@ def _read_weights(value: Any, percent: bool) -> Reading:
     vector = _require_vector(table, frozenset())
     table, first, column, names = vector
     check_size(len(table.rows) - first, "weights")
-    reading = read_vector(vector, Basket(len(table.rows) - first, None), AMOUNT, percent)
+    reading = read_vector(vector, Basket(len(table.rows) - first, None), WEIGHT, percent)
     if names is not None:
-        _refuse_total(table, names, reading.value)
-    if first and not _is_weights_header(table.rows[0]) and (suspect := name(table.rows[0][names or 0])):
+        _refuse_total(table, first, names, reading.value)
+        if not first and is_date(table.rows[0][column]) and 0 < np.abs(reading.value[1:]).max(initial=0) <= 1:
+            doubt = "could be a weight or the date of the weights. Make the top row a header of Asset, Weight."
+            raise table.refusal(0, column, doubt, name(table.rows[0][names]))
+    if first and not _is_weights_header(table.rows[0], column) and (suspect := name(table.rows[0][names or 0])):
         cure = "Enter a number, or 0 for none. If this is a header or a title, put the word Weight in it."
         problem = unexpected(table.rows[0][column], "a weight", cure)
         refusal = table.refusal(0, column, problem, None if names is None else suspect)
@@ -128,8 +168,17 @@ def _read_weights(value: Any, percent: bool) -> Reading:
     return reading
 
 
-def _is_weights_header(row: Sequence[Cell]) -> bool:
-    return any(words(cell) & _TITLE_WORDS for cell in row) or all(is_heading(cell, frozenset()) for cell in row)
+def _is_weights_header(row: Sequence[Cell], column: int) -> bool:
+    """Only familiar words are sure: other text beside a name, such as "pending", may stand in for its weight."""
+    if "%" in name_key(row[column]) and not words(row[column]) or _says(row[column], _WEIGHT_HEADERS):
+        return True
+    if any(words(cell) & _TITLE_WORDS or _says(cell, SURE_NAME_HEADERS) for cell in row):
+        return True
+    return all(is_heading(cell, frozenset()) for cell in row)
+
+
+def _says(cell: Cell, vocabulary: Set[str]) -> bool:
+    return bool(words(cell)) and words(cell) <= vocabulary
 
 
 def _may_lack_weight(table: Table) -> bool:
@@ -137,10 +186,12 @@ def _may_lack_weight(table: Table) -> bool:
     return [kind(cell) for cell in table.rows[1]] in (["text", "number"], ["text", "blank"], ["label", "number"])
 
 
-def _refuse_total(table: Table, names: int, weights: Array) -> None:
-    is_sum = len(weights) > 2 and math.isclose(weights[-1], weights[:-1].sum(), rel_tol=1e-3)
-    if is_sum and name_key(table.rows[-1][names]) in ("total", "sum"):
-        raise table.refusal(len(table.rows) - 1, names, "is the sum of the others. Leave it out of the range.")
+def _refuse_total(table: Table, first: int, names: int, weights: Array) -> None:
+    for row, weight in enumerate(weights if len(weights) > 2 else (), first):
+        is_total = _says(table.rows[row][names], _TOTAL_WORDS) and words(table.rows[row][names]) - _FILLERS
+        if is_total and math.isclose(weight, weights.sum() - weight, rel_tol=1e-3, abs_tol=1e-12):
+            problem = "is the sum of the others. Leave it out of the range; or if it is an asset, rename it."
+            raise table.refusal(row, names, problem)
 
 
 @remembered
@@ -148,7 +199,7 @@ def _read_spots(value: Any, basket: Basket) -> Reading:
     table = Table.of(value, "spots")
     if not table.rows or (table.lone and magnitude(table.rows[0][0]) == 0):  # 0: a skipped argument, in some hosts
         return _OMITTED
-    return read_vector(_require_vector(table.without_titles(), basket.keys), basket, _SPOT, False)
+    return read_vector(_require_vector(table.without_titles(known=basket.keys), basket.keys), basket, _SPOT, False)
 
 
 def _require_vector(table: Table, known: frozenset[str]) -> Vector:
@@ -187,7 +238,8 @@ def _find_in_line(table: Table, known: frozenset[str], may_be_curve: bool) -> Ve
     if len(cells) == 2 and (named or (kind(head) in ("text", "label") and not is_heading(head, known))):
         return Vector(table.transposed(), 0, 1, 0)
     # A mistyped first number, such as 0.2x, is no header.
-    return Vector(table, int(kind(head) == "text" and name_key(head)[0].isalpha()), 0, None)
+    is_header = kind(head) == "text" and (name_key(head)[0].isalpha() or name_key(head).startswith(("%", "(%)")))
+    return Vector(table, int(is_header), 0, None)
 
 
 def _header_rows(table: Table, names: int, known: frozenset[str]) -> int:
@@ -197,6 +249,8 @@ def _header_rows(table: Table, names: int, known: frozenset[str]) -> int:
     if kind(top_value) == "blank":
         return int(kind(top_name) in ("text", "date"))
     if kind(top_value) == "date":
+        return 1
+    if _says(top_name, SURE_NAME_HEADERS) and (kind(top_value) == "text" or is_date(top_value)):
         return 1
     # A name beside a mistyped number, such as 0.2x, is no header.
     return int(kind(top_value) == "text" and not any(letter.isdigit() for letter in name_key(top_value)[:2]))
@@ -212,7 +266,10 @@ def _name_evidence(table: Table, column: int, known: frozenset[str], may_be_curv
     if may_be_curve and (is_heading(names[0], known) or (column == 1 and not header & NAME_HEADERS)):
         return 0
     numbers = sum(kind(cell) == "number" for cell in values) / len(values)
-    return _name_rank(names, bool(header & NAME_HEADERS), known, may_be_curve, column) * (1 + 0.1 * numbers)
+    # One asset under a header reads either way round, but Weight is the less likely name.
+    unlikely = first and len(names) == 1 and (is_heading(names[0], known) or _says(names[0], _WEIGHT_HEADERS))
+    rank = _name_rank(names, bool(header & NAME_HEADERS), known, may_be_curve, column)
+    return rank * (1 + 0.1 * numbers - 0.01 * unlikely)
 
 
 def _name_rank(names: Sequence[Cell], headed: bool, known: frozenset[str], may_be_curve: bool, column: int) -> int:

@@ -19,8 +19,8 @@ from xlmdn.market.vols import LocalVol, TermStructure
 _LOCAL_LAYOUT = "local vol, a_loc, b_loc and c_loc per asset"
 _NOT_FRACTION = "is out of range. Give the parameter as a plain fraction: percent=vols does not apply to local vol."
 _LOCAL_RULES = {
-    "a_loc": Rule(-100, 100, *["is beyond ±100. Give a_loc as a fraction of spot, such as 1.1."] * 2),
-    "b_loc": Rule(-10, 10, *["is beyond ±10. Give the exponent b_loc, such as 0.3."] * 2),
+    "a_loc": Rule.between(-100, 100, "is beyond ±100. Give a_loc as a fraction of spot, such as 1.1."),
+    "b_loc": Rule.between(-10, 10, "is beyond ±10. Give the exponent b_loc, such as 0.3."),
     "c_loc": Rule(0, VOL.high, "is negative. Give c_loc of 0 or more.", _NOT_FRACTION),
 }
 

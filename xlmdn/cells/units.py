@@ -1,0 +1,55 @@
+"""Units in headers never scale: under "Vol (%)" a cell that shows 20% holds 0.2, and a typed 20 holds 20."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from xlmdn.cells.assets import TENOR_HEADERS, is_heading, words
+from xlmdn.cells.values import Cell, HeaderUnit, Rule, kind, name_key, shown
+
+_PERCENT = re.compile(r"(?<!\d)(?<!\d )%|\b(per ?cent(age)?|pct)\b")  # but "Bund 2.5%" is a name
+_SCALE = re.compile(
+    r"(?:\b(?:usd|eur|gbp|jpy|chf|x) ?|\b)"
+    r"(bps?|basis points|1?000'?s?|thousands|millions|billions|k|mm?|mn|mio|bn)[)\]]?$"
+)
+_BASIS_POINTS = ("bp", "bps", "basis points")
+
+
+def under_headers(
+    rule: Rule, headers: Iterable[Cell], argument: str, percent: bool = False, known: frozenset[str] = frozenset()
+) -> Rule:
+    """The rule for numbers below these headers. `argument` is the one that percent= names, if it can."""
+    for header in headers:
+        unit = _unit(header, argument, percent, rule.fraction) if isinstance(header, str) else None
+        if unit and name_key(header) not in known:
+            return rule._replace(unit=unit)
+    return rule
+
+
+def unit_remark(*rules: Rule) -> str:
+    """An addition to the layout in MDN_EXPLAIN."""
+    return next((rule.unit.remark for rule in rules if rule.unit), "")
+
+
+@lru_cache(maxsize=1024)
+def _unit(header: str, argument: str, percent: bool, fraction: float) -> HeaderUnit | None:
+    if kind(header) != "text":
+        return None
+    key, under = name_key(header), f"under {shown(header)}"
+    if scale := _SCALE.search(key):
+        # BP and M are also tickers, and Tenor (m) counts months. Only a rate has no assets to mistake.
+        rest, in_points = key[: scale.start()], scale[1] in _BASIS_POINTS
+        is_quantity = is_heading(rest, frozenset()) and words(rest).isdisjoint(TENOR_HEADERS)
+        if is_quantity or (in_points and argument == "rate"):
+            cure = "Write the unit in each cell, as in 25bp, or give fractions" if in_points else "Give it in full"
+            return HeaderUnit(0, f"is {under}, but a header's unit is not applied. {cure} and take the unit out.", "")
+    if percent or not _PERCENT.search(key):
+        return None
+    scalable = argument in ("rate", "vols", "dividends", "weights")
+    cure = f"add percent={argument} to options" if scalable else "write % in each cell"
+    return HeaderUnit(
+        fraction,
+        f"is {under}, where as a fraction it would be beyond ±{fraction:.0%}. If the numbers are percentages, {cure}; "
+        "if not, take the percent out of the header.",
+        f"; plain numbers {under} are read as fractions, 0.05 being 5% (if it means 0.05%, {cure})",
+    )
