@@ -31,8 +31,16 @@ def local_vol_puts(strikes, maturity, a, b, c, drift):
     return forward * np.interp(np.log(np.array(strikes) / forward), grid, puts)
 
 
-@pytest.mark.parametrize(("engine", "budget"), [("simulation", 0.5e-4), ("network", 1e-4)])
-@pytest.mark.parametrize("parameters", [(0.6775, 0.3023, 0.3951), (0.5, 0.5, 0.4), (1.155, 0.263, 0.077)])
+@pytest.mark.parametrize(
+    ("engine", "budget", "parameters"),
+    [
+        ("simulation", 0.5e-4, (0.6775, 0.3023, 0.3951)),
+        ("simulation", 0.1e-4, (1.155, 0.263, 0.077)),
+        ("network", 0.3e-4, (1.155, 0.263, 0.077)),
+        ("network", 0.5e-4, (0.9, 0.25, 0.3)),
+        ("auto", 0.5e-4, (0.5, 0.5, 0.4)),  # the steepest corner of the range, which the network must not price
+    ],
+)
 def test_local_vol_matches_dupires_equation(engine, budget, parameters):
     strikes, vols = [0.7, 0.9, 1.05, 1.3, 1.8], [LOCAL_HEADER, list(parameters)]
     found = ladder("MDN_PUT", strikes, 2, 1, vols, 0, 0.06, 0.01, None, f"engine={engine}")

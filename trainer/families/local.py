@@ -18,6 +18,8 @@ from xlmdn.pricing import local
 
 _ROWS = 4  # baskets that share one set of simulated paths
 _TABLE = np.linspace(-4.0, 4.0, 1025, dtype=np.float32)  # log x; beyond it the vol is flat or capped
+# A wider asset often reaches the vol cap. Few are drawn, so the network misprices them and its critic cannot tell.
+_WIDEST_ASSET = 0.7
 _FROM_DATA = ("an asset's average rate less dividend yield", "the bend in an asset's log forward")
 
 
@@ -122,6 +124,7 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
 def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     stated = {name: list(getattr(ranges, name)) for name in ("a_loc", "b_loc", "c_loc")}
     drift, bend = (seen[name] for name in _FROM_DATA)
+    stated[local.ASSET_DEVIATION] = [0.0, _WIDEST_ASSET]
     return {**ranges.bounds(), **stated, _FROM_DATA[0]: drift, _FROM_DATA[1]: [0.0, bend[1]]}
 
 

@@ -42,6 +42,11 @@ class Description(NamedTuple):
     assets: tuple[Array, ...]  # each (rows, n, features)
     deviation: Array  # (rows,), of the lognormal with the basket's variance
 
+    @property
+    def asset_deviations(self) -> Array:
+        """Each asset's standard deviation over its forward: (rows, n)."""
+        return self.assets[1][..., 0]
+
     def inputs(self, *shape: Array) -> dict[str, Array]:
         """The network's inputs, with a vol model's own per-asset features (rows, n, any) added."""
         assets = np.concatenate((*self.assets, *shape), axis=2, dtype=np.float32)

@@ -12,6 +12,7 @@ from xlmdn.pricing import copula, sampling
 from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, riskless, where_held
 from xlmdn.pricing.sampling import Sampler
 
+ASSET_DEVIATION = "an asset's standard deviation over its forward"
 _DEPTH = 4  # signature terms (y), (y, t), (y, t, t), (y, t, t, t) of the path (t, y = log forward)
 _TIMES, _TIME_WEIGHTS = np.polynomial.legendre.leggauss(_DEPTH - 1)
 _TIMES, _TIME_WEIGHTS = 0.5 * (_TIMES + 1), 0.5 * _TIME_WEIGHTS
@@ -106,6 +107,7 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
             "a_loc": lambda: parameters[0],
             "b_loc": lambda: parameters[1],
             "c_loc": lambda: parameters[2],
+            ASSET_DEVIATION: lambda: where_held(basket.asset_deviations, shares),
             "an asset's average rate less dividend yield": lambda: where_held(drift, shares),
             "the bend in an asset's log forward": lambda: where_held(
                 np.abs(path[..., 0] - signature[:, 0, :, None] * _TIMES).max(axis=2), shares
