@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from xlmdn.arrays import Array
+from xlmdn.arrays import Array, adder
 from xlmdn.pricing.features import LEAST_VARIANCE
 
 NODE_COUNT = 24
@@ -24,17 +24,17 @@ def _hermite(points: Array) -> Array:
     return hermite_e.hermevander(points, _DEGREE) / np.sqrt([factorial(degree) for degree in range(_DEGREE + 1)])
 
 
-def _conditioning() -> tuple[Array, Array]:
-    """For hₖ(ρz + τε) = Σⱼ √C(k, j) ρᵏ⁻ʲ τʲ hₖ₋ⱼ(z) hⱼ(ε): which k goes with each (j, k − j), and its factor."""
+def _conditioning() -> Array:
+    """For hₖ(ρz + τε) = Σⱼ √C(k, j) ρᵏ⁻ʲ τʲ hₖ₋ⱼ(z) hⱼ(ε): a matrix from k to the pairs (j, k − j)."""
     degrees = np.arange(_ORDERS)[:, None] + np.arange(_DEGREE + 1)
     factors = np.sqrt([[comb(degree, order) for degree in row] for order, row in enumerate(degrees)])
-    return np.minimum(degrees, _DEGREE), np.where((degrees > 0) & (degrees <= _DEGREE), factors, 0.0)
+    return (np.arange(_DEGREE + 1)[:, None] == degrees.ravel()) * (factors * (degrees > 0)).ravel()
 
 
 PROBABILITIES = np.exp(-0.5 * NODES**2) / np.exp(-0.5 * NODES**2).sum()
 _PROJECTION = PROBABILITIES[:, None] * _hermite(NODES)
 _AT_FACTOR_LEVELS = _hermite(_FACTOR_LEVELS).T
-_DEGREES, _FACTORS = _conditioning()
+_CONDITIONING = _conditioning()
 
 
 class Description(NamedTuple):
@@ -49,7 +49,7 @@ class Description(NamedTuple):
 
     def inputs(self, *shape: Array) -> dict[str, Array]:
         """The network's inputs, with a vol model's own per-asset features (rows, n, any) added."""
-        assets = np.concatenate((*self.assets, *shape), axis=2, dtype=np.float32)
+        assets = np.concatenate((*self.assets, *shape), axis=2).astype(np.float32)
         return {"basket": self.basket.astype(np.float32), "assets": assets}
 
 
@@ -66,7 +66,7 @@ def describe(levels: Array, correlation: Array, shares: Array) -> Description:
     pulls = held @ _powers(correlation[:, None], _DEGREE, 1)
     by_degree = (pulls @ held.mT)[..., 0]
     linear = by_degree[:, :1]
-    variance = np.maximum(by_degree.sum(axis=1, keepdims=True), LEAST_VARIANCE)
+    variance = np.maximum(adder(_DEGREE).T @ by_degree, LEAST_VARIANCE)
     spread = np.sqrt(variance)
     # Correlation with the main factor. A perfectly hedged basket has none, so it fades as `linear` falls to 0.
     loading = pulls[:, 0].mT / np.sqrt(0.9 * linear + 0.1 * variance)
@@ -75,18 +75,21 @@ def describe(levels: Array, correlation: Array, shares: Array) -> Description:
     # Each asset given the factor, by order in what is left: (rows, order, factor level, n), in basket deviations.
     relative = share / spread
     fading = np.concatenate((relative, relative * _powers(loading, _DEGREE, 2)), axis=2)
-    given = ((terms[..., _DEGREES] * _FACTORS * fading[:, :, None]) @ _AT_FACTOR_LEVELS).transpose(0, 2, 3, 1)
+    given = (
+        ((terms @ _CONDITIONING).reshape(*shares.shape, _ORDERS, -1) * fading[:, :, None]) @ _AT_FACTOR_LEVELS
+    ).transpose(0, 2, 3, 1)
     coupling = given[:, 1:] @ residual
     second = given[:, 1:] * coupling
     first, curved = coupling[:, 0], given[:, 2]
     third = first * (curved * first + given[:, 3] * coupling[:, 1])
     fourth = given[:, 3] * first**3
     stacked = (given[:, 0], second[:, 0], second[:, 1] + second[:, 2], third, fourth)
-    moments = np.concatenate(stacked, axis=1).sum(axis=2)
+    ones = adder(shares.shape[1])
+    moments = np.concatenate(stacked, axis=1) @ ones
     loops = residual[:, 0] * curved[:, 3:4]
-    triangle = (loops @ loops * loops.mT).sum(axis=(1, 2))[:, None]
+    triangle = ones.T @ (loops @ loops * loops.mT) @ ones
 
-    basket = np.concatenate((spread[:, 0], by_degree[:, :4, 0] / variance[:, 0], triangle, moments), axis=1)
-    own = np.sqrt((terms * terms).sum(axis=2, keepdims=True) + LEAST_VARIANCE)
+    basket = np.concatenate((spread, by_degree[:, :4] / variance, triangle, moments), axis=1)[..., 0]
+    own = np.sqrt(terms * terms @ adder(_DEGREE + 1) + LEAST_VARIANCE)
     assets = (share, own, loading, relative * own, terms[..., 2:5] / own, coupling[:, :2, 3].mT)
     return Description(basket, assets, np.sqrt(np.log1p(variance[:, 0, 0])))

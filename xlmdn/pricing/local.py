@@ -18,6 +18,7 @@ _TIMES, _TIME_WEIGHTS = np.polynomial.legendre.leggauss(_DEPTH - 1)
 _TIMES, _TIME_WEIGHTS = 0.5 * (_TIMES + 1), 0.5 * _TIME_WEIGHTS
 # Terms 2 to 4 are the path's moments against (1 − t)ᵏ/k!, so they fix its best quadratic: here, its values at _TIMES.
 _PATH_FROM_TERMS = np.linalg.inv(_TIME_WEIGHTS * (1 - _TIMES) ** np.arange(3)[:, None] / np.array([[1], [1], [2]]))
+_BEND = np.column_stack((-_TIMES, _PATH_FROM_TERMS))  # from all terms to the path less its chord
 _ORDERS = np.arange(len(_TIMES))
 # Integrates from 0 to each of _TIMES the quadratic through values there.
 _INTEGRATE = (_TIMES[:, None] ** (_ORDERS + 1) / (_ORDERS + 1)) @ np.linalg.inv(_TIMES[:, None] ** _ORDERS)
@@ -52,7 +53,7 @@ def forward_signature(scenarios: Scenarios) -> Array:
     terms = terms / maturity[:, None, None] ** _POWERS
     if scenarios.rate_shift is not None:
         terms = terms + (scenarios.rate_shift * maturity)[:, None, None] / np.cumprod(_POWERS + 1.0, axis=0)
-    return terms + np.zeros(len(market.spots))
+    return terms if terms.shape[2] > 1 else terms.repeat(len(market.spots), axis=2)
 
 
 def _soft_vol(scenarios: Scenarios) -> Callable[[Array], tuple[Array, Array]]:
@@ -109,9 +110,7 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
             "c_loc": lambda: parameters[2],
             ASSET_DEVIATION: lambda: where_held(basket.asset_deviations, shares),
             "an asset's average rate less dividend yield": lambda: where_held(drift, shares),
-            "the bend in an asset's log forward": lambda: where_held(
-                np.abs(path[..., 0] - signature[:, 0, :, None] * _TIMES).max(axis=2), shares
-            ),
+            "the bend in an asset's log forward": lambda: where_held(np.abs(_BEND @ signature).max(axis=1), shares),
         },
         basket.deviation,
         riskless(basket.deviation**2),
