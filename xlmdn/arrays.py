@@ -1,4 +1,4 @@
-"""The array type used throughout, and two operations that are quick on the tiny arrays of a single price."""
+"""The array type used throughout, and a few operations that are quick on the tiny arrays of a single price."""
 
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -18,6 +18,11 @@ def adder(count: int) -> Array:
     ones = np.ones((count, 1))
     ones.flags.writeable = False
     return ones
+
+
+def lone(values: Array) -> Array:
+    """A single value as a float, on which arithmetic is ten times quicker; more as they are. It broadcasts alike."""
+    return values.item() if values.size == 1 else values
 
 
 def any_outside(values: Array, lowest: float, highest: float) -> bool:

@@ -103,3 +103,13 @@ def test_prices_move_smoothly_as_maturity_crosses_a_quoted_tenor():
     maturities = [(1 + np.array([-2, -1, 0, 1, 2]) / 3650).tolist()]
     steps = np.diff(xlmdn.evaluate("MDN_CALL", 95, *market("smile", maturity=maturities, vols=index_smiles()))[0])
     assert steps == pytest.approx([steps[0]] * 4, rel=0.1)
+
+
+@pytest.mark.parametrize("function", ["MDN_CALL", "MDN_PUT"])
+def test_a_lone_price_takes_shortcuts_to_the_same_number_as_a_grid(function):
+    strikes, maturities = [[1e-9], [60.0], [100.0], [190.0], [1e9]], [[0.3, 1.0]]
+    grid = xlmdn.evaluate(function, strikes, *market(maturity=maturities))
+    alone = [
+        [xlmdn.evaluate(function, strike, *market(maturity=years)) for years in maturities[0]] for [strike] in strikes
+    ]
+    assert np.array(alone) == pytest.approx(np.array(grid), rel=1e-12, abs=1e-5)

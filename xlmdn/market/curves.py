@@ -48,7 +48,7 @@ class Curve:
         self.instantaneous = instantaneous
         if gaps:
             quotes = np.stack([self._fill(tenors, column) for column in quotes.T], axis=1)
-        if not instantaneous and len(tenors) > 1 and tenors[0] == 0:
+        if not instantaneous and len(tenors) > 1 and tenors.item(0) == 0:
             tenors, quotes = tenors[1:], quotes[1:]  # an average over no time constrains nothing
         self.tenors, self.quotes = tenors, quotes
         self.path = self.path_of(quotes)

@@ -45,6 +45,8 @@ def _elapsed_by(packed_starts: bytes, horizon: float) -> Array:
 def area(path: Path, horizon: Array) -> Array:
     """The term (xᵢ, t), which is ∫xᵢ dt: (horizons, coordinates)."""
     elapsed = _elapsed(path, horizon)
+    if path.slopes is None and path.levels.ndim == 2:
+        return elapsed[:, 0].dot(path.levels)  # the usual case, in half the time
     total = elapsed @ path.levels
     if path.slopes is not None:
         total += (0.5 * elapsed * elapsed) @ path.slopes

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import onnxruntime
 
-from xlmdn.arrays import Array, adder, any_outside
+from xlmdn.arrays import Array, any_outside, lone
 from xlmdn.errors import InputError
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.pricing import model_file
@@ -71,7 +71,7 @@ class Network:
                 outside[row] = f"a weight of {least:g} is negative" if least < 0 else "every weight is 0"
             forwards = np.where(unfit[:, None], 1.0, forwards)
             forward = forwards.sum(axis=1)
-        features = self._features(scenarios, forwards / forward[:, None])
+        features = self._features(scenarios, forwards / lone(forward[:, None]))
         self._check_range(features, outside, judged)
         if len(outside) >= (judged or len(forward)):
             return Prediction(None, outside, features.refuses_outside)
@@ -110,8 +110,10 @@ class Network:
 
 def _mixture(output: Array, features: Features, scenarios: Scenarios, forward: Array) -> Mixture:
     """Network output (rows, 3, components) as a mixture, in float64."""
+    if len(output) == 1 and features.deviation is not None and features.lognormal is None:
+        return _lone_mixture(output, features.deviation.item(), forward.item())
     weights, locations, deviations = np.exp(output[:, :1]), output[:, 1:2], output[:, 2:3]
-    weights /= weights @ adder(output.shape[2])
+    weights /= weights.sum(axis=2, keepdims=True)
     if features.deviation is None:
         today = (scenarios.weights @ scenarios.market.spots)[:, None, None]
         return Mixture(weights, today * np.exp(locations + 0.5 * deviations**2), deviations)
@@ -120,6 +122,14 @@ def _mixture(output: Array, features: Features, scenarios: Scenarios, forward: A
     unit = features.deviation[:, None, None]
     growth = np.exp(locations * unit)
     return Mixture(weights, growth * (forward[:, None, None] / (growth @ weights.mT)), deviations * unit)
+
+
+def _lone_mixture(output: Array, unit: float, forward: float) -> Mixture:
+    """`_mixture` for one row, on vectors and floats, which takes half the time."""
+    weights, growth = np.exp(output[0, 0]), np.exp(output[0, 1] * unit)
+    weights /= sum(weights.tolist())
+    growth *= forward / growth.dot(weights)
+    return Mixture(weights[None, None], growth[None, None], output[:, 2:3] * unit)
 
 
 def load(model: str | None, vol_kind: str) -> Network:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xlmdn.arrays import Array, adder, any_outside
+from xlmdn.arrays import Array, adder, any_outside, lone
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import cross_area
 from xlmdn.market.vols import TermStructure
@@ -35,8 +35,9 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
     linear = pull @ share.mT
     variance = np.maximum(np.log1p(share @ np.expm1(total) @ share.mT), LEAST_VARIANCE)
     deviation = np.sqrt(variance)
+    unit = lone(deviation)
     # Loadings on the main factor. A perfectly hedged basket has none, so they fade smoothly as `linear` falls to 0.
-    loading = pull / np.sqrt(0.9 * linear + 0.1 * variance)
+    loading = pull / abs(0.9 * lone(linear) + 0.1 * lone(variance)) ** 0.5
     residual = total - loading.mT * loading
     spread = np.expm1(residual)
 
@@ -45,17 +46,17 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
     given = share * np.exp(loading * (_FACTOR_LEVELS - 0.5 * loading))
     ones = adder(shares.shape[1])
     mean = given @ ones
-    scaled = given / (mean * deviation)
+    scaled = given / (mean * unit)
     coupling, first_order, second_order = scaled @ spread, scaled @ residual, scaled @ (residual * residual)
     second, linear_second = scaled * coupling, scaled * first_order
     cumulants = (second, second * coupling, second @ spread * second, linear_second, linear_second * first_order)
     convexity = scaled * residual.diagonal(0, 1, 2)[:, None]
     moments = np.concatenate((*cumulants, scaled * second_order, convexity), axis=1) @ ones
-    relative = share / deviation
+    relative = share / unit
     loops = residual * relative
     triangles = ones.T @ (loops @ loops * loops.mT)
 
-    basket = (deviation, linear / variance, triangles @ ones, np.log(mean) / deviation, moments)
+    basket = (deviation, linear / variance, triangles @ ones, np.log(mean) / unit, moments)
     own = np.sqrt(variances)
     couplings = coupling[:, 1:3], first_order[:, 1:3], second_order[:, 2:3]
     assets = (share, own, loading, relative * own, relative * loading, *couplings, triangles)
