@@ -109,3 +109,15 @@ def test_a_certain_basket_has_no_gamma_even_at_the_strike(maturity, vol):
     found = greeks(1, maturity, [[0.5, 0.5]], vol, 0.4, 0)
     assert list(found["Gamma"]) == [0, 0, 0]
     assert found["Delta"][-1] == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize("correlation", [0.9, 0.999])
+def test_a_tight_spread_has_margrabes_cega(correlation):
+    deviation = 0.3 * np.sqrt(1 - correlation)
+    expected = -0.01 * 75 * norm.pdf(deviation / 2) * 0.3**2 * 0.5 / deviation
+    found = greeks(0, 0.5, [[-1, 1]], 0.3, correlation, 0, 0, [[75, 75]])
+    assert found["Cega"][-1] == pytest.approx(expected, rel=0.01)
+
+
+def test_a_hedged_basket_has_no_negative_gamma():
+    assert min(greeks(1.04, 2, [[0.8, 0.1, 0.1]], [[0.2, 1, 1]], -0.5, 0)["Gamma"]) > 0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from formula_cases import black, ladder, market, two_asset_call
 from scipy.linalg import solve_banded
-from scipy.stats import lognorm
+from scipy.stats import lognorm, norm
 
 import xlmdn
 
@@ -100,3 +100,16 @@ def test_two_hundred_assets_are_simulated_in_bounded_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 150e6
+
+
+def test_a_very_wide_basket_is_not_biased_by_its_controls():
+    """Given the common factor, independent draws of the rest: plain Monte Carlo, good to about 3 bp."""
+    common = norm.ppf((np.arange(2**20) + 0.5) / 2**20)[:, None]
+    own = np.random.default_rng(0).standard_normal((2**20, 6))
+    puts = np.maximum(1 - np.exp(10**0.5 * (0.1**0.5 * common + 0.9**0.5 * own) - 5).mean(axis=1), 0)
+    assert xlmdn.evaluate("MDN_PUT", 1, 10, [[1 / 6] * 6], 1.0, 0.1, 0) == pytest.approx(puts.mean(), abs=1e-3)
+
+
+def test_moments_that_a_few_draws_would_decide_are_refused():
+    with pytest.raises(xlmdn.InputError, match="tails are too heavy"):
+        xlmdn.evaluate("MDN_MOMENTS", 2, 1, [LOCAL_HEADER, [0.5, 0.5, 0.4]], 0, 0.03)

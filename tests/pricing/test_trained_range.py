@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from formula_cases import NAMES, VOLS, black, ladder, market
+from formula_cases import NAMES, VOLS, black, ladder, market, two_asset_call
 from scipy.stats import norm
 
 import xlmdn
+from xlmdn.pricing.network import load
 
 SMILE_HEADER = ["Asset", "Tenor", "Moneyness", "Vol"]
 
@@ -56,9 +57,11 @@ def test_outside_the_range_the_network_refuses_and_auto_simulates(model, changes
     assert prices[0] == prices[1]
 
 
-def test_a_basket_that_the_network_expects_to_misprice_is_simulated():
+def test_a_basket_that_the_network_expects_to_misprice_is_simulated(monkeypatch):
+    monkeypatch.setattr(load(None, "term"), "_error_limit", 0.1)
     hedged = (5, [[0.5, 0.5]], [[0.6, 0.6]], -1.0, 0)
     assert "estimated price error" in dict(xlmdn.evaluate("MDN_EXPLAIN", *hedged))["Why"]
+    assert dict(xlmdn.evaluate("MDN_EXPLAIN", *market()))["Engine"] == "network"
 
 
 def test_a_smile_too_wide_to_price_spoils_only_its_own_maturity():
@@ -113,3 +116,12 @@ def test_a_lone_price_takes_shortcuts_to_the_same_number_as_a_grid(function):
         [xlmdn.evaluate(function, strike, *market(maturity=years)) for years in maturities[0]] for [strike] in strikes
     ]
     assert np.array(alone) == pytest.approx(np.array(grid), rel=1e-12, abs=1e-5)
+
+
+def test_the_probabilities_of_a_hedged_basket_are_simulated():
+    basket = (2, [[0.9925, 0.0075]], [[0.01, 1.05]], -0.99, 0)
+    upper, lower = (
+        two_asset_call(0.988 + step, (0.0075, 0.9925), np.array([1.05, 0.01]) * 2**0.5, -0.99) for step in (2e-5, -2e-5)
+    )
+    assert xlmdn.evaluate("MDN_CDF", 0.988, *basket) == pytest.approx(1 + (upper - lower) / 4e-5, abs=0.002)
+    assert "main factor" in str(xlmdn.evaluate("MDN_EXPLAIN", *basket))

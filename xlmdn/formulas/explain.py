@@ -37,6 +37,8 @@ def _pricing_notes(inputs: Inputs, maturity: Any) -> Iterator[tuple[str, str]]:
     if not prediction.outside:
         yield "Engine", "network"
         yield "Why", "the basket is inside the model's trained range"
+        if hedged := predict(scenario, inputs.settings, forwards, forward, shape=True)[1].outside:
+            yield "Calls and puts only", f"Greeks, digitals, payoffs and the distribution need simulation: {hedged[0]}"
     elif message := refusal(inputs.settings, network, prediction, 0):
         raise InputError(message)
     else:

@@ -47,6 +47,11 @@ class Description(NamedTuple):
         """Each asset's standard deviation over its forward: (rows, n)."""
         return self.assets[1][..., 0]
 
+    @property
+    def main_share(self) -> Array:
+        """Of the basket's variance, the share that is linear in the normals: (rows,)."""
+        return self.basket[:, 1]
+
     def inputs(self, *shape: Array) -> dict[str, Array]:
         """The network's inputs, with a vol model's own per-asset features (rows, n, any) added."""
         assets = np.concatenate((*self.assets, *shape), axis=2).astype(np.float32)

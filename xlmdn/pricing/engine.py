@@ -59,7 +59,7 @@ def answer(scenario: Scenarios, settings: Settings) -> Answer:
     """The whole law of a single basket. Raises InputError where `measure` would list a refusal."""
     discount, forwards = scenario.discount_and_forwards()
     forward = forwards.sum(axis=1)
-    network, prediction = predict(scenario, settings, forwards, forward)
+    network, prediction = predict(scenario, settings, forwards, forward, shape=True)
     if prediction.mixture is not None and not prediction.outside:
         return Answer(prediction.mixture, discount.item(), forward.item(), network, None)
     if message := refusal(settings, network, prediction, 0):
@@ -68,13 +68,18 @@ def answer(scenario: Scenarios, settings: Settings) -> Answer:
 
 
 def predict(
-    scenarios: Scenarios, settings: Settings, forwards: Array, forward: Array, judged: int | None = None
+    scenarios: Scenarios,
+    settings: Settings,
+    forwards: Array,
+    forward: Array,
+    judged: int | None = None,
+    shape: bool = False,
 ) -> tuple[Network | None, Prediction]:
     """What the network makes of the scenarios; with engine=simulation, every row counts as outside its range."""
     if settings.engine == "simulation":
         return None, Prediction(None, dict.fromkeys(range(len(forward)), "engine=simulation"), False)
     network = load(settings.model, scenarios.market.vols.kind)
-    return network, network.predict(scenarios, forwards, forward, judged)
+    return network, network.predict(scenarios, forwards, forward, judged, shape)
 
 
 def refusal(settings: Settings, network: Network | None, prediction: Prediction, row: int) -> str | None:
@@ -88,7 +93,7 @@ def refusal(settings: Settings, network: Network | None, prediction: Prediction,
 def _measure_block(scenarios: Scenarios, settings: Settings, quantity: Quantity, points: Array) -> Measured:
     discount, forwards = scenarios.discount_and_forwards()
     forward = (forwards @ adder(forwards.shape[1]))[:, 0]
-    network, prediction = predict(scenarios, settings, forwards, forward)
+    network, prediction = predict(scenarios, settings, forwards, forward, None, quantity not in ("call", "put"))
     mixture = prediction.mixture
     if mixture is not None and not prediction.outside:
         return Measured(_in_parts(mixture, quantity, points), discount, forward, {}, {})

@@ -12,6 +12,7 @@ from xlmdn.market.scenarios import Scenarios
 
 LEAST_VARIANCE = 1e-28  # a basket with no risk is priced as a lognormal this narrow
 TOTAL_VOL = "an asset's vol × √maturity"
+MAIN_SHARE = "the share of the basket's variance that its main factor explains"
 
 
 class Features(NamedTuple):

@@ -13,7 +13,7 @@ from xlmdn.pricing.models import vol_module
 
 _POINT, _DAY = 0.01, 1 / 365
 _VOL_BUMP = _RATE_BUMP = 0.002
-_EIGENVALUE_BUMP = 0.004  # the most that a correlation bump moves an eigenvalue
+_EIGENVALUE_BUMP, _LEAST_EIGENVALUE_BUMP = 0.004, 1e-5  # how far a correlation bump may move an eigenvalue
 # Spots move the basket by a tenth of its deviation, far above float32 noise. Five-point stencils remove the bias.
 _SPOT_BUMP, _LEAST_SPOT_BUMP, _MOST_SPOT_BUMP = 0.1, 1e-5, 0.12
 _SPOT_STEPS = np.array([-2.0, -1.0, 1.0, 2.0])
@@ -68,9 +68,12 @@ class _Bumps:
         self.is_certain = deviation < 1e-12 * sizes.sum()
         wanted = _SPOT_BUMP * deviation / np.append(sizes, sizes.sum())
         self.spot = np.minimum(np.maximum(wanted, _LEAST_SPOT_BUMP), _MOST_SPOT_BUMP)
-        self.correlation = _EIGENVALUE_BUMP / max(self.count - 1, 1) ** 0.5
+        least, bump = np.linalg.eigvalsh(base.market.correlation)[0], _EIGENVALUE_BUMP
+        if self.values.min() < 0:  # a spread's price goes as √(1 − ρ), and its simulation has no float32 noise
+            bump = min(max(least / 10, _LEAST_EIGENVALUE_BUMP), bump)
+        self.correlation = bump / max(self.count - 1, 1) ** 0.5
         # A nearly singular matrix is first drawn towards the identity, just enough that both bumps stay valid.
-        self.shrinkage = max(_EIGENVALUE_BUMP - np.linalg.eigvalsh(base.market.correlation)[0], 0.0)
+        self.shrinkage = max(bump - least, 0.0)
 
     def scenarios(self, rows: slice) -> Scenarios:
         base, plan = self.base, _Plan(*(field[rows] for field in self.plan))
@@ -122,7 +125,7 @@ def _network_prices(bumps: _Bumps, settings: engine.Settings, strike: float, kin
     whole = len(bumps.plan.days) * bumps.count**2 <= _BATCH_SIZE
     scenarios = bumps.scenarios(slice(None if whole else 1))
     discount, forwards = scenarios.discount_and_forwards()
-    network, prediction = engine.predict(scenarios, settings, forwards, forwards.sum(axis=1), judged=1)
+    network, prediction = engine.predict(scenarios, settings, forwards, forwards.sum(axis=1), judged=1, shape=True)
     if 0 in prediction.outside:
         if message := engine.refusal(settings, network, prediction, 0):
             raise InputError(message)

@@ -9,7 +9,7 @@ from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import time_terms
 from xlmdn.market.vols import LOCAL_VOL_CAP, LocalVol
 from xlmdn.pricing import copula, sampling
-from xlmdn.pricing.features import LEAST_VARIANCE, Features, common_extent, riskless, where_held
+from xlmdn.pricing.features import LEAST_VARIANCE, MAIN_SHARE, Features, common_extent, riskless, where_held
 from xlmdn.pricing.sampling import Sampler
 
 ASSET_DEVIATION = "an asset's standard deviation over its forward"
@@ -108,6 +108,7 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
             "a_loc": lambda: parameters[0],
             "b_loc": lambda: parameters[1],
             "c_loc": lambda: parameters[2],
+            MAIN_SHARE: lambda: basket.main_share,
             ASSET_DEVIATION: lambda: where_held(basket.asset_deviations, shares),
             "an asset's average rate less dividend yield": lambda: where_held(drift, shares),
             "the bend in an asset's log forward": lambda: where_held(np.abs(_BEND @ signature).max(axis=1), shares),

@@ -9,6 +9,8 @@ from xlmdn.market.vols import TermStructure
 from xlmdn.pricing import term
 from xlmdn.pricing.engine import Answer
 
+_LARGEST_KURTOSIS = 300.0  # beyond it, a few draws or one faint component make the whole figure
+
 
 def moments(scenario: Scenarios, answer: Answer) -> Array:
     """Forward, standard deviation, skewness and excess kurtosis: (4,). The last two are 0 for a basket with no risk."""
@@ -20,4 +22,6 @@ def moments(scenario: Scenarios, answer: Answer) -> Array:
         return np.array([found[0], 0.0, 0.0, 0.0])
     if not np.isfinite(found).all():
         raise InputError("vols: the basket's moments are too large to hold in a cell. Check the vols and the maturity.")
+    if not exact and found[3] > _LARGEST_KURTOSIS:
+        raise InputError("vols: the basket's tails are too heavy to estimate its moments. Use MDN_QUANTILE.")
     return found

@@ -12,7 +12,7 @@ from xlmdn.arrays import Array, any_outside, lone
 from xlmdn.errors import InputError
 from xlmdn.market.scenarios import Scenarios
 from xlmdn.pricing import model_file
-from xlmdn.pricing.features import FEATURE_SETS, Features, feature_set
+from xlmdn.pricing.features import FEATURE_SETS, MAIN_SHARE, Features, feature_set
 from xlmdn.pricing.mixture import Mixture
 
 onnxruntime.disable_telemetry_events()  # on Windows, or where it was imported before xlmdn
@@ -20,6 +20,9 @@ onnxruntime.disable_telemetry_events()  # on Windows, or where it was imported b
 _RUN_OPTIONS = onnxruntime.RunOptions()  # or each run builds its own
 _OUTPUTS = [model_file.OUTPUT]
 _LEAST_FORWARD = math.ulp(0.0)
+# Below this the assets nearly hedge each other, and the density has a spike or an edge. A mixture can then match the
+# prices and still miss a probability by several points, or a gamma by its sign.
+_LEAST_MAIN_SHARE = 0.4
 
 
 class Prediction(NamedTuple):
@@ -51,11 +54,14 @@ class Network:
         self._range = dict(self.card.range)
         self._error_limit = self._range.pop(model_file.ESTIMATED_ERROR, [0, 0])[1]
 
-    def predict(self, scenarios: Scenarios, forwards: Array, forward: Array, judged: int | None = None) -> Prediction:
+    def predict(
+        self, scenarios: Scenarios, forwards: Array, forward: Array, judged: int | None = None, shape: bool = False
+    ) -> Prediction:
         """The law of each basket, from the forward of each holding (rows, n) and their sum (rows,).
 
         With `judged`, only that many leading rows are held to the trained range: the rest are bumps of them. Rows far
-        outside it may overflow, so callers silence NumPy's warnings.
+        outside it may overflow, so callers silence NumPy's warnings. With `shape`, the law must be right in
+        its probabilities and density, and not only in its prices.
         """
         kind = scenarios.market.vols.kind
         if kind != self.vol_kind:
@@ -73,6 +79,8 @@ class Network:
             forward = forwards.sum(axis=1)
         features = self._features(scenarios, forwards / lone(forward[:, None]))
         self._check_range(features, outside, judged)
+        if shape and MAIN_SHARE in features.extent:
+            _flag_hedged(features, outside, judged)
         if len(outside) >= (judged or len(forward)):
             return Prediction(None, outside, features.refuses_outside)
         output = self._run(features)
@@ -106,6 +114,13 @@ class Network:
             if features.lognormal is None or not features.lognormal[row]:
                 reason = f"{model_file.ESTIMATED_ERROR} is {errors[row]:.2g}, above {self._error_limit:g}"
                 outside.setdefault(row, reason)
+
+
+def _flag_hedged(features: Features, outside: dict[int, str], judged: int | None) -> None:
+    shares = features.extent[MAIN_SHARE]()[:judged]
+    for row in np.flatnonzero(shares < _LEAST_MAIN_SHARE).tolist():
+        if features.lognormal is None or not features.lognormal[row]:
+            outside.setdefault(row, f"{MAIN_SHARE} is {max(shares[row], 0):.2g}, below {_LEAST_MAIN_SHARE:g}")
 
 
 def _mixture(output: Array, features: Features, scenarios: Scenarios, forward: Array) -> Mixture:

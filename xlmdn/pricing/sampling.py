@@ -9,6 +9,9 @@ from scipy.special import ndtr
 from xlmdn.arrays import Array
 
 FACTOR_STEP = 0.2  # spacing of the nodes on the main factor, in standard deviations
+# Over these variances of its log, an asset's level fades out of the controls: no sample holds the mean of so heavy a
+# tail, and the regression would turn the shortfall into a bias.
+CONTROLLABLE = (2.26, 2.7)
 _FACTOR_REACH = 6.0
 _WIDENING = 0.9
 _NEGLIGIBLE = 1e-7

@@ -10,7 +10,7 @@ from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import cross_area
 from xlmdn.market.smile import SCORES, Smiles
 from xlmdn.pricing import copula, sampling
-from xlmdn.pricing.features import LEAST_VARIANCE, TOTAL_VOL, Features, common_extent, riskless, where_held
+from xlmdn.pricing.features import LEAST_VARIANCE, MAIN_SHARE, TOTAL_VOL, Features, common_extent, riskless, where_held
 from xlmdn.pricing.sampling import Sampler
 
 LEFT_WING, RIGHT_WING = "the weight of a smile's left wing", "the weight of a smile's right wing"
@@ -55,7 +55,7 @@ def features_from(scenarios: Scenarios, shares: Array, quantiles: Array, correla
     traits = {name: partial(where_held, trait, shares) for name, trait in _traits(quantiles, central, shape).items()}
     return Features(
         basket.inputs(central, shape),
-        common_extent(scenarios, shares) | traits,
+        common_extent(scenarios, shares) | traits | {MAIN_SHARE: lambda: basket.main_share},
         basket.deviation,
         riskless(basket.deviation**2),
     )

@@ -7,11 +7,13 @@ from xlmdn.market.scenarios import Scenarios
 from xlmdn.market.signature import cross_area
 from xlmdn.market.vols import TermStructure
 from xlmdn.pricing import sampling
-from xlmdn.pricing.features import LEAST_VARIANCE, TOTAL_VOL, Features, common_extent, riskless, where_held
+from xlmdn.pricing.features import LEAST_VARIANCE, MAIN_SHARE, TOTAL_VOL, Features, common_extent, riskless, where_held
 from xlmdn.pricing.sampling import Sampler, factor_order, square_root
 
+OWN_VARIANCE = "the assets' average variance beyond the main factor"
 _FACTOR_LEVELS = np.array([-2.8, -1.4, 0.0, 1.4, 2.8])[:, None]
 _BELOW_ONE = np.nextafter(1.0, 0.0).item()
+_MORE_POINTS_FROM = (0.6, 1.2)
 _CONTROL_LEVELS = np.array([-1.5, 0.0, 1.5])[:, None]
 
 
@@ -68,7 +70,12 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
             "basket": np.concatenate(basket, axis=1)[:, :, 0].astype(np.float32),
             "assets": np.concatenate(assets, axis=1).mT.astype(np.float32, order="C"),
         },
-        common_extent(scenarios, shares) | {TOTAL_VOL: lambda: where_held(own[:, 0], shares)},
+        {
+            **common_extent(scenarios, shares),
+            TOTAL_VOL: lambda: where_held(own[:, 0], shares),
+            MAIN_SHARE: lambda: basket[1][:, 0, 0],
+            OWN_VARIANCE: lambda: abs(moments[:, -3:-2] * unit),  # the convexity at the middle factor level
+        },
         deviation[:, 0, 0],
         lognormal,
     )
@@ -77,7 +84,13 @@ def features(scenarios: Scenarios, shares: Array) -> Features:
 def sampler(scenario: Scenarios, base: Scenarios) -> Sampler:
     """Draws of one basket, with its factors ordered as for `base`, so that bumps share their random numbers."""
     order = factor_order(square_root(covariance(base)[0]), base.discount_and_forwards()[1][0])
-    return lognormal_sampler(scenario.discount_and_forwards()[1][0], square_root(covariance(scenario)[0]) @ order)
+    forwards, loadings = scenario.discount_and_forwards()[1][0], square_root(covariance(scenario)[0]) @ order
+    found = lognormal_sampler(forwards, loadings)
+    if scenario is not base or len(forwards) < 3:
+        return found
+    # The error grows quickly with the variance that the main factor leaves, so wide baskets get more points.
+    left = np.abs(forwards) @ (loadings[:, 1:] ** 2).sum(axis=1) / (np.abs(forwards).sum() + 1e-300)
+    return found._replace(points=found.points * 4 ** int(np.searchsorted(_MORE_POINTS_FROM, left)))
 
 
 def lognormal_sampler(forwards: Array, loadings: Array) -> Sampler:
@@ -87,7 +100,8 @@ def lognormal_sampler(forwards: Array, loadings: Array) -> Sampler:
     tilts = forwards * np.exp(main * (_CONTROL_LEVELS - 0.5 * main))
     tilts /= np.maximum(np.abs(tilts).sum(axis=1, keepdims=True), 1e-300)
     own, importance = residual.diagonal(), np.abs(tilts[1]) @ others**2
-    log_spreads, spreads = ((tilts @ matrix * tilts).sum(axis=1) for matrix in (residual, np.expm1(residual)))
+    tame = tilts * np.interp(own, sampling.CONTROLLABLE, (1.0, 0.0))
+    log_spreads, spreads = (tilts @ residual * tilts).sum(axis=1), (tame @ np.expm1(residual) * tame).sum(axis=1)
 
     def draw(normals: Array) -> tuple[Array, Array]:
         shift, rest = sampling.split_normals(normals)
@@ -97,7 +111,7 @@ def lognormal_sampler(forwards: Array, loadings: Array) -> Sampler:
         growth = np.exp(moves - 0.5 * own)
         levels = (growth * np.exp(shifts * main)) @ (forwards * np.exp(main * (nodes[:, None] - 0.5 * main))).T
         # Controls: the first two moments of the basket and of its log, at three levels of the main factor.
-        surprises, log_surprises = (growth - 1.0) @ tilts.T, moves @ tilts.T
+        surprises, log_surprises = (growth - 1.0) @ tame.T, moves @ tilts.T
         second = surprises**2 - spreads, log_surprises**2 - log_spreads, (moves * moves - own) @ tilts.T
         return levels, probabilities * sampling.controlled(weights, surprises, log_surprises, *second)
 
