@@ -25,6 +25,7 @@ SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
 CPU_INDEX = "https://download.pytorch.org/whl/cpu"
 
+IN_PARALLEL = ("--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile")
 EVERYTHING = ("train", "cluster", "test")
 EXTRAS = {"demo": (), "install": (), "train": ("train",), "develop": EVERYTHING, "test": EVERYTHING}
 
@@ -41,7 +42,7 @@ def main(arguments: list[str]) -> int:
     if command in ("demo", "install"):
         return subprocess.call([PYTHON, "-m", "xlmdn", command, *rest])
     if command == "test":
-        return subprocess.call([PYTHON, "-m", "pytest", *rest], cwd=ROOT)
+        return subprocess.call([PYTHON, "-m", "pytest", *IN_PARALLEL, *rest], cwd=ROOT)
     if command == "train" and rest:
         return subprocess.call([SCRIPTS / "xlmdn-train", *rest])
     print(f"Ready. The commands xlmdn and xlmdn-train are in {SCRIPTS}")
