@@ -1,9 +1,11 @@
 """Random baskets under term-structure vols."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, islice
 
 import numpy as np
 from numpy.random import Generator
@@ -20,6 +22,8 @@ from xlmdn.pricing.features import TOTAL_VOL
 from xlmdn.pricing.sampling import factor_order, square_root
 
 _ROWS = 4  # baskets drawn on each market
+_TIERED_SHARE = 0.16
+_MOST_OWN_VARIANCE = 1.3  # beyond it the labels have too few points, and are biased by several basis points
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,24 @@ def example(ranges: Ranges, generator: Generator) -> Scenarios:
     return scenarios
 
 
+def _tiered_example(ranges: Ranges, generator: Generator) -> Scenarios:
+    """Wild assets beside calm ones, weakly correlated. These are the hardest baskets, and rare by chance."""
+    count = max(markets.draw_count(generator, ranges, single=0.03) for _ in range(2))
+    is_wild = np.arange(count) < generator.integers(1, max(count, 2))
+    (low, high), longest = ranges.vol, ranges.maturity[1]
+    wild = min(high, ranges.total_vol / longest**0.5) * generator.random() ** 0.4
+    levels = np.where(is_wild, wild, wild * generator.uniform(0, 0.8) ** 2)
+    vols = np.maximum(levels * generator.uniform(generator.choice([1.0, 0.85, 0.6]), 1, count), low)
+    tier_sizes = np.where(is_wild, is_wild.sum(), count - is_wild.sum())
+    wild_share = 0.01 + 0.94 * generator.random((_ROWS, 1)) ** 1.5
+    scatter = np.exp(generator.choice([0.0, 0.2, 0.7]) * generator.normal(size=(_ROWS, count)))
+    weights = np.where(is_wild, wild_share, 1 - wild_share) / tier_sizes * scatter
+    correlation = np.array([markets.draw_weak_correlation(generator, ranges, count) for _ in range(_ROWS)])
+    vol_model, no_rate = TermStructure(VolCurve.flat(vols)), Curve.flat(np.zeros(1))
+    market = Market(markets.names(count), np.ones(count), vol_model, correlation[0], no_rate, no_rate)
+    return Scenarios(market, np.full(_ROWS, longest), weights, correlation)
+
+
 def _draw_row(normals: labels.Normals, points: int, covariance: Array, shares: Array, row: int) -> tuple[Array, Array]:
     root = square_root(covariance[row])
     loadings = root @ factor_order(root, shares[row])
@@ -86,26 +108,33 @@ def _draw_row(normals: labels.Normals, points: int, covariance: Array, shares: A
     return sampler.draw(normals.take(max(int(points * 2.0**doublings), 128), len(root)))
 
 
-def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
+def _batches(
+    source: Callable[[Ranges, Generator], Scenarios], ranges: Ranges, generator: Generator, precise: bool
+) -> Iterator[labels.Labelled]:
     points = ranges.points * (labels.PRECISE_FACTOR if precise else 1)
     normals = labels.Normals(generator, 2 * points, ranges.assets[1])
+    while True:
+        scenarios = source(ranges, generator)
+        shares = labels.forward_shares(scenarios)
+        features = term.features(scenarios, shares)
+        strikes = labels.draw_strikes(generator, features)
+        draw_row = partial(_draw_row, normals, points, term.covariance(scenarios), shares)
+        yield features, strikes, labels.label_rows(strikes, draw_row)
 
-    def batches() -> Iterator[labels.Labelled]:
-        while True:
-            scenarios = example(ranges, generator)
-            shares = labels.forward_shares(scenarios)
-            features = term.features(scenarios, shares)
-            strikes = labels.draw_strikes(generator, features)
-            draw_row = partial(_draw_row, normals, points, term.covariance(scenarios), shares)
-            yield features, strikes, labels.label_rows(strikes, draw_row)
 
-    return labels.gather(batches(), count)
+def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
+    # With a history, its own curves say which baskets matter.
+    usual = count if ranges.history else round(count * (1 - _TIERED_SHARE))
+    second_stream = np.random.default_rng(deepcopy(generator).integers(2**63))
+    batches = islice(_batches(example, ranges, generator, precise), math.ceil(usual / _ROWS))
+    return labels.gather(chain(batches, _batches(_tiered_example, ranges, second_stream, precise)), count)
 
 
 def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     low, high = seen[TOTAL_VOL]
     # The law tends to a normal as vols fall, so a model that has seen very small vols covers 0 too.
-    return {**ranges.bounds(), TOTAL_VOL: [0.0 if low < 0.02 * high else low, math.ceil(100 * high) / 100]}
+    total_vol = [0.0 if low < 0.02 * high else low, math.ceil(100 * high) / 100]
+    return {**ranges.bounds(), TOTAL_VOL: total_vol, term.OWN_VARIANCE: [0.0, _MOST_OWN_VARIANCE]}
 
 
 FAMILY = Family("term-1", Ranges, Architecture, draw, trained_range, learner, example)
