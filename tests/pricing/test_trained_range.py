@@ -59,7 +59,7 @@ def test_outside_the_range_the_network_refuses_and_auto_simulates(model, changes
 
 def test_a_basket_that_the_network_expects_to_misprice_is_simulated(monkeypatch):
     monkeypatch.setattr(load(None, "term"), "_error_limit", 0.1)
-    hedged = (5, [[0.5, 0.5]], [[0.6, 0.6]], -1.0, 0)
+    hedged = (3, [[0.5, 0.5]], [[0.6, 0.6]], -1.0, 0)
     assert "estimated price error" in dict(xlmdn.evaluate("MDN_EXPLAIN", *hedged))["Why"]
     assert dict(xlmdn.evaluate("MDN_EXPLAIN", *market()))["Engine"] == "network"
 
@@ -124,4 +124,12 @@ def test_the_probabilities_of_a_hedged_basket_are_simulated():
         two_asset_call(0.988 + step, (0.0075, 0.9925), np.array([1.05, 0.01]) * 2**0.5, -0.99) for step in (2e-5, -2e-5)
     )
     assert xlmdn.evaluate("MDN_CDF", 0.988, *basket) == pytest.approx(1 + (upper - lower) / 4e-5, abs=0.002)
-    assert "main factor" in str(xlmdn.evaluate("MDN_EXPLAIN", *basket))
+
+
+def test_the_network_gives_a_hedged_baskets_prices_but_not_its_shape():
+    basket = (1, [[0.5, 0.5]], 0.15, -0.995, 0, 0, None, "engine=network")
+    expected = two_asset_call(1, (0.5, 0.5), (0.15, 0.15), -0.995)
+    assert xlmdn.evaluate("MDN_CALL", 1, *basket) == pytest.approx(expected, abs=0.5e-4)
+    with pytest.raises(xlmdn.InputError, match="main factor"):
+        xlmdn.evaluate("MDN_DIGITAL", 1, *basket)
+    assert "Calls and puts only" in dict(xlmdn.evaluate("MDN_EXPLAIN", *basket))
