@@ -83,26 +83,34 @@ class _Targets:
 
 
 class _Linearised:
-    """The fit as a ridge regression about the present loadings, decomposed so that any ridge is cheap to try."""
+    """The fit as a ridge regression about the present loadings."""
 
     def __init__(self, targets: _Targets, centre: Array, loadings: Array) -> None:
         residuals, gradient = targets.residuals(Laws(centre + loadings @ shape_modes().T))
-        jacobian = gradient @ shape_modes()
+        self._jacobian = jacobian = (gradient.reshape(-1, len(GRID)) @ shape_modes()).reshape(*residuals.shape, -1)
         self._counts = targets.counts
         self._misfit = _dot(residuals, residuals) / (targets.counts + 1)
-        self._left, self._singular, self._right = np.linalg.svd(jacobian, full_matrices=False)
         self._data = residuals + (jacobian @ loadings[..., None])[..., 0]
-        self._projected = (self._data[:, None] @ self._left)[:, 0]
 
     def likely_ridge(self) -> Array:
-        outside = self._data - (self._left @ self._projected[..., None])[..., 0]
-        return likely_ridge(self._singular, self._projected, _dot(outside, outside), self._counts)
+        jacobian = self._jacobian
+        if jacobian.shape[1] <= jacobian.shape[2]:  # the usual case, in a third of the time
+            squares, left = np.linalg.eigh(jacobian @ jacobian.mT)
+            singular = np.sqrt(np.maximum(squares, 0.0))
+        else:
+            left, singular, _ = np.linalg.svd(jacobian, full_matrices=False)
+        projected = (self._data[:, None] @ left)[:, 0]
+        outside = self._data - (left @ projected[..., None])[..., 0]
+        return likely_ridge(singular, projected, _dot(outside, outside), self._counts)
 
     def best_loadings(self, ridge: Array | float) -> Array:
         # Large errors stiffen the prior: early steps stay where the linearisation holds, and quotes that no law
         # can reach do not drive the density to spikes and gaps.
-        gains = self._singular / (self._singular**2 + ridge + _STIFFENING * self._misfit)
-        return ((self._projected * gains)[:, None] @ self._right)[:, 0]
+        jacobian, data = self._jacobian, self._data[..., None]
+        penalty = (ridge + _STIFFENING * self._misfit)[..., None] * np.eye(min(jacobian.shape[1:]))
+        if jacobian.shape[1] <= jacobian.shape[2]:  # solve the smaller of the two equivalent systems
+            return (jacobian.mT @ np.linalg.solve(jacobian @ jacobian.mT + penalty, data))[..., 0]
+        return np.linalg.solve(jacobian.mT @ jacobian + penalty, jacobian.mT @ data)[..., 0]
 
 
 def _rough_shape(quotes: Quotes) -> Array:

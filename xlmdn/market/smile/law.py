@@ -70,9 +70,13 @@ class Laws:
         values = horner(cubic(np.log(low), np.log(high), *slopes), inside)
         values += (fraction - inside) * np.where(fraction < 0, *slopes)
         row = left % (2 * count)
-        gradient = _SIGNED_TAIL_INTEGRALS[row] * ((1 - inside) / low)[..., None]
-        gradient += _SIGNED_TAIL_INTEGRALS[row + 1] * (inside / high)[..., None]
-        return values, gradient * self._mass[:, None]
+        # In place: fresh arrays of this size cost more than the arithmetic.
+        gradient, upper = _SIGNED_TAIL_INTEGRALS[row], _SIGNED_TAIL_INTEGRALS[row + 1]
+        gradient *= ((1 - inside) / low)[..., None]
+        upper *= (inside / high)[..., None]
+        gradient += upper
+        gradient *= self._mass[:, None]
+        return values, gradient
 
     def far_right(self) -> tuple[Array, Array]:
         """The log of the forward's share beyond LAST_SCORE (laws,), and its derivatives in x."""
@@ -82,8 +86,12 @@ class Laws:
 
     def in_shape(self, gradient: Array) -> Array:
         """Derivatives in x, (laws, any, len(GRID)), as derivatives in the shape with the forward held."""
-        held = gradient - gradient.sum(axis=2, keepdims=True) * (_STEP * self._mass[:, None])
-        return (held @ FROM_MIDDLE) * (self._slope * self._response)[:, None]
+        held = gradient.sum(axis=2, keepdims=True) * (-_STEP * self._mass[:, None])
+        held += gradient
+        # As one product, not one for each law, which would pack the large matrix again and again.
+        in_slopes = (held.reshape(-1, len(GRID)) @ FROM_MIDDLE).reshape(held.shape)
+        in_slopes *= (self._slope * self._response)[:, None]
+        return in_slopes
 
     def smiles(self) -> tuple[Array, Array, Array]:
         """Log strikes, their implied deviations, and the slopes of those in the log strike: (laws, nodes) each."""
