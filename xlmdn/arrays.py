@@ -28,7 +28,7 @@ def lone(values: Array) -> Array:
 def any_outside(values: Array, lowest: float, highest: float) -> bool:
     """Whether a value lies beyond these bounds. NaN does not."""
     if values.size > _FEW:
-        return bool(((values < lowest) | (values > highest)).any())
+        return bool(np.count_nonzero(values < lowest) or np.count_nonzero(values > highest))
     for value in values.ravel().tolist():  # noqa: SIM110 - a generator is slower
         if value < lowest or value > highest:
             return True

@@ -65,8 +65,9 @@ class _Bumps:
         covariance = vol_module(base).covariance(base)[0]
         deviation = max(self.values @ (covariance + 0.5 * covariance**2) @ self.values, 0.0) ** 0.5
         sizes = np.abs(self.values)
-        self.is_certain = deviation < 1e-12 * sizes.sum()
-        wanted = _SPOT_BUMP * deviation / np.append(sizes, sizes.sum())
+        self.gross = sum(sizes.tolist())
+        self.is_certain = deviation < 1e-12 * self.gross
+        wanted = _SPOT_BUMP * deviation / np.concatenate((sizes, [self.gross]))
         self.spot = np.minimum(np.maximum(wanted, _LEAST_SPOT_BUMP), _MOST_SPOT_BUMP)
         least, bump = np.linalg.eigvalsh(base.market.correlation)[0], _EIGENVALUE_BUMP
         if self.values.min() < 0:  # a spread's price goes as √(1 − ρ), and its simulation has no float32 noise
@@ -79,12 +80,14 @@ class _Bumps:
         base, plan = self.base, _Plan(*(field[rows] for field in self.plan))
         moves, identity = plan.spots * self.spot, np.eye(self.count)
         shifts = self.correlation * (plan.correlations[:, :, None] + plan.correlations[:, None]) * (1 - identity)
-        shrinkage = self.shrinkage * np.abs(plan.correlations).sum(axis=1)[:, None, None]
+        if self.shrinkage:
+            is_bumped = np.abs(plan.correlations).sum(axis=1)[:, None, None]
+            shifts += self.shrinkage * is_bumped * (identity - base.market.correlation)
         return Scenarios(
             base.market,
             np.maximum(base.maturity - _DAY * plan.days, 0.0),
             base.weights * (1 + moves[:, :-1] + moves[:, -1:]),
-            base.market.correlation + shifts + shrinkage * (identity - base.market.correlation),
+            base.market.correlation + shifts,
             _VOL_BUMP * plan.vols,
             _RATE_BUMP * plan.rate,
         )
@@ -105,17 +108,17 @@ def greeks(scenario: Scenarios, settings: engine.Settings, strike: float, kind: 
     rate_up, rate_down, theta = changes[-3:].tolist()
 
     # The basket row is per unit of the basket's level. Where a spread leaves that at 0, its gross value stands in.
-    level, gross = bumps.values.sum(), np.abs(bumps.values).sum()
-    moves = bumps.spot * np.append(bumps.base.market.spots, level if abs(level) > 1e-12 * gross else gross)
-    vega = (vol_up - vol_down) * (_POINT / (2 * _VOL_BUMP))
-    cega = (correlation_up - correlation_down) * (_POINT / (2 * bumps.correlation))
+    level, gross = sum(bumps.values.tolist()), bumps.gross
+    moves = bumps.spot * np.concatenate((bumps.base.market.spots, [level if abs(level) > 1e-12 * gross else gross]))
+    vega = ((vol_up - vol_down) * (_POINT / (2 * _VOL_BUMP))).tolist()
+    cega = ((correlation_up - correlation_down) * (_POINT / (2 * bumps.correlation))).tolist()
     table = np.zeros((4, scenario.weights.shape[1] + 1))
-    table[:, np.append(assets, -1)] = (
+    table[:, [*assets.tolist(), -1]] = (
         _FIRST_DERIVATIVE @ by_spot / moves,
         # At a payoff's kink, a difference would show only the size of the bump.
         np.zeros(count + 1) if bumps.is_certain else _SECOND_DERIVATIVE @ by_spot / moves**2,
-        np.append(vega, vega.sum()),
-        np.append(cega, cega.sum() / 2),  # each pair belongs to two assets
+        [*vega, sum(vega)],
+        [*cega, sum(cega) / 2],  # each pair belongs to two assets
     )
     return Greeks(table[0], table[1], table[2], table[3], theta, (rate_up - rate_down) * _POINT / (2 * _RATE_BUMP))
 

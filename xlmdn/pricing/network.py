@@ -104,7 +104,7 @@ class Network:
     def _check_range(self, features: Features, outside: dict[int, str], judged: int | None) -> None:
         for name, (lowest, highest) in self._range.items():
             values = features.extent[name]()
-            if any_outside(values, lowest, highest):
+            if any_outside(values[:judged] if judged else values, lowest, highest):
                 for place in np.argwhere(((values < lowest) | (values > highest))[:judged]).tolist():
                     found = values[tuple(place)]
                     outside.setdefault(place[0], f"{name} is {found:.6g}, outside {lowest:.6g} to {highest:.6g}")
