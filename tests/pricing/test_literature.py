@@ -6,7 +6,7 @@ from formula_cases import black
 
 import xlmdn
 
-BUDGETS = {"network": 1.0, "simulation": 0.1}
+BUDGETS = {"network": 0.5, "simulation": 0.1}
 FOUR, SPOTS = [[0.25] * 4], [[100.0] * 4]
 
 # Choi (2018), "Sum of all Black-Scholes-Merton models", tables 6 to 8, by way of QuantLib's tests: the basket of
