@@ -18,6 +18,9 @@ Shard = dict[str, Array]
 """Arrays with a leading scenario axis. The exception is `assets`, where there is one: it holds a row for every
 asset of every scenario, end to end, and `asset_count` (int32) says how many belong to each scenario."""
 
+Shapes = dict[str, tuple[int, ...]]
+"""Of each of a shard's arrays, without its leading axis."""
+
 Bounds = dict[str, list[float]]
 """Lowest and highest value of each of `Features.extent`."""
 
@@ -59,8 +62,8 @@ class Family:
     trained_range: Callable[[Any, Bounds], Bounds]
     """(ranges, the bounds of all the data) gives the range for the model's card."""
 
-    learner: Callable[[Any, dict[str, tuple[int, ...]]], Learner]
-    """(architecture, each shard array's shape without its leading axis) gives an untrained module."""
+    learner: Callable[[Any, Shapes], Learner]
+    """(architecture, shapes) gives an untrained module."""
 
     example: Callable[[Any, np.random.Generator], Scenarios]
     """(ranges, generator) gives a few fresh baskets on one market, for checking an export and for reports."""
@@ -77,7 +80,8 @@ class Family:
 
 # name in a recipe: (module, attribute)
 _FAMILIES = {
-    "term": ("trainer.families.term", "FAMILY"),
+    "term": ("trainer.families.term", "FIRST_FAMILY"),
+    "term-2": ("trainer.families.term", "FAMILY"),
     "local": ("trainer.families.local", "FAMILY"),
     "smile": ("trainer.families.smile", "FAMILY"),
     "smile-2": ("trainer.families.smile_books", "FAMILY"),

@@ -240,6 +240,19 @@ def test_a_book_mixes_underlyings_and_names_the_row_of_a_refusal():
         )
 
 
+def test_an_average_too_large_to_price_costs_a_book_only_its_own_row():
+    names = [f"Asset {number}" for number in range(200)]
+    alone = [1.0] + [None] * 199
+    trades = [
+        ["Type", "Strike", "Maturity", "Fixings", *names],
+        ["call", 200.0, 1.0, 2600.0, *[1.0] * 200],
+        ["call", 1.0, 1.0, None, *alone],
+    ]
+    [refused], [priced] = evaluate("MDN_BOOK", trades, [[0.3] * 200], CORRELATION, RATE)
+    assert isinstance(refused, CellError) and "2,600 dates on 200 assets are too many" in refused.message
+    assert priced == pytest.approx(exp(-RATE) * black(exp(RATE), 1.0, 0.3), abs=1e-5)
+
+
 @pytest.mark.parametrize("name", ["MDN_CALL", "MDN_CDF", "MDN_GREEKS", "MDN_PAYOFF", "MDN_BOOK"])
 def test_a_percentage_is_no_level_of_a_basket_far_from_one(name):
     def value(strike, options=""):

@@ -38,18 +38,18 @@ def test_the_expansion_recovers_what_one_factor_misses():
     factors = np.linspace(0.55, 0.75, 6), np.full(6, 0.4), np.arange(6) % 2
     thresholds = np.linspace(-0.3, 0.3, 6)[:, None] + np.linspace(-3.5, 1.5, 11)
     exact = all_above(thresholds, *factors)
-    alone, shifts = expand(fit_factor(sector_correlation(*factors)[None], np.full((1, 6, 1), 1 / 6)), thresholds[None])
-    assert np.abs(norm.sf(alone[0, 0]) - exact).max() > 2e-3
-    assert norm.sf(alone[0, 0] - shifts[0].sum(axis=0)) == pytest.approx(exact, abs=4e-4)
+    found = expand(fit_factor(sector_correlation(*factors)[None], np.full((1, 6, 1), 1 / 6)), thresholds[None])
+    assert np.abs(norm.sf(found.scores[0, 0]) - exact).max() > 2e-3
+    assert norm.sf(found.scores - found.first - found.second)[0, 0] == pytest.approx(exact, abs=4e-4)
 
 
 @pytest.mark.parametrize("correlation", [-0.85, -0.5, 0.0, 0.6, 0.97])
 def test_the_estimate_holds_for_two_assets_even_if_they_are_opposed(correlation):
     thresholds = np.array([[0.0], [0.3]]) + np.linspace(-2.5, 1.5, 9)
     factor = fit_factor(np.array([[[1, correlation], [correlation, 1]]]), np.full((1, 2, 1), 0.5))
-    alone, shifts = expand(factor, thresholds[None])
+    found = expand(factor, thresholds[None])
     exact = both_below(*-thresholds, correlation)
-    assert norm.sf(alone[0, 0] - shifts[0].sum(axis=0)) == pytest.approx(exact, abs=2e-4)
+    assert norm.sf(found.scores - found.first - found.second)[0, 0] == pytest.approx(exact, abs=2e-4)
 
 
 def test_the_factor_does_not_jump_where_two_components_tie():
@@ -174,7 +174,7 @@ def test_a_books_rows_hold_their_own_assets(combine):
     [
         (6.5, [0.2, 0.3], 0.5, "the maturity"),
         (1.0, [0.2] * 11, 0.5, "the number of assets"),
-        (1.0, [0.3, 0.0], 0.5, "the ratio of the highest vol"),
+        (1.0, [0.3, 0.0], 0.5, "the ratio of one vol"),
         (5.0, [0.3, 0.8], 0.5, "vol × √maturity"),
         (3.0, [0.4, 0.4], -1.0, "the estimated price error"),
     ],

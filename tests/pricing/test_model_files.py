@@ -56,7 +56,7 @@ def test_a_copy_prices_by_path_and_is_read_again_when_it_changes(tmp_path):
         (TERM[: len(TERM) // 2], "damaged"),
         (flipped(TERM, len(TERM) // 2), "damaged"),
         (TERM.replace(b'"format_version": 2}', b'"format_version": 9}'), "format version 9"),
-        (TERM.replace(b"term-1", b"term-9"), "term-9"),
+        (TERM.replace(b"term-2", b"term-9"), "term-9"),
         (TERM.replace(b"\n\x06xlmdn", b"\n\x06other").replace(b"\n\x05xlmdn", b"\n\x05other"), "not one written"),
     ],
     ids=["empty", "text", "cut short", "one bit", "later format", "later features", "foreign"],

@@ -53,9 +53,10 @@ def test_a_shard_is_consistent_and_trains_as_it_exports():
     assert (below[:, :-1] - 0.001 < chords).all() and (chords < below[:, 1:] + 0.001).all()
 
     batch = {name: torch.as_tensor(values) for name, values in shard.items()}
-    network = family.learner(Architecture(16, 2, 8, 24), {name: values.shape[1:] for name, values in shard.items()})
+    network = family.learner(Architecture(16, 2, 48), {name: values.shape[1:] for name, values in shard.items()})
     network.prepare(batch)
+    # Before any training, the components already follow the features' estimate.
+    assert network.price_errors(network.outputs(batch), batch).median() < 0.2
     network.loss(batch).backward()
     assert all(parameter.grad.isfinite().all() for parameter in network.parameters())
-    ragged = network.outputs(batch)
-    assert torch.allclose(ragged, network.eval()(batch["basket"], batch["assets"].reshape(200, 3, -1)), atol=1e-5)
+    assert torch.allclose(network.outputs(batch), network.eval()(batch["basket"]), atol=1e-5)

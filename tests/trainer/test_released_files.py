@@ -46,8 +46,10 @@ def test_the_smile_family_keeps_its_defaults(tmp_path):
     assert folders(write_recipe(tmp_path, 'family = "smile"'), tmp_path) == ["cf5b5c4ba5ac", "c655afdb3dca"]
 
 
-def test_a_recipe_in_format_2_builds_on_the_shipped_smile_model(tmp_path):
-    assert recipe.load(str(write_recipe(tmp_path, 'format_version = 2\nbase = "smile"'))).family.features == "smile-2"
+@pytest.mark.parametrize("base", ["term", "smile"])
+def test_a_recipe_in_format_2_builds_on_the_shipped_model(base, tmp_path):
+    loaded = recipe.load(str(write_recipe(tmp_path, f'format_version = 2\nbase = "{base}"')))
+    assert loaded.family.features == f"{base}-2"
 
 
 def test_a_released_run_resumes_and_exports_even_under_another_error_limit(tmp_path, capsys):
@@ -60,3 +62,25 @@ def test_a_released_run_resumes_and_exports_even_under_another_error_limit(tmp_p
     assert card.range["the estimated price error in basis points"] == [0, 2e6]
     assert card.losses["validation"] == pytest.approx(EXPECTED["losses"]["validation"], rel=1e-3)
     assert calls("smile-1", out / "model.onnx") == pytest.approx(EXPECTED["models"]["smile-1"]["calls"], rel=1e-3)
+
+
+FEW = ("data.scenarios=4", "data.validation_scenarios=2", "data.test_scenarios=1", "ranges.assets=[2, 2]")
+
+
+def feature_sets(out):
+    return [json.loads(path.read_text())["features"] for path in out.glob("data/*/settings.json")]
+
+
+@pytest.mark.parametrize("name", ["term", "smile"])
+def test_a_released_command_carries_on_in_the_folder_that_it_began(name, tmp_path, capsys):
+    assert train("generate", f"{name}-1", tmp_path, *FEW) == 0
+    capsys.readouterr()
+    assert train("generate", name, tmp_path, *FEW) == 0
+    assert "3 of 3 shards are ready" in capsys.readouterr().out
+    assert feature_sets(tmp_path) == [f"{name}-1"]
+
+
+@pytest.mark.parametrize(("more", "features"), [((), "term-2"), (("network.asset_width=8",), "term-1")])
+def test_a_new_folder_gets_the_shipped_recipe_unless_a_setting_is_only_the_released_ones(more, features, tmp_path):
+    assert train("generate", "term", tmp_path, *FEW, *more) == 0
+    assert feature_sets(tmp_path) == [features]

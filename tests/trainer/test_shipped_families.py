@@ -6,21 +6,20 @@ import torch
 from formula_cases import black
 from scipy.stats import norm
 
-from trainer.families import labels, local, smile, smile_books, term
-from trainer.families import samplers as smile_pricing
-from trainer.families.samplers import lognormal_sampler
-from trainer.networks.architecture import Architecture
+from trainer.families import labels, local, samplers, smile, smile_books, term
+from trainer.networks.black import black_prices
 from trainer.networks.soap import Soap
 from xlmdn.market.smile import SCORES
 from xlmdn.pricing.dynamics import local as local_pricing
 from xlmdn.pricing.dynamics.smile import FINE_SCORES
-from xlmdn.pricing.network.features import conditional
+from xlmdn.pricing.holdings import holdings_of
+from xlmdn.pricing.network.features import conditional, term_anchors
 
 
 def test_labels_of_one_asset_are_blacks_puts_and_probabilities():
     normals = labels.Normals(np.random.default_rng(0), 256, 1).take(256, 1)
     strikes = np.array([0.4, 0.8, 1.0, 1.5, 3.0])
-    drawn = lognormal_sampler(np.ones(1), np.array([[0.5]])).draw(normals)
+    drawn = samplers.draw_lognormals(np.ones(1), np.array([[0.5]]), normals)
     puts, probabilities = labels.puts_and_probabilities(*drawn, strikes)
     assert puts == pytest.approx(black(1, strikes, 0.5) + strikes - 1, abs=1e-6)
     assert probabilities == pytest.approx(norm.cdf(np.log(strikes) / 0.5 + 0.25), abs=5e-4)
@@ -40,14 +39,14 @@ def test_the_compiled_local_vol_loop_equals_the_plain_one():
 def test_the_compiled_smile_loop_equals_the_plain_one():
     generator = np.random.default_rng(0)
     arguments = generator.random((3, 50)), generator.uniform(-5, 55, (3, 20)), generator.uniform(-9, 9, (3, 7))
-    assert smile.compiled_levels(*arguments) == pytest.approx(smile_pricing.basket_levels(*arguments))
+    assert smile.compiled_levels(*arguments) == pytest.approx(samplers.basket_levels(*arguments))
 
 
 def test_the_smile_loop_that_shares_rows_is_close_to_the_plain_one():
     generator = np.random.default_rng(0)
     table = np.exp(np.outer([0.1, 0.3], FINE_SCORES) - 0.1 * np.abs(FINE_SCORES) ** 3 * (FINE_SCORES < 0))
     arguments = table, generator.uniform(600, 1200, (2, 200)), generator.uniform(-400, 400, (2, 7))
-    assert smile_books.compiled_levels(*arguments) == pytest.approx(smile_pricing.basket_levels(*arguments), abs=1e-4)
+    assert smile_books.compiled_levels(*arguments) == pytest.approx(samplers.basket_levels(*arguments), abs=1e-4)
 
 
 def test_a_shard_of_lone_assets_holds_blacks_prices_and_probabilities():
@@ -72,11 +71,47 @@ def test_the_conditional_features_of_two_lognormals_hold_their_mean_and_variance
     assert widths == pytest.approx(np.sqrt(np.log1p(variances / means**2)), rel=2e-3)
 
 
-@pytest.mark.parametrize("module", [term, local, smile, smile_books])
-def test_draws_keep_to_the_recipes_ranges_and_train_as_they_export(module):
-    ranges = module.Ranges(assets=(3, 3), maturity=(0.5, 1.0), correlation=(0.2, 0.7), points=256)
-    shard, seen = module.draw(ranges, np.random.default_rng(1), 30, False)
-    for name, (low, high) in module.FAMILY.trained_range(ranges, seen).items():
+def test_the_term_features_hold_the_mean_and_variance_that_quadrature_finds_at_each_level():
+    scenario = term.uneven_example(term.Ranges(assets=(2, 2)), np.random.default_rng(3)).rows(slice(1))
+    holdings = holdings_of(scenario)
+    found = term_anchors.features(holdings, holdings.shares())
+    covariance, shares, unit = holdings.covariance[0], holdings.shares()[0], found.deviation[0]
+    loadings = 0.95 * covariance @ shares / np.sqrt(0.95 * shares @ covariance @ shares + 0.05 * unit**2)
+    nodes, masses = np.polynomial.hermite_e.hermegauss(24)
+    rest = np.stack(np.meshgrid(nodes, nodes), axis=2) @ np.linalg.cholesky(covariance - np.outer(loadings, loadings)).T
+    masses = np.outer(masses, masses) / masses.sum() ** 2
+    locations, log_widths = found.inputs["basket"][0, : 2 * len(term_anchors.LEVELS)].reshape(2, -1)
+    for level, location, log_width in zip(term_anchors.LEVELS, locations, log_widths, strict=True):
+        basket = np.exp(level * loadings + rest - 0.5 * covariance.diagonal()) @ shares
+        mean = (masses * basket).sum()
+        assert np.exp(unit * location) == pytest.approx(mean, rel=1e-5)
+        assert np.exp(2 * log_width) - 1e-3 == pytest.approx((masses * (basket / mean - 1) ** 2).sum() / unit**2, 1e-4)
+
+
+def test_prices_in_torch_are_blacks_and_their_gradient_is_that_of_differences():
+    log_weights, log_forwards, deviations = fields = [
+        torch.tensor([each], dtype=torch.double, requires_grad=True)
+        for each in (np.log([0.7, 0.3]).tolist(), [0.1, -0.3], [0.2, 0.45])
+    ]
+    strikes = np.array([0.3, 0.9, 1.1, 2.5])
+    prices, probabilities = (
+        each.detach().numpy()[0] for each in black_prices(*fields, torch.tensor(np.log([strikes])))
+    )
+    weights, forwards, deviations = (
+        each.detach().numpy()[0] for each in (log_weights.exp(), log_forwards.exp(), deviations)
+    )
+    calls = black(forwards, strikes[:, None], deviations) @ weights
+    assert prices == pytest.approx(calls - (strikes < 1) * (forwards @ weights - strikes), abs=1e-12)
+    below = norm.cdf(np.log(strikes[:, None] / forwards) / deviations + deviations / 2) @ weights
+    assert probabilities.cumsum() == pytest.approx([*below, 1], abs=1e-12)
+    assert torch.autograd.gradcheck(black_prices, (*fields, torch.tensor(np.log([strikes]))))
+
+
+@pytest.mark.parametrize("family", [term.FAMILY, term.FIRST_FAMILY, local.FAMILY, smile.FAMILY, smile_books.FAMILY])
+def test_draws_keep_to_the_recipes_ranges_and_train_as_they_export(family):
+    ranges = family.ranges(assets=(3, 3), maturity=(0.5, 1.0), correlation=(0.2, 0.7), points=256)
+    shard, seen = family.draw(ranges, np.random.default_rng(1), 30, False)
+    for name, (low, high) in family.trained_range(ranges, seen).items():
         assert name not in seen or low - 1e-9 <= seen[name][0] <= seen[name][1] <= high + 1e-9, name
     # A put's slope in the strike is the probability below it, so each chord's lies between those at its ends.
     strikes, below = np.exp(shard["log_strikes"].astype(float)), shard["probabilities"].cumsum(axis=1)[:, :-1]
@@ -86,10 +121,10 @@ def test_draws_keep_to_the_recipes_ranges_and_train_as_they_export(module):
 
     batch = {name: torch.as_tensor(values) for name, values in shard.items()}
     shapes = {name: values.shape[1:] for name, values in shard.items()}
-    network = module.FAMILY.learner(Architecture(16, 2, 8, 4), shapes)
+    network = family.learner(family.architecture(width=16, layers=2, components=4), shapes)
     network.prepare(batch)
-    ragged = network.outputs(batch)
-    assert torch.allclose(ragged, network.eval()(batch["basket"], batch["assets"].reshape(30, 3, -1)), atol=1e-5)
+    ragged, assets = network.outputs(batch), batch["assets"].reshape(30, 3, -1) if "assets" in batch else None
+    assert torch.allclose(ragged, network.eval()(batch["basket"], assets), atol=1e-5)
 
 
 def test_soap_finds_the_least_squares_solution():

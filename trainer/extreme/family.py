@@ -9,7 +9,7 @@ from numpy.random import Generator
 from trainer.extreme import labels
 from trainer.extreme import markets as notes
 from trainer.families.labels import PRECISE_FACTOR, Normals
-from trainer.family import Bounds, Family, Learner, Shard
+from trainer.family import Bounds, Family, Learner, Shapes, Shard
 from trainer.markets import baskets, smile_pool
 from trainer.markets.smile_ranges import SmileRanges
 from trainer.networks.architecture import Architecture
@@ -96,10 +96,10 @@ def _draw_batch(
     log_forwards = sign * np.array([notes.draw_log_forwards(generator, each) for each in total_vols])
     correlation = np.array([notes.draw_correlation(generator, ranges, count) for _ in range(rows)])
     logs = extreme.curves(log_forwards, _draw_quantiles(generator, ranges, pool, total_vols), sign)
-    inputs, mean, deviation, _ = estimate(logs, correlation, sign)
+    basket, centre, deviation, _ = estimate(logs, correlation, sign)
 
-    logs = Curves(logs.table - mean[:, None, None])
-    levels = _draw_levels(generator, logs, inputs["basket"][:, LEVELS] * deviation[:, None])
+    logs = Curves(logs.table - centre[:, None, None])
+    levels = _draw_levels(generator, logs, basket[:, LEVELS] * deviation[:, None])
     points //= 2 ** max(5 - count, 0)
     below = labels.chances_below(logs.scores(levels[:, None]), correlation, normals, points)
     lower, upper = labels.tail_prices(levels, below, logs.scores, sign)
@@ -109,17 +109,15 @@ def _draw_batch(
     kept = slice(1, None, 2) if sign > 0 else slice(-2, None, -2)
     probabilities = np.diff((below if sign > 0 else 1 - below)[:, kept], prepend=0.0, append=1.0)
     fields = {
-        "basket": inputs["basket"],
-        "assets": inputs["assets"].reshape(rows * count, -1),
+        "basket": basket,
         "deviation": sign * deviation,
         "log_strikes": sign * levels[:, kept],
         "prices": np.where(levels < 0, lower, upper)[:, kept],
         "probabilities": probabilities,
         "excess": np.expm1(sign * levels[middle]) + sign * (upper - lower)[middle],  # the forward, less 1
-        "error_unit": extreme.error_unit(np.exp(sign * mean) / np.exp(log_forwards).mean(axis=1)),
+        "error_unit": extreme.error_unit(np.exp(sign * centre) / np.exp(log_forwards).mean(axis=1)),
     }
-    counts = {"asset_count": np.full(rows, count, np.int32)}
-    return {name: field.astype(np.float32) for name, field in fields.items()} | counts
+    return {name: field.astype(np.float32) for name, field in fields.items()}
 
 
 def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
@@ -133,14 +131,14 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
 
 
 def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
-    fixed = {extreme.VOL_RATIO: [1.0, _MOST_VOL_RATIO], extreme.SHARP_SMILES: [0.0, 0.0]}
+    fixed = {extreme.VOL_RATIO: [0.0, _MOST_VOL_RATIO], extreme.SHARP_SMILES: [0.0, 0.0]}
     return ranges.bounds() | ranges.shapes() | fixed
 
 
-def learner(architecture: Architecture, shapes: dict[str, tuple[int, ...]]) -> Learner:
+def learner(architecture: Architecture, shapes: Shapes) -> Learner:
     from trainer.extreme.network import ExtremeNetwork  # late, so that generating data does not load torch
 
-    return ExtremeNetwork(architecture, shapes["basket"][0], shapes["assets"][0])
+    return ExtremeNetwork(architecture, shapes)
 
 
 def example(ranges: Ranges, generator: Generator) -> Scenarios:
@@ -165,5 +163,5 @@ _CAUTION = Caution(least_price=15.0, shape_error=15.0, worst_miss=0.6)
 # Near a tie the features' factor turns quickly, which leaves prices right but bends their gammas.
 _UNTIED = {extreme.RIVALRY: [0.0, 0.01]}
 FAMILY = Family(
-    "extreme-1", Ranges, Architecture, draw, trained_range, learner, example, shape_range=_UNTIED, caution=_CAUTION
+    "extreme-2", Ranges, Architecture, draw, trained_range, learner, example, shape_range=_UNTIED, caution=_CAUTION
 )

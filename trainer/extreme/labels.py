@@ -125,7 +125,7 @@ def chances_below(thresholds: Array, correlation: Array, normals: Normals, point
     widths = (1 + _WIDENING * sizes / sizes.sum(axis=1, keepdims=True)).astype(np.float32)
     found = []
     for row, own in enumerate(own_chances):
-        drawn = normals.take(points, count - 1, np.float32).T
+        drawn = normals.take(points, count - 1, np.float32)
         rests, weights = (others[row] * widths[row]) @ drawn, np.exp(0.5 * (1 - widths[row] ** 2) @ (drawn * drawn))
         found.append(_failures(thresholds[row], loadings[row], rests, weights, own, independent[row]))
     return np.clip(found, own_chances.max(axis=1), np.minimum(own_chances.sum(axis=1), 1.0))

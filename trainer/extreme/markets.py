@@ -26,8 +26,10 @@ def draw_log_forwards(generator: Generator, total_vols: Array) -> Array:
 
 
 def draw_correlation(generator: Generator, ranges: baskets.BasketRanges, count: int) -> Array:
+    if generator.random() < 0.5 / count**0.5:  # among many assets, these are past learning
+        return baskets.draw_angle_correlation(generator, ranges, count)
     style = generator.random()
-    if style < 0.16:
+    if style < 0.14:
         return baskets.draw_correlation(generator, ranges, count)
     if style > 0.6:
         return baskets.within(ranges, _draw_mixed(generator, count))

@@ -31,11 +31,11 @@ class Normals:
         ]
 
     def take(self, points: int, dimensions: int, precision: type = np.float64) -> Array:
-        """(points, dimensions), for a power of 2 of points."""
+        """(dimensions, points), for a power of 2 of points."""
         scramble = self._scrambles[self._generator.integers(len(self._scrambles))]
         start = points * self._generator.integers(scramble.shape[1] // points)
         signs: Array = (2 * self._generator.integers(2, size=(dimensions, 1)) - 1).astype(precision)
-        return (scramble[:dimensions, start : start + points] * signs).T
+        return scramble[:dimensions, start : start + points] * signs
 
 
 def forward_shares(scenarios: Scenarios) -> Array:
@@ -90,23 +90,21 @@ def gather(batches: Iterator[Labelled], count: int) -> tuple[Shard, Bounds]:
     while count > 0:
         features, strikes, labels = next(batches)
         assert features.deviation is not None
-        assets = features.inputs["assets"]
-        fields = {
-            "basket": features.inputs["basket"],
-            "assets": assets,
-            "asset_count": np.full(len(assets), assets.shape[1]),
+        fields = features.inputs | {
             "deviation": np.maximum(features.deviation, 1e-6),
             "log_strikes": np.log(strikes),
             # Stored out of the money, where single precision keeps their digits.
             "prices": labels[:, 0] - np.maximum(strikes - 1, 0),
             "probabilities": np.diff(labels[:, 1], prepend=0.0, append=1.0),
         }
+        if "assets" in fields:
+            fields["asset_count"] = np.full(len(strikes), fields["assets"].shape[1])
         for name, field in fields.items():
             kept = field[:count].reshape(-1, field.shape[2]) if name == "assets" else field[:count]
             parts.setdefault(name, []).append(kept.astype(np.int32 if name == "asset_count" else np.float32))
         for name, extent in features.extent.items():
             extents.setdefault(name, []).append(extent()[:count].ravel())
-        count -= len(assets)
+        count -= len(strikes)
     seen = {name: np.concatenate(values) for name, values in extents.items()}
     bounds = {name: [float(np.nanmin(v)), float(np.nanmax(v))] for name, v in seen.items() if not np.isnan(v).all()}
     return {name: np.concatenate(part) for name, part in parts.items()}, bounds

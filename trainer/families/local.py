@@ -10,7 +10,7 @@ from numpy.random import Generator
 from trainer.families import labels, samplers
 from trainer.family import Bounds, Family, Shard
 from trainer.markets import baskets
-from trainer.networks.architecture import Architecture, learner
+from trainer.networks.architecture import PooledArchitecture, learner
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.carry import Carry
@@ -107,8 +107,8 @@ def label(scenarios: Scenarios, strikes: Array, normals: labels.Normals, points:
     shares = labels.forward_shares(scenarios)
     # The factors are ordered for the average basket, as all of them share the paths.
     average = Scenarios(scenarios.market, scenarios.maturity[:1], scenarios.weights.mean(axis=0, keepdims=True))
-    draw_assets = samplers.asset_sampler(average, average, steps, compiled_walk)
-    growth, probabilities = draw_assets(normals.take(points, steps * shares.shape[1], np.float32))
+    drawn = normals.take(points, steps * shares.shape[1], np.float32)
+    growth, probabilities = samplers.draw_paths(average, steps, compiled_walk, drawn)
     return labels.label_rows(strikes, lambda row: ((shares[row] @ growth)[:, None], probabilities))
 
 
@@ -134,4 +134,6 @@ def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     return {**ranges.bounds(), **stated, _FROM_DATA[0]: drift, _FROM_DATA[1]: [0.0, bend[1]]}
 
 
-FAMILY = Family("local-1", Ranges, Architecture, draw, trained_range, learner, example, UNHEDGED, Caution(10.0, 4.0))
+FAMILY = Family(
+    "local-1", Ranges, PooledArchitecture, draw, trained_range, learner, example, UNHEDGED, Caution(10.0, 4.0)
+)

@@ -13,7 +13,7 @@ from trainer.family import Bounds, Family, Shard
 from trainer.markets import baskets
 from trainer.markets.smile_quotes import draw_quotes
 from trainer.markets.smile_ranges import SmileRanges as Ranges
-from trainer.networks.architecture import Architecture, learner
+from trainer.networks.architecture import PooledArchitecture, learner
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.carry import Carry
@@ -25,7 +25,6 @@ from xlmdn.pricing.holdings import holdings_of
 from xlmdn.pricing.network.features import smile
 from xlmdn.pricing.network.model_file import UNHEDGED
 from xlmdn.pricing.scenarios import Bumps, Scenarios
-from xlmdn.pricing.simulation.factors import factor_order, square_root
 
 _ROWS = 3  # baskets drawn on each market
 _POOL, _MARKETS_PER_POOL = 12, 50  # fitting is slow, so many markets pick their assets from one pool
@@ -87,9 +86,9 @@ def compiled_levels(table: Array, starts: Array, steps: Array) -> Array:
 
 
 def _draw_row(normals: labels.Normals, points: int, tables: Array, correlation: Array, row: int) -> tuple[Array, Array]:
-    table, root = tables[row], square_root(correlation[row])
-    sampler = samplers.copula_sampler(table, root @ factor_order(root, samplers.exposures(table)), compiled_levels)
-    return sampler.draw(normals.take(points // (2 if len(root) <= 3 else 1), len(root)))
+    count = tables.shape[1]
+    drawn = normals.take(points // (2 if count <= 3 else 1), count)
+    return samplers.draw_copula(tables[row], correlation[row], drawn, compiled_levels)
 
 
 def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
@@ -116,4 +115,4 @@ def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     return ranges.bounds() | ranges.shapes()
 
 
-FAMILY = Family("smile-1", Ranges, Architecture, draw, trained_range, learner, example, UNHEDGED)
+FAMILY = Family("smile-1", Ranges, PooledArchitecture, draw, trained_range, learner, example, UNHEDGED)

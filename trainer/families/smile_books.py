@@ -10,17 +10,16 @@ from numpy.random import Generator
 from scipy.special import ndtr
 
 from trainer.families import labels, samplers
-from trainer.family import Bounds, Family, Learner, Shard
+from trainer.family import Bounds, Family, Learner, Shapes, Shard
 from trainer.markets import books
 from trainer.markets.smile_ranges import SmileRanges
-from trainer.networks.architecture import Architecture
+from trainer.networks.architecture import Architecture, PooledArchitecture
 from xlmdn.arrays import Array
 from xlmdn.pricing.dynamics.smile import FINE_SCORES, level_table
 from xlmdn.pricing.laws.mixture import Mixture
 from xlmdn.pricing.network.features import conditional
 from xlmdn.pricing.network.features.base import Features
 from xlmdn.pricing.network.model_file import UNHEDGED, Caution
-from xlmdn.pricing.simulation.factors import factor_order, square_root
 
 _STRIKE_SCORES = (-4.0, 4.4)
 _FAR_UP = np.searchsorted(FINE_SCORES, 3.5)
@@ -41,7 +40,7 @@ class Ranges(SmileRanges):
     left_wing: tuple[float, float] = (-1.0, 3.3)
     right_wing: tuple[float, float] = (-2.0, 1.9)
     right_reach: float = 6.0
-    roughness: float = 1.4
+    roughness: float = 2.5
 
 
 @dataclass(frozen=True)
@@ -92,9 +91,8 @@ def compiled_levels(table: Array, starts: Array, steps: Array) -> Array:
 def _draw_row(
     normals: labels.Normals, points: Array, tables: Array, correlation: Array, row: int
 ) -> tuple[Array, Array]:
-    table, root = tables[row], square_root(correlation[row])
-    sampler = samplers.copula_sampler(table, root @ factor_order(root, samplers.exposures(table)), compiled_levels)
-    return sampler.draw(normals.take(points[row], len(root)))
+    drawn = normals.take(points[row], tables.shape[1])
+    return samplers.draw_copula(tables[row], correlation[row], drawn, compiled_levels)
 
 
 def _effort(tables: Array, main_share: Array) -> Array:
@@ -130,10 +128,10 @@ def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     return ranges.bounds() | ranges.shapes() | {conditional.SHARPNESS: [0.0, _SHARPEST]}
 
 
-def learner(architecture: Architecture, shapes: dict[str, tuple[int, ...]]) -> Learner:
+def learner(architecture: Architecture, shapes: Shapes) -> Learner:
     from trainer.networks.anchored import AnchoredNetwork  # late, so that generating data does not load torch
 
-    return AnchoredNetwork(architecture, shapes["basket"][0], shapes["assets"][0])
+    return AnchoredNetwork(architecture, shapes, conditional.LEVELS)
 
 
 def _hardest(ranges: Ranges) -> Ranges:
@@ -143,5 +141,5 @@ def _hardest(ranges: Ranges) -> Ranges:
 
 _CAUTION = Caution(least_price=20.0, shape_error=4.0)
 FAMILY = Family(
-    "smile-2", Ranges, Architecture, draw, trained_range, learner, books.example, UNHEDGED, _CAUTION, _hardest
+    "smile-2", Ranges, PooledArchitecture, draw, trained_range, learner, books.example, UNHEDGED, _CAUTION, _hardest
 )

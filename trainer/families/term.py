@@ -1,33 +1,32 @@
 """Random baskets under term-structure vols."""
 
 import math
-from collections.abc import Callable, Iterator
-from copy import deepcopy
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, islice
 
 import numpy as np
 from numpy.random import Generator
 
 from trainer.families import labels, samplers
-from trainer.family import Bounds, Family, Shard
+from trainer.family import Bounds, Family, Learner, Shapes, Shard
 from trainer.markets import baskets
-from trainer.networks.architecture import Architecture, learner
+from trainer.networks.architecture import Architecture, PooledArchitecture
+from trainer.networks.architecture import learner as plain_learner
 from xlmdn.arrays import Array
 from xlmdn.market.carry import Carry
 from xlmdn.market.curves import Curve, VolCurve
 from xlmdn.market.market import Market
 from xlmdn.market.vols import TermStructure
 from xlmdn.pricing.holdings import holdings_of
-from xlmdn.pricing.network.features import term
-from xlmdn.pricing.network.features.base import TOTAL_VOL
+from xlmdn.pricing.network.features import term, term_anchors
+from xlmdn.pricing.network.features.base import TOTAL_VOL, Describe
 from xlmdn.pricing.network.model_file import UNHEDGED, Caution
 from xlmdn.pricing.scenarios import Bumps, Scenarios
 from xlmdn.pricing.simulation.factors import factor_order, square_root
 
 _ROWS = 4  # baskets drawn on each market
-_TIERED_SHARE = 0.16
+_USUAL_OWN_VARIANCE = 0.1  # at which a label takes `points`
 _MOST_OWN_VARIANCE = 1.3  # beyond it the labels have too few points, and are biased by several basis points
 
 
@@ -97,42 +96,61 @@ def tiered_example(ranges: Ranges, generator: Generator) -> Scenarios:
     wild_share = 0.01 + 0.94 * generator.random((_ROWS, 1)) ** 1.5
     scatter = np.exp(generator.choice([0.0, 0.2, 0.7]) * generator.normal(size=(_ROWS, count)))
     weights = np.where(is_wild, wild_share, 1 - wild_share) / tier_sizes * scatter
-    correlation = np.array([baskets.draw_weak_correlation(generator, ranges, count) for _ in range(_ROWS)])
-    vol_model, no_rate = TermStructure(VolCurve.flat(vols)), Curve.flat(np.zeros(1))
+    return _flat(
+        vols, longest, weights, [baskets.draw_weak_correlation(generator, ranges, count) for _ in range(_ROWS)]
+    )
+
+
+def uneven_example(ranges: Ranges, generator: Generator) -> Scenarios:
+    """A few asset classes in one basket, with vols of any size, from a bond's to a coin's."""
+    count = min(baskets.draw_count(generator, ranges, single=0.001) for _ in range(2))
+    (low, high), longest = ranges.vol, ranges.maturity[1]
+    wildest = min(high, ranges.total_vol / longest**0.5) * generator.random() ** 0.55
+    ranks = np.append(0.0, generator.random(count - 1) ** generator.choice([0.5, 1.0]))
+    vols = np.maximum(wildest * np.exp(-generator.uniform(0.7, 3.7) * ranks), low)
+    draws = (baskets.draw_correlation, baskets.draw_weak_correlation, baskets.draw_desk_correlation)
+    correlation = [draws[kind](generator, ranges, count) for kind in generator.choice(3, _ROWS, p=(0.6, 0.2, 0.2))]
+    return _flat(vols, longest, np.array([baskets.draw_weights(generator, vols) for _ in range(_ROWS)]), correlation)
+
+
+def _flat(vols: Array, maturity: float, weights: Array, correlation: list[Array]) -> Scenarios:
+    count, vol_model, no_rate = len(vols), TermStructure(VolCurve.flat(vols)), Curve.flat(np.zeros(1))
     market = Market(baskets.names(count), np.ones(count), vol_model, correlation[0], no_rate, Carry(no_rate))
-    return Scenarios(market, np.full(_ROWS, longest), weights, bumps=Bumps(correlation))
+    return Scenarios(market, np.full(_ROWS, maturity), weights, bumps=Bumps(np.array(correlation)))
+
+
+def _most_points(points: int) -> int:
+    return min(16 * points, max(2 * points, 2**16))
 
 
 def _draw_row(normals: labels.Normals, points: int, covariance: Array, shares: Array, row: int) -> tuple[Array, Array]:
     root = square_root(covariance[row])
     loadings = root @ factor_order(root, shares[row])
-    # Noise comes from what the main factor leaves, so the points go where that is large.
+    # Noise comes from what the main factor leaves, and the critic would take it for the network's error.
     left = shares[row] @ (loadings[:, 1:] ** 2).sum(axis=1)
-    doublings = int(np.searchsorted([0.005, 0.04, 0.15], left)) - 2 - (len(root) <= 2) - (len(root) <= 4)
-    sampler = samplers.lognormal_sampler(shares[row], loadings)
-    return sampler.draw(normals.take(max(int(points * 2.0**doublings), 128), len(root)))
+    need = points * (left / _USUAL_OWN_VARIANCE) ** 1.5 * {2: 0.125, 3: 0.5, 4: 0.5}.get(len(root), 1.0)
+    count = 2 ** round(math.log2(min(max(need, points / 4, 128), _most_points(points))))
+    return samplers.draw_lognormals(shares[row], loadings, normals.take(count, len(root)))
 
 
-def _batches(
-    source: Callable[[Ranges, Generator], Scenarios], ranges: Ranges, generator: Generator, precise: bool
-) -> Iterator[labels.Labelled]:
+def draw(
+    ranges: Ranges, generator: Generator, count: int, precise: bool, describe: Describe = term_anchors.features
+) -> tuple[Shard, Bounds]:
     points = ranges.points * (labels.PRECISE_FACTOR if precise else 1)
-    normals = labels.Normals(generator, 2 * points, ranges.assets[1])
-    while True:
-        scenarios = source(ranges, generator)
-        shares = labels.forward_shares(scenarios)
-        features = term.features(holdings_of(scenarios), shares)
-        strikes = labels.draw_strikes(generator, features)
-        draw_row = partial(_draw_row, normals, points, scenarios.covariance(), shares)
-        yield features, strikes, labels.label_rows(strikes, draw_row)
-
-
-def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
+    normals = labels.Normals(generator, _most_points(points), ranges.assets[1])
     # With a history, its own curves say which baskets matter.
-    usual = count if ranges.history else round(count * (1 - _TIERED_SHARE))
-    second_stream = np.random.default_rng(deepcopy(generator).integers(2**63))
-    batches = islice(_batches(example, ranges, generator, precise), math.ceil(usual / _ROWS))
-    return labels.gather(chain(batches, _batches(tiered_example, ranges, second_stream, precise)), count)
+    sources, chances = (example, tiered_example, uneven_example), (1, 0, 0) if ranges.history else (0.6, 0.13, 0.27)
+
+    def batches() -> Iterator[labels.Labelled]:
+        while True:
+            scenarios = sources[generator.choice(len(sources), p=chances)](ranges, generator)
+            holdings = holdings_of(scenarios)
+            features = describe(holdings, shares := holdings.shares())
+            strikes = labels.draw_strikes(generator, features)
+            draw_row = partial(_draw_row, normals, points, holdings.covariance, shares)
+            yield features, strikes, labels.label_rows(strikes, draw_row)
+
+    return labels.gather(batches(), count)
 
 
 def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
@@ -146,4 +164,17 @@ def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     return bounds
 
 
-FAMILY = Family("term-1", Ranges, Architecture, draw, trained_range, learner, example, UNHEDGED, Caution(20.0, 0.6))
+def learner(architecture: Architecture, shapes: Shapes) -> Learner:
+    from trainer.networks.anchored import AnchoredNetwork  # late, so that generating data does not load torch
+
+    return AnchoredNetwork(architecture, shapes, term_anchors.LEVELS)
+
+
+FAMILY = Family("term-2", Ranges, Architecture, draw, trained_range, learner, example, UNHEDGED, Caution(20.0, 0.6))
+FIRST_FAMILY = replace(
+    FAMILY,
+    features="term-1",
+    architecture=PooledArchitecture,
+    draw=partial(draw, describe=term.features),
+    learner=plain_learner,
+)

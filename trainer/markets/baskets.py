@@ -83,12 +83,28 @@ def draw_correlation(generator: Generator, ranges: BasketRanges, count: int) -> 
     return within(ranges, matrix)
 
 
+def draw_angle_correlation(generator: Generator, ranges: BasketRanges, count: int) -> Array:
+    loadings = _angle_loadings(generator, count)
+    return within(ranges, loadings @ loadings.T)
+
+
 def draw_weak_correlation(generator: Generator, ranges: BasketRanges, count: int) -> Array:
     """At or near a flat correlation of 0 or less, which leaves the basket's main factor little to explain."""
     least = -1 / max(count - 1, 1)
     flat = generator.choice([0.0, least, generator.uniform(least, 0), generator.uniform(0, 0.4)])
     blend = generator.choice([0.0, 0.0, generator.random(), 1.0])
     matrix = (1 - blend) * (flat + (1 - flat) * np.eye(count)) + blend * draw_correlation(generator, ranges, count)
+    return within(ranges, matrix)
+
+
+def draw_desk_correlation(generator: Generator, ranges: BasketRanges, count: int) -> Array:
+    """Assets of one market: all positively correlated, more so within a sector."""
+    mean, scatter = generator.uniform(0.05, 0.9), generator.choice([0.0, 0.1, 0.2])
+    market = np.clip(np.sqrt(mean) + scatter * generator.normal(size=count), 0.0, 0.99)
+    sectors = generator.integers(generator.integers(1, 8), size=count)
+    rest = np.sqrt((1 - market**2) * generator.choice([0.0, 0.3, 0.7]) * generator.random(count))
+    matrix = np.outer(market, market) + np.outer(rest, rest) * (sectors == sectors[:, None])
+    np.fill_diagonal(matrix, 1.0)
     return within(ranges, matrix)
 
 

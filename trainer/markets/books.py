@@ -46,7 +46,7 @@ def _draw_plan(generator: Generator, ranges: SmileRanges, pool: Pool, count: int
         kinds = generator.choice(pool.kinds, count)
     level = generator.choice(pool.total_vols[pool.kinds == kinds[0]] if kinds[0] in pool.kinds else pool.total_vols)
     total_vols = level * np.exp(generator.choice([0.03, 0.2, 0.3, 0.4, 0.6]) * generator.uniform(-2, 1.3, count))
-    draw_correlation = _draw_desk_correlation if generator.random() < 0.4 else baskets.draw_correlation
+    draw_correlation = baskets.draw_desk_correlation if generator.random() < 0.4 else baskets.draw_correlation
     correlation = draw_correlation(generator, ranges, count)
     special = np.arange(count) < generator.integers(1, count // 4 + 2)
     hedges = special & (count > 1 and style < _HEDGED)
@@ -67,17 +67,6 @@ def _draw_pool(generator: Generator, ranges: SmileRanges, size: int) -> Pool:
     maturities = baskets.draw_maturities(generator, ranges, size) * generator.choice([0.5, 1.0, 1.0], size)
     maturities = np.maximum(maturities, max(ranges.maturity[0], 1 / 365))
     return smile_pool.draw_pool(generator, maturities, ranges.vol, ranges.shapes())
-
-
-def _draw_desk_correlation(generator: Generator, ranges: SmileRanges, count: int) -> Array:
-    """Assets of one market: all positively correlated, more so within a sector."""
-    mean, scatter = generator.uniform(0.05, 0.9), generator.choice([0.0, 0.1, 0.2])
-    market = np.clip(np.sqrt(mean) + scatter * generator.normal(size=count), 0.0, 0.99)
-    sectors = generator.integers(generator.integers(1, 8), size=count)
-    rest = np.sqrt((1 - market**2) * generator.choice([0.0, 0.3, 0.7]) * generator.random(count))
-    matrix = np.outer(market, market) + np.outer(rest, rest) * (sectors == sectors[:, None])
-    np.fill_diagonal(matrix, 1.0)
-    return baskets.within(ranges, matrix)
 
 
 def _draw_hedged_correlation(generator: Generator, ranges: SmileRanges, hedges: Array) -> Array:
@@ -101,7 +90,7 @@ def draw_baskets(generator: Generator, ranges: SmileRanges, count: int) -> Itera
 
 def draw_typed_baskets(generator: Generator, ranges: SmileRanges, count: int) -> Iterator[tuple[Array, Array, Array]]:
     """The same for typed smiles alone, with heavy left wings, at one maturity and on one market."""
-    low, high = np.clip((1.0, 4.0), max(ranges.maturity[0], 1 / 365), ranges.maturity[1])
+    low, high = np.clip((1.0, 6.0), max(ranges.maturity[0], 1 / 365), ranges.maturity[1])
     maturities = generator.uniform(low, high, max(count // _BASKETS_PER_TYPED_SMILE, _LEAST_POOL))
     pool = smile_pool.draw_pool(generator, maturities, ranges.vol, ranges.shapes(), only=Kind.TYPED)
     wings = smile.traits(pool.quantiles[None])[smile.LEFT_WING][0]
@@ -111,7 +100,11 @@ def draw_typed_baskets(generator: Generator, ranges: SmileRanges, count: int) ->
         level = min(generator.choice(pool.total_vols, 2))
         total_vols = level * np.exp(generator.choice([0.0, 0.1, 0.2, 0.3]) * generator.uniform(-1.5, 1, assets))
         quantiles = pool.pick(generator, np.full(assets, Kind.TYPED), total_vols, alike=generator.random() < 0.5)
-        return quantiles, _draw_desk_correlation(generator, ranges, assets), baskets.draw_weights(generator, total_vols)
+        return (
+            quantiles,
+            baskets.draw_desk_correlation(generator, ranges, assets),
+            baskets.draw_weights(generator, total_vols),
+        )
 
     return _in_batches(generator, ranges, draw_basket)
 

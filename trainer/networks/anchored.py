@@ -2,12 +2,14 @@
 
 import numpy as np
 import torch
+from scipy.interpolate import CubicSpline
 from torch import Tensor, nn
 from torch.nn.functional import linear
 
+from trainer.family import Shapes
 from trainer.networks.architecture import Architecture
 from trainer.networks.mixture import MixtureNetwork, Output
-from xlmdn.pricing.network.features.conditional import LEVELS, LOCATIONS, LOG_WIDTHS
+from xlmdn.arrays import Array
 
 _CORRECTION = 0.2  # the size of a change to a component, for an output of order 1
 _CRITIC_WIDTH = 64
@@ -25,12 +27,13 @@ class AnchoredNetwork(MixtureNetwork):
     anchors: Tensor
     prior: Tensor
 
-    def __init__(self, architecture: Architecture, basket_features: int, asset_features: int) -> None:
-        super().__init__(architecture, basket_features, asset_features)
-        levels = np.linspace(LEVELS[0], LEVELS[-1], self.components) if self.components > 1 else np.zeros(1)
-        between = torch.tensor(np.array([np.interp(levels, LEVELS, unit) for unit in np.eye(len(LEVELS))]).T)
-        anchors = torch.zeros(3, self.components, basket_features)
-        anchors[1, :, LOCATIONS], anchors[2, :, LOG_WIDTHS] = between, between
+    def __init__(self, architecture: Architecture, shapes: Shapes, given: Array) -> None:
+        """`basket` starts with a lognormal for each level in `given`: all their log means, then their log widths."""
+        super().__init__(architecture, shapes)
+        levels = np.linspace(given[0], given[-1], self.components) if self.components > 1 else np.zeros(1)
+        count, between = len(given), torch.tensor(CubicSpline(given, np.eye(len(given)))(levels))
+        anchors = torch.zeros(3, self.components, shapes["basket"][0])
+        anchors[1, :, :count], anchors[2, :, count : 2 * count] = between, between
         prior = torch.zeros(3, self.components)
         prior[0] = torch.tensor(-0.5 * levels**2)
         self.register_buffer("anchors", anchors.flatten(0, 1))

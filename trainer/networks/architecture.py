@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from trainer.family import Learner
+from trainer.family import Learner, Shapes
 from xlmdn.errors import InputError
 
 
@@ -10,7 +10,6 @@ from xlmdn.errors import InputError
 class Architecture:
     width: int = 160
     layers: int = 4  # hidden layers of the main network
-    asset_width: int = 32  # of the network that reads each asset
     components: int = 16
 
     def __post_init__(self) -> None:
@@ -20,7 +19,14 @@ class Architecture:
                 raise InputError(f"network.{field.name} is {value}. Give a whole number from 1 to 2048.")
 
 
-def learner(architecture: Architecture, shapes: dict[str, tuple[int, ...]]) -> Learner:
+@dataclass(frozen=True)
+class PooledArchitecture(Architecture):
+    """For feature sets in which each asset has features of its own."""
+
+    asset_width: int = 32  # of the network that reads them
+
+
+def learner(architecture: Architecture, shapes: Shapes) -> Learner:
     from trainer.networks.mixture import MixtureNetwork  # late, so that generating data does not load torch
 
-    return MixtureNetwork(architecture, shapes["basket"][0], shapes["assets"][0])
+    return MixtureNetwork(architecture, shapes)

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import hardtanh, linear, silu
+from torch.nn.functional import linear, silu
 
-from trainer.networks.architecture import Architecture
+from trainer.family import Shapes
+from trainer.networks.architecture import Architecture, PooledArchitecture
+from trainer.networks.black import black_prices
 from xlmdn.pricing.network.features.base import FORWARD_SHARE_COLUMN, RISK_SHARE_COLUMN
 
 _POOLS = (FORWARD_SHARE_COLUMN, RISK_SHARE_COLUMN)  # the assets are averaged with each of these as weights
@@ -55,9 +57,9 @@ class Squash(nn.Module):
         self.scale.copy_(1 / squashed.std(dim=0).clamp(min=0.3))
 
     def forward(self, features: Tensor) -> Tensor:
-        if not self.training:
-            return torch.asinh(linear(features, torch.diag(self.gain), self.offset))
         scaled = features * self.gain + self.offset
+        if not self.training:
+            return torch.asinh(scaled)
         return (scaled.abs() + (scaled * scaled + 1).sqrt()).log().copysign(scaled)  # asinh, ten times as fast
 
     def into(self, layer: nn.Linear, inputs: Tensor) -> Tensor:
@@ -68,37 +70,46 @@ class Squash(nn.Module):
 
 
 class MixtureNetwork(nn.Module):
-    """A small network reads each asset; its outputs are pooled and join the basket's features in a residual one.
+    """A residual network reads the basket's features. Where the assets have their own, a small one reads each asset
+    first, and its outputs are pooled.
 
     A critic reads the last layer and estimates the price error, so that the pricer can pass on the hardest baskets.
     """
 
-    input_names: tuple[str, ...] = ("basket", "assets")
     error_quantile = 0.8  # of a basket's worst price error, which the critic learns
     pools: Tensor
 
-    def __init__(self, architecture: Architecture, basket_features: int, asset_features: int) -> None:
+    def __init__(self, architecture: Architecture, shapes: Shapes) -> None:
         super().__init__()
-        width, asset_width, self.components = architecture.width, architecture.asset_width, architecture.components
-        self.squash_basket, self.squash_assets = Squash(basket_features), Squash(asset_features)
-        self.asset_first, self.asset_last = nn.Linear(asset_features, asset_width), nn.Linear(asset_width, asset_width)
-        self.first = nn.Linear(basket_features + len(_POOLS) * asset_width, width)
+        self.input_names: tuple[str, ...] = tuple(name for name in ("basket", "assets") if name in shapes)
+        width, self.components, inputs = architecture.width, architecture.components, shapes["basket"][0]
+        self.squash_basket = Squash(inputs)
+        if isinstance(architecture, PooledArchitecture):
+            columns, asset_width = shapes["assets"][0], architecture.asset_width
+            self.squash_assets = Squash(columns)
+            self.asset_first, self.asset_last = nn.Linear(columns, asset_width), nn.Linear(asset_width, asset_width)
+            self.register_buffer("pools", torch.eye(columns)[:, _POOLS])
+            inputs += len(_POOLS) * asset_width
+        self.first = nn.Linear(inputs, width)
         self.hidden = nn.ModuleList(nn.Linear(width, width) for _ in range(architecture.layers - 1))
         self.last = nn.Linear(width, 3 * self.components)
         self.critic_first, self.critic_last = nn.Linear(width, _CRITIC_WIDTH), nn.Linear(_CRITIC_WIDTH, 1)
-        self.register_buffer("pools", torch.eye(asset_features)[:, _POOLS])
         with torch.no_grad():  # start near a normal law, built of overlapping components
             places = torch.linspace(-2.2, 2.2, self.components)
             self.last.weight.mul_(0.1)
             self.last.bias.copy_(torch.cat((-0.8 * places**2, places, torch.full_like(places, -2.2))))
 
-    def forward(self, basket: Tensor, assets: Tensor) -> Tensor:
+    def forward(self, basket: Tensor, assets: Tensor | None = None) -> Tensor:
         """(rows, features) and (rows, n, features) give (rows, 4, components)."""
+        if assets is None:
+            return self._mixture(basket)
         weights = assets @ self.pools
         weights = weights / (weights.sum(dim=1, keepdim=True) + _LEAST_POOL)
         return self._mixture(basket, weights.transpose(1, 2) @ self._read(assets))
 
     def outputs(self, batch: dict[str, Tensor]) -> Tensor:
+        if "assets" not in batch:
+            return self._mixture(batch["basket"])
         assets, rows = batch["assets"], len(batch["basket"])
         owners = torch.repeat_interleave(batch["asset_count"].long())
         weights, read = assets @ self.pools, self._read(assets)
@@ -109,8 +120,10 @@ class MixtureNetwork(nn.Module):
     def _read(self, assets: Tensor) -> Tensor:
         return silu(self.asset_last(silu(self.squash_assets.into(self.asset_first, self.squash_assets(assets)))))
 
-    def _mixture(self, basket: Tensor, pooled: Tensor) -> Tensor:
-        inputs = torch.cat((self.squash_basket(basket), pooled.flatten(1)), dim=1)
+    def _mixture(self, basket: Tensor, pooled: Tensor | None = None) -> Tensor:
+        inputs = self.squash_basket(basket)
+        if pooled is not None:
+            inputs = torch.cat((inputs, pooled.flatten(1)), dim=1)
         state = silu(self.squash_basket.into(self.first, inputs))
         for layer in self.hidden:
             state = state + silu(layer(state))
@@ -127,7 +140,8 @@ class MixtureNetwork(nn.Module):
 
     def prepare(self, batch: dict[str, Tensor]) -> None:
         self.squash_basket.prepare(batch["basket"])
-        self.squash_assets.prepare(batch["assets"])
+        if "assets" in batch:
+            self.squash_assets.prepare(batch["assets"])
 
     def loss(self, batch: dict[str, Tensor]) -> Tensor:
         """Each scenario's price error, plus the likelihood of its bins, which shapes the density."""
@@ -170,29 +184,3 @@ class MixtureNetwork(nn.Module):
         deviation = batch["deviation"][:, None]
         central = (batch["log_strikes"] / deviation + 0.5 * deviation).abs() <= 2.5
         return 1e4 * (prices - batch["prices"]).abs()[central]
-
-
-def black_prices(
-    log_weights: Tensor, log_forwards: Tensor, deviations: Tensor, log_strikes: Tensor
-) -> tuple[Tensor, Tensor]:
-    """A mixture of lognormals, each field (rows, components), at rising strikes (rows, strikes).
-
-    Gives the puts struck below 1 and the calls above, and the probabilities between the strikes (rows, strikes + 1).
-    """
-    # Worked on (components, strikes, rows): the long axis goes last, where the processor vectorises.
-    weights, log_forwards, deviations = (
-        field.T.contiguous()[:, None] for field in (log_weights.exp(), log_forwards, deviations)
-    )
-    side = torch.where(log_strikes > 0, 1.0, -1.0).to(log_strikes)
-    scale = side.T.contiguous() * -(0.5**0.5)
-    distance = (log_forwards - 0.5 * deviations**2 - log_strikes.T.contiguous()) / deviations
-    in_the_money = 0.5 * (weights * _erfc(distance * scale)).sum(dim=0).T
-    held = 0.5 * (weights * log_forwards.exp() * _erfc((distance + deviations) * scale)).sum(dim=0).T
-    below = torch.where(side > 0, 1 - in_the_money, in_the_money)
-    ends = torch.zeros_like(below[:, :1]), torch.ones_like(below[:, :1])
-    return side * (held - log_strikes.exp() * in_the_money), below.diff(dim=1, prepend=ends[0], append=ends[1])
-
-
-def _erfc(values: Tensor) -> Tensor:
-    """Its gradient is an exponential, which is many times slower where it underflows."""
-    return torch.erfc(hardtanh(values, -8.0, 8.0))

@@ -53,7 +53,7 @@ class Curve:
             tenors, quotes = tenors[1:], quotes[1:]  # an average over no time constrains nothing
         self.tenors, self.quotes = tenors, quotes
         self.path = self.path_of(quotes)
-        self._last: tuple[Array | None, Array] = None, quotes
+        self._last: tuple[bytes | None, Array] = None, quotes
 
     @classmethod
     def flat(cls, quotes: Array) -> Self:
@@ -64,8 +64,8 @@ class Curve:
         """The integral of the instantaneous curve up to each maturity: (maturities, columns)."""
         if len(self.tenors) == 1:
             return maturity[:, None] * self.quotes
-        if (last := self._last)[0] is not maturity:  # forwards and discounting ask in turn
-            self._last = last = maturity, area(self.path, maturity)
+        if (last := self._last)[0] != (key := maturity.tobytes()):  # forwards and discounting ask in turn
+            self._last = last = key, area(self.path, maturity)
         return last[1]
 
     def select(self, assets: Array) -> Self:

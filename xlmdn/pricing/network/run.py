@@ -168,10 +168,12 @@ def _mixture(output: Array, features: Features, scenarios: Scenarios, total: Arr
     if features.lognormal is not None:
         locations[features.lognormal], deviations[features.lognormal] = 0.0, 1.0
     unit = lone(features.deviation[:, None, None])
-    growth, deviations = np.exp(locations * (-unit if features.mirrored else unit)), deviations * unit
+    logs, deviations = locations * (-unit if features.mirrored else unit), deviations * unit
     if features.centre is None:
+        growth = np.exp(logs)
         return Mixture(weights, growth * (lone(total[..., None]) / lone(growth @ weights.mT)), deviations)
-    return Mixture(weights, growth * np.exp(0.5 * deviations**2) * (total.T * features.centre).T[..., None], deviations)
+    centre = lone(total[..., None]) * lone(features.centre[:, None, None])
+    return Mixture(weights, centre * np.exp(logs + 0.5 * deviations * deviations), deviations)
 
 
 def network_for(scenarios: Scenarios, model: str | None) -> Network | None:

@@ -85,7 +85,10 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
     is_left = np.ones(len(points), bool)
     if _may_have_lines(scenarios) and points.shape[1] <= _FEW_POINTS and quantity not in ("density", "quantile"):
         for rows, block in _alike_blocks(scenarios):
-            holdings = fine_holdings(block)
+            try:
+                holdings = fine_holdings(block)
+            except InputError:  # below, each of these rows meets it again
+                continue
             factors, is_apt = _factors(holdings, is_price)
             if factors is not None:
                 rows = rows if is_apt is None else np.arange(len(points))[rows][is_apt]

@@ -43,6 +43,10 @@ class Features(NamedTuple):
     """(rows,): turns the estimated error, in basis points of the forward, into those that the range limits."""
 
 
+Describe = Callable[[Holdings, Array], Features]
+"""A feature set. It takes the holdings, and the share of each in the sum of their forwards: (rows, k), not negative."""
+
+
 def where_held(values: Array, shares: Array) -> Array:
     """Per-asset values (…, rows, n), with NaN for the assets that a row does not hold."""
     return np.where(shares > 0, values, np.nan) if any_outside(shares, _LEAST_SHARE, 2.0) else values

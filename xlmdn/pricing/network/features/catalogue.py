@@ -1,12 +1,9 @@
 """Every feature set by name, and which shipped network prices what."""
 
-from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
-from xlmdn.arrays import Array
-from xlmdn.pricing.holdings import Holdings
-from xlmdn.pricing.network.features.base import Features
+from xlmdn.pricing.network.features.base import Describe
 
 
 class FeatureSet(NamedTuple):
@@ -17,18 +14,18 @@ class FeatureSet(NamedTuple):
     takes_dates: bool = False  # whether a holding may be an asset on a fixing date
     refuses_outside: bool = False  # whether baskets outside the range are refused, even with engine=auto
 
-    def load(self) -> Callable[[Holdings, Array], Features]:
-        """It takes the holdings, and the share of each in the sum of their forwards: (rows, k), not negative."""
+    def load(self) -> Describe:
         return getattr(import_module(f"{__package__}.{self.module}"), self.function)
 
 
 # A model file names its feature set. Released entries never change meaning: a new layout gets a new version.
 FEATURE_SETS = {
     "term-1": FeatureSet("sum", ("term",), "term", takes_dates=True),
+    "term-2": FeatureSet("sum", ("term",), "term_anchors", takes_dates=True),
     "local-1": FeatureSet("sum", ("local",), "local"),
     "smile-1": FeatureSet("sum", ("smile",), "smile"),
     "smile-2": FeatureSet("sum", ("smile",), "conditional"),
-    "extreme-1": FeatureSet("extreme", ("term", "smile"), "extreme"),
+    "extreme-2": FeatureSet("extreme", ("term", "smile"), "extreme"),
     "paper-term-1": FeatureSet("sum", ("term",), "paper", "term_features", refuses_outside=True),
     "paper-local-1": FeatureSet("sum", ("local",), "paper", "local_features", refuses_outside=True),
 }

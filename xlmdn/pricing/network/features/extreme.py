@@ -1,4 +1,4 @@
-"""Feature set extreme-1, for the worst or best holding on term structures or smiles."""
+"""Feature set extreme-2, for the worst or best holding on term structures or smiles."""
 
 from functools import lru_cache, partial
 
@@ -13,10 +13,11 @@ from xlmdn.pricing.network.features.base import ASSET_COUNT, TOTAL_VOL, Features
 from xlmdn.pricing.network.features.extreme_law import Curves, Estimate, Lines, estimate
 from xlmdn.pricing.underlyings.extreme import BEST
 
-VOL_RATIO = "the ratio of the highest vol to the lowest"
+VOL_RATIO = "the ratio of one vol to another"
 RIVALRY = "the tie between the two main factors of the correlations"
 SHARP_SMILES = "the number of smiles with sharp peaks"
 _SHAPES = (SHARP_SMILES, smile.LEFT_WING, smile.RIGHT_WING, smile.RIGHT_REACH, smile.ROUGHNESS)
+_FLAT = dict.fromkeys(_SHAPES, np.zeros(1).view)
 _AT_ONCE = 200  # holdings: each takes hundreds of numbers, which should stay in the processor's cache
 _LEAST_DEVIATION = 1e-10
 _ABSENT = 1e3  # the log of a holding that takes no part, so far up that it is never the least
@@ -40,26 +41,24 @@ def features(holdings: Holdings, shares: Array) -> Features:
     else:
         log_shares = np.log(shares)
     logs = lines(log_shares, deviations, sign) if table is None else curves(log_shares, table, sign)
-    inputs, mean, deviation, rivalry = _in_parts(logs, correlation, sign)
+    basket, log_centre, deviation, rivalry = _in_parts(logs, correlation, sign)
 
-    deviations = where_held(deviations, shares)
-    widest, log_centre, lognormal = np.fmax.reduce(deviations, axis=1), sign * mean, None
-    if any_outside(widest, 2 * _LEAST_DEVIATION, np.inf) or any_outside(counts, 2, np.inf):
+    deviations, log_centre, lognormal = where_held(deviations, shares), sign * log_centre, None
+    if any_outside(deviations, 2 * _LEAST_DEVIATION, np.inf) or any_outside(counts, 2, np.inf):
+        widest = np.fmax.reduce(deviations, axis=1)
         lognormal = (widest < 2 * _LEAST_DEVIATION) | ((counts == 1) & (table is None))
         exact = sign * (sign * log_shares).min(axis=1) - 0.5 * widest**2
         log_centre, deviation = np.where(lognormal, exact, log_centre), np.where(lognormal, widest, deviation)
     centre = np.exp(log_centre)
 
-    extent[RIVALRY] = rivalry.view
-    extent[VOL_RATIO] = lambda: widest[:, None] / deviations
+    extent[ASSET_COUNT], extent[RIVALRY], extent[TOTAL_VOL] = counts.view, rivalry.view, deviations.view
+    extent[VOL_RATIO] = lambda: deviations[..., None] / deviations[:, None]
     if table is None:
-        extent |= {TOTAL_VOL: widest.view} | dict.fromkeys(_SHAPES, np.zeros(len(shares)).view)
+        extent |= _FLAT
     else:
         traits = _traits(table) if len(table) > 1 else _remembered_traits(table.tobytes())
         extent |= {name: partial(where_held, trait, shares) for name, trait in traits.items()}
-    return Features(
-        inputs, extent, deviation, lognormal, centre=centre, mirrored=sign < 0, error_unit=error_unit(centre * counts)
-    )
+    return Features({"basket": basket}, extent, deviation, lognormal, centre, sign < 0, error_unit(centre * counts))
 
 
 def _traits(table: Array) -> dict[str, Array]:
@@ -78,9 +77,7 @@ def _in_parts(logs: Lines | Curves, correlation: Array, sign: float) -> Estimate
         return estimate(logs, correlation, sign)
     parts = (slice(start, start + size) for start in range(0, rows, size))
     found = [estimate(type(logs)(*(field[part] for field in logs)), correlation[part], sign) for part in parts]
-    inputs, *others = zip(*found, strict=True)
-    joined = {name: np.concatenate([each[name] for each in inputs]) for name in inputs[0]}
-    return Estimate(joined, *map(np.concatenate, others))
+    return Estimate(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def lines(log_forwards: Array, deviations: Array, sign: float) -> Lines:

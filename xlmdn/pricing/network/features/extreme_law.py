@@ -8,28 +8,31 @@ The best holding is the least of the negated logs, so one network serves both di
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from xlmdn.arrays import Array, adder, lone
 from xlmdn.market.smile import SCORES
-from xlmdn.pricing.network.features.extreme_orthant import Factor, expand, fit_factor, off_diagonal
+from xlmdn.pricing.network.features.extreme_orthant import expand, fit_factor
 
-SPAN = np.r_[-4.75, -4.0, -3.375, -2.875, np.linspace(-2.375, 2.125, 13), 2.625, 3.25, 4.0]
+SPAN = np.r_[-5.5, -4.625, -3.875, -3.25, -2.75, np.linspace(-2.25, 2.25, 13), 2.75, 3.375, 4.25]
 """Roughly the normal scores of the levels."""
 
-LEVELS, EXCESS_SCORES = slice(0, len(SPAN)), slice(len(SPAN), 2 * len(SPAN))
-"""Columns of `basket`: the levels in deviations from the mean, and the normal score of each less that level."""
+LEVELS, FACTOR_SCORES, FIRST_SHIFTS, SECOND_SHIFTS = (slice(len(SPAN) * k, len(SPAN) * (k + 1)) for k in range(4))
+"""Columns of `basket`: the levels, in deviations from the centre, and their `Expansion`."""
 
 _AT_SPAN = np.searchsorted(SCORES, SPAN - 1e-9)
-_LOW, _MIDDLE, _HIGH = 5, 10, 15  # places in SPAN
-_DIFFERENCES = np.gradient(np.eye(len(SPAN)), axis=1)
-_SOFTNESS = 0.5 * np.exp(0.25 * SPAN - 0.02 * SPAN**2)
+_MIDDLE = int(np.searchsorted(SPAN, 0.0))
+_DEVIATION = (np.sign(SPAN) * (np.abs(SPAN) == 1.5) / 3)[:, None]  # from quantiles at SPAN
+_NEARNESS = np.exp(-0.5 * (SPAN[:, None] - SPAN) ** 2)
+# From quantiles to the softness of their minimum, negated: a fifth of their slope nearby.
+_SOFTNESS = -0.2 * np.array(np.gradient(np.eye(len(SPAN)), SPAN, axis=1)) @ (_NEARNESS / _NEARNESS.sum(axis=0))
+_IMPORTANCE = (np.exp(-0.5 * SPAN**2) / ndtr(SPAN) ** 0.5)[:, None]  # from an asset's chances of being below the levels
+_PAIRED = 4  # traits
 _STEP = SCORES[1] - SCORES[0]
 _FOUR = np.arange(4)[:, None, None, None]
 _FIRST_OF_FOUR = np.arange(-2, len(SCORES) - 3).clip(0)  # entries of a table, by the place of the next one up
 # Fourth differences, a quarter of a score apart, under the normal density.
 _RIPPLES = np.diff(np.eye(len(SCORES))[:, ::2], 4) * np.exp(-0.5 * SCORES[4:-4:2] ** 2)
-_SELF_CONTEST = 1 / 1001  # keeps the softness finite where one asset has no rival
-_FARTHEST = 12.0  # threshold
 
 
 class Lines(NamedTuple):
@@ -84,66 +87,46 @@ class Curves(NamedTuple):
 class Estimate(NamedTuple):
     """The law of the least log."""
 
-    inputs: dict[str, Array]
-    mean: Array  # (rows,)
-    deviation: Array  # (rows,)
+    basket: Array  # (rows, features), for the network
+    centre: Array  # (rows,), near its median
+    deviation: Array  # (rows,), near its standard deviation
     rivalry: Array  # (rows,), as in Factor
 
 
 def estimate(logs: Lines | Curves, correlation: Array, sign: float) -> Estimate:
     """`sign` is −1 where the logs are negated. Below, arrays are (rows, 1 or n, 1 or n or levels)."""
     quantiles = logs.quantiles()
-    rows, count, _ = quantiles.shape
-    ones = adder(count)
-    medians = quantiles[..., _MIDDLE, None]
-    deviations = (quantiles[..., _HIGH, None] - quantiles[..., _LOW, None]) / (SPAN[_HIGH] - SPAN[_LOW])
+    deviations = quantiles @ _DEVIATION
+    levels, deviation = _spanning_levels(quantiles, deviations, correlation)
+    thresholds = logs.scores(levels)
+    importance = ndtr(thresholds) @ _IMPORTANCE
+    importance /= lone(adder(importance.shape[1]).T @ importance)
+    factor = fit_factor(correlation, importance)
+    found = expand(factor, thresholds)
 
-    # Roughly each asset's chance of being the least, from its contests with each other one.
-    products, gaps, unlike = deviations * deviations.mT, deviations - deviations.mT, 1.002 - correlation
-    apart = products * unlike  # half the variance of the gap between two logs, were their vols alike
-    odds = (medians - medians.mT) / np.sqrt((2 * apart + gaps * gaps + 0.05 * products) / 1.2**2)
-    chances = 1 / (np.exp(np.minimum(odds, 60.0)) @ ones)
-    chances /= lone(ones.T @ chances)
-
-    # The levels are a soft minimum of the assets' quantiles, as soft as the contenders move apart.
-    pairs = off_diagonal(count, _SELF_CONTEST)
-    softness = (
-        2 * lone(chances.mT @ (pairs * apart) @ chances) / lone(chances.mT @ pairs @ chances)
-    ) ** 0.5 * _SOFTNESS
-    least = np.minimum.reduce(quantiles, axis=1, keepdims=True)
-    leads = np.exp((least - quantiles) / softness)
-    contenders = ones.T @ leads
-    log_contenders = np.log(contenders)
-    levels = least - softness * log_contenders
-    leads /= contenders
-
-    thresholds = np.minimum(np.maximum(logs.scores(levels), -_FARTHEST), _FARTHEST)
-    factor = fit_factor(correlation, chances)
-    alone, shifts = expand(factor, thresholds)
-    shifts /= np.sqrt(1 + 4 * adder(2).T @ (shifts * shifts))  # the series may diverge in the far tails
-    scores = alone - adder(2).T @ shifts
-
-    masses = np.exp(-0.5 * scores * scores) * np.hypot(scores @ _DIFFERENCES, 0.01)
-    masses /= lone(masses @ adder(len(SPAN)))
-    mean = levels @ masses.mT
-    levels -= lone(mean)
-    deviation = np.sqrt((levels * levels) @ masses.mT)
-    levels /= lone(deviation)
-
-    sizes = (sign * deviation, log_contenders[..., _MIDDLE, None])
-    basket = (levels, scores - levels, *sizes, shifts[..., 3:-1:2].reshape(rows, 1, -1))
-    widths = np.concatenate((deviations, logs.ripples()), axis=2) / lone(deviation)
-    assets = _assets(chances, leads, widths, thresholds, unlike, factor)
-    inputs = {"basket": np.concatenate(basket, axis=2, dtype=np.float32)[:, 0], "assets": assets}
-    return Estimate(inputs, mean[:, 0, 0], deviation[:, 0, 0], factor.rivalry[:, 0, 0])
+    # The network sees the assets through their traits' means, and the means of their products with the first few.
+    centre, unit, residual = levels[..., _MIDDLE, None], lone(deviation), factor.residual
+    triangles = (residual @ (importance * residual) * residual) @ importance
+    aligned = factor.loadings * lone(importance.mT @ factor.loadings)  # the same for either sign of the factor
+    others = (importance, aligned, triangles, thresholds[..., 3::5], logs.ripples() / unit)
+    traits = np.concatenate((factor.own, deviations / unit, *found.couplings, *others), axis=2)
+    products = (importance * traits[..., :_PAIRED]).mT @ traits
+    pooled = (importance.mT @ traits, products.reshape(len(levels), 1, -1))
+    law = ((levels - lone(centre)) / unit, found.scores, found.first, found.second, sign * deviation)
+    basket = np.concatenate((*law, *pooled), axis=2, dtype=np.float32)
+    return Estimate(basket[:, 0], centre[:, 0, 0], deviation[:, 0, 0], factor.rivalry[:, 0, 0])
 
 
-def _assets(chances: Array, leads: Array, widths: Array, thresholds: Array, unlike: Array, factor: Factor) -> Array:
-    """Each asset's part: (rows, n, features). The network pools by the first column and by the fourth."""
-    residual = factor.residual
-    coupled = residual @ (chances * residual)
-    couplings = (residual, residual * residual, coupled * residual, coupled * coupled, np.sqrt(unlike))
-    aligned = factor.loadings * lone(chances.mT @ factor.loadings)  # the same for either sign of the factor
-    columns = (chances, widths, leads[..., _LOW : _HIGH + 1 : _HIGH - _LOW], aligned, factor.own)
-    by_level = thresholds[..., 2::5] - SPAN[2::5]
-    return np.concatenate((*columns, by_level, *(each @ chances for each in couplings)), axis=2, dtype=np.float32)
+def _spanning_levels(quantiles: Array, deviations: Array, correlation: Array) -> tuple[Array, Array]:
+    """Rough quantiles of the least log (rows, 1, levels), and its rough standard deviation (rows, 1, 1).
+
+    The least log is under any blend of two, and so are its quantiles. A blend of opposed assets hardly varies, so the
+    lowest blend also finds the sharp edge that they give the law.
+    """
+    medians = quantiles[..., None, _MIDDLE, None]
+    weights, narrowing = deviations.mT / (deviations + deviations.mT), np.sqrt(0.5 * correlation + 0.501)
+    halves = weights[..., None] * (medians + narrowing[..., None] * (quantiles[:, :, None] - medians))
+    blends = (halves + halves.swapaxes(1, 2)).reshape(len(quantiles), -1, len(SPAN))
+    least = np.minimum.reduce(blends, axis=1, keepdims=True)
+    softness = least @ _SOFTNESS
+    return softness * np.logaddexp.reduce(blends / softness, axis=1, keepdims=True), least @ _DEVIATION

@@ -14,17 +14,25 @@ from scipy.special import ndtr, ndtri
 
 from xlmdn.arrays import Array, adder, lone
 
-_LARGEST_LOADING = 0.995
+_LARGEST_LOADING = 0.98
 _LEAST_IMPORTANCE = 2e-4
-_NODES = 10
-_SIDES = np.array([[-1.0], [0.0], [1.0]])
+_NODES = 11  # odd, so that the middle one is the same for either sign of the factor
+_SIDES = np.array([-1.0, 0.0, 1.0])
 _REACH = 3.9 * np.abs(_SIDES)  # how far the nodes reach past a step in G, in units of b
-# From `_rule`'s three maxima to the nodes, their spacing, and the inner edges of the end cells, the last negated.
-_PLACES = np.linspace((-1.0, 1.0, 0.0), (0.0, -1.0, 1.0), _NODES)
-_STEP = _PLACES[1:2] - _PLACES[:1]
-_EDGES = _PLACES[:: _NODES - 1] * [[1], [-1]] + 0.5 * _STEP
+# From `_rule`'s three maxima to the nodes, and to the edges between them, which go on beyond both ends.
+_FIRST, _STEP = np.array([[-1.0], [1.0], [0.0]]), np.array([[1.0], [-2.0], [1.0]]) / (_NODES - 1)
+_PLACES, _EDGES = _FIRST + _STEP * np.arange(_NODES), _FIRST + _STEP * np.r_[np.arange(-1.5, _NODES + 1), 1e3]
+# From the chances below those edges to the nodes' own. The differences undo the blur of lumping a cell on its middle.
+_BELOW = np.eye(_NODES + 4)
+_SHARP = _BELOW[:, 2:-3] - np.diff(_BELOW[:, 1:-2], 2) / 24 + np.diff(_BELOW[:, :-1], 4) * 3 / 640
+_CELLS = np.diff(_SHARP, prepend=0.0, append=_BELOW[:, -1:])
+_SAMPLED = slice(7 * _NODES + _NODES // 2, None, 5 * _NODES)  # the middle node of a few levels
 _LEAST_CHANCE = 1e-9
+_NEARLY_ONES = np.full(_NODES, 1 - 2 * _LEAST_CHANCE)
+# NumPy's wrapper round this takes 5% of a price's time.
+_eigh = getattr(getattr(np.linalg, "_umath_linalg", None), "eigh_lo", np.linalg.eigh)
 _BELL = (2 * np.pi) ** -0.5
+_LOG_BELL = np.log(_BELL).item()
 
 
 class Factor(NamedTuple):
@@ -34,8 +42,17 @@ class Factor(NamedTuple):
     rivalry: Array  # (rows, 1, 1): the main component's variance, counted only as far as the next one ties with it
 
 
+class Expansion(NamedTuple):
+    """The normal score of 1 − P is `scores` less the two shifts, each (rows, 1, levels)."""
+
+    scores: Array  # under the factor alone
+    first: Array  # for the terms of first order in r
+    second: Array
+    couplings: tuple[Array, ...]  # each (rows, n, any): what every asset adds to those terms
+
+
 @cache
-def off_diagonal(count: int, on: float = 0.0) -> Array:
+def _off_diagonal(count: int, on: float = 0.0) -> Array:
     """Ones (count, count), with `on` along the diagonal."""
     return np.where(np.eye(count), on, 1.0)
 
@@ -47,58 +64,51 @@ def fit_factor(correlation: Array, importance: Array) -> Factor:
     r large. The loadings have either sign, and fade out as two components tie, so that what follows is continuous.
     """
     count = correlation.shape[1]
-    apart, scales = off_diagonal(count), np.sqrt(importance + _LEAST_IMPORTANCE)
-    others = correlation * apart
-    squares = others * others
-    typical = ((squares * squares) @ scales / (off_diagonal(count, 1e-9) @ scales) + 1e-12) ** 0.25
-    weighted = np.where(apart, others, typical) * (scales * scales.mT)
-    values, vectors = np.linalg.eigh(np.fmin(weighted, 2.0))  # one row of NaN would stop them all
-    largest, second = lone(values[:, -1:, None]), lone(values[:, -2:-1, None]) if count > 1 else 0.0
-    tie = np.maximum(second / largest, 0.0)
+    apart, scales = _off_diagonal(count, 1e-9), np.sqrt(importance + _LEAST_IMPORTANCE)
+    typical = ((correlation**4 * apart) @ scales / (apart @ scales)) ** 0.25
+    weighted = np.where(_off_diagonal(count), correlation, typical) * (scales * scales.mT)
+    values, vectors = _eigh(np.fmin(weighted, 2.0))  # one row of NaN would stop them all
+    largest = lone(values[:, -1:, None])
+    second = lone(values[:, -2:-1, None]) if count > 1 else 0 * largest
+    tie = (second + abs(second)) / (2 * largest)
     loadings = vectors[..., -1:] * (largest * (1 - tie**8)) ** 0.5 / scales
-    loadings = loadings * (1 + (loadings / _LARGEST_LOADING) ** 64) ** (-1 / 64)
+    loadings = np.minimum(np.maximum(loadings, -_LARGEST_LOADING), _LARGEST_LOADING)
     own = np.sqrt(1 - loadings * loadings)
     residual = (correlation - loadings * loadings.mT) * apart / (own * own.mT)
     return Factor(loadings, own, residual, values[:, -1:, None] * tie**16)
 
 
-def expand(factor: Factor, thresholds: Array) -> tuple[Array, Array]:
-    """For thresholds (rows, n, levels): the normal score of 1 − P under the factor alone (rows, 1, levels), and what
-    the terms of first and second order in r take from that score (rows, 2, levels)."""
+def expand(factor: Factor, thresholds: Array) -> Expansion:
+    """For thresholds (rows, n, levels). Below, arrays are (rows, 1 or n, levels × nodes)."""
     rows, count, levels = thresholds.shape
     loadings, own, residual, _ = factor
-    nodes, masses = _rule(factor, thresholds)
-    margins = (loadings / own * nodes).reshape(rows, count, _NODES, levels) - (thresholds / own)[:, :, None]
-    margins = np.minimum(np.maximum(margins.reshape(rows, count, -1), -8.0), 8.0)
+    nodes, masses = _rule(factor, thresholds[..., None])
+    margins = (loadings[..., None] * nodes - thresholds[..., None]).reshape(rows, count, -1) / own
+    margins = np.maximum(margins, -8.0)
     chances = ndtr(margins)
-    masses = masses * np.multiply.reduce(chances, axis=1, keepdims=True)
+    masses *= np.multiply.reduce(chances, axis=1).reshape(masses.shape)
 
     fall = np.exp(-0.5 * margins * margins) * -_BELL / chances  # the slope of log Φ, negated
     bend = fall * (margins - fall)
-    field, halves = residual @ fall, 0.5 * adder(count).T
+    field, doubled, halves = residual @ fall, (0.5 * residual * residual) @ bend, 0.5 * adder(count).T
     first = halves @ (fall * field)  # one edge
-    second = halves @ (bend * (field * field + (0.5 * residual * residual) @ bend))  # a path of two, and a double edge
-    terms = np.concatenate((masses, masses * first, masses * (second + 0.5 * first * first)), axis=1)
-    sums = (adder(_NODES).T @ terms.reshape(rows, 3, _NODES, levels))[:, :, 0]
+    second = halves @ (bend * (field * field + doubled)) + 0.5 * first * first  # a path of two, and a double edge
 
-    # The same series, for the normal score.
-    score = -ndtri(sums[:, :1] * (1 - 2 * _LEAST_CHANCE) + _LEAST_CHANCE)
-    shifts = sums[:, 1:] * (np.exp(0.5 * score * score) / _BELL)
-    shifts[:, 1:] -= 0.5 * score * shifts[:, :1] ** 2
-    return score, shifts
+    # The same series, for the normal score. It may diverge in the far tails.
+    scores = ndtri((1 - _LEAST_CHANCE) - np.abs(masses @ _NEARLY_ONES))
+    masses *= np.exp(0.5 * scores * scores - _LOG_BELL)[..., None]
+    first, second = (np.vecdot(masses, terms.reshape(masses.shape)) for terms in (first, second))
+    first = np.tanh(first)
+    second = np.tanh(second - 0.5 * scores * first * first)
+    return Expansion(scores, first, second, (field[..., _SAMPLED], fall[..., _SAMPLED], doubled[..., _SAMPLED]))
 
 
 def _rule(factor: Factor, thresholds: Array) -> tuple[Array, Array]:
-    """Nodes on the factor and their probabilities, both (rows, 1, nodes × levels).
+    """Nodes on the factor and their probabilities, both (rows, 1, levels, nodes).
 
     An asset on its threshold puts the factor at at ± b, where G steps up or down. The nodes span those steps, so they
     close in as correlations near 1. An asset's reach shrinks by as much as its threshold trails the highest.
     """
     slopes, margins = 1 + factor.loadings[..., None] * _SIDES, factor.own[..., None] * _REACH
-    maxima = np.maximum.reduce(thresholds[:, :, None] * slopes + margins, axis=1)
-    nodes, step = _PLACES @ maxima, _STEP @ maxima
-    masses = np.exp(-0.5 * nodes * nodes) * (_BELL * step)
-    # The end nodes take the tails, with Sheppard's correction for the lumping of the rest.
-    masses[:, :: _NODES - 1] = ndtr(_EDGES @ maxima / np.sqrt(1 - step * step / 12))
-    masses /= adder(_NODES).T @ masses
-    return nodes.reshape(len(maxima), 1, -1), masses.reshape(len(maxima), 1, -1)
+    maxima = np.maximum.reduce(thresholds * slopes + margins, axis=1, keepdims=True)
+    return maxima @ _PLACES, ndtr(maxima @ _EDGES) @ _CELLS

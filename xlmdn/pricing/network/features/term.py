@@ -10,6 +10,9 @@ Paths are also taken with R in place of E, as the tails dominate E while R descr
 the basket's deviation, and none depends on the order or the number of the holdings.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from xlmdn.arrays import Array, adder, any_outside, lone
@@ -31,18 +34,43 @@ _MIDDLE_CONVEXITY = slice(-3, -2)  # of the sums, whose last block is the convex
 _BELOW_ONE = np.nextafter(1.0, 0.0).item()
 
 
+class Size(NamedTuple):
+    """What term-1 and term-2 share. Arrays are (rows, …, 1, 1), but for `pull`."""
+
+    pull: Array  # Cs: (rows, …, 1, k)
+    linear: Array  # sᵀCs
+    deviation: Array  # of the lognormal with the basket's variance
+    main_share: Array
+    riskless: Array | None
+
+    @classmethod
+    def of(cls, total: Array, share: Array) -> "Size":
+        """From C (rows, …, k, k) and s (rows, …, 1, k)."""
+        column, pull = share.mT, share @ total
+        linear, variance = pull @ column, np.log1p(share @ np.expm1(total) @ column)
+        if (is_riskless := riskless(variance)) is not None:
+            variance = np.maximum(variance, LEAST_VARIANCE)
+        return cls(pull, linear, np.sqrt(variance), linear / variance, is_riskless)
+
+    def features(
+        self, holdings: Holdings, shares: Array, inputs: dict[str, Array], own_variance: Callable[[], Array]
+    ) -> Features:
+        lognormal = self.riskless
+        if any_outside(shares, 0.0, _BELOW_ONE):
+            lognormal = (shares.max(axis=1) == 1) | (False if lognormal is None else lognormal)
+        extent = common_extent(holdings, shares)
+        extent[TOTAL_VOL] = lambda: where_held(np.sqrt(holdings.covariance.diagonal(0, 1, 2)), shares)
+        extent[MAIN_SHARE], extent[OWN_VARIANCE] = self.main_share.ravel, own_variance
+        return Features(inputs, extent, self.deviation.ravel(), lognormal)
+
+
 def features(holdings: Holdings, shares: Array) -> Features:
     """Below, arrays are (rows, 1 or factor levels, 1 or k)."""
     total, share = holdings.covariance, shares[:, None]
-    column, pull = share.mT, share @ total
-    linear = pull @ column
-    variance = np.log1p(share @ np.expm1(total) @ column)
-    if (lognormal := riskless(variance)) is not None:
-        variance = np.maximum(variance, LEAST_VARIANCE)
-    deviation = np.sqrt(variance)
-    unit = lone(deviation)
-    # Loadings on the main factor. A perfectly hedged basket has none, so they fade smoothly as `linear` falls to 0.
-    loading = pull / abs(0.9 * lone(linear) + 0.1 * unit * unit) ** 0.5
+    size = Size.of(total, share)
+    unit = lone(size.deviation)
+    # Loadings on the main factor. A perfectly hedged basket has none, so they fade smoothly as sᵀCs falls to 0.
+    loading = size.pull / abs(0.9 * lone(size.linear) + 0.1 * unit * unit) ** 0.5
     residual = total - loading.mT * loading
     spread = np.expm1(residual)
 
@@ -50,7 +78,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
     # which the tails dominate, and to first and second order in logs, which describe the bulk.
     relative, ones = share / unit, adder(shares.shape[1])
     given = np.exp(loading * (_FACTOR_LEVELS - 0.5 * loading))
-    mean = given @ column
+    mean = given @ share.mT
     scaled = given * relative / mean
     coupling, first_order, second_order = scaled @ spread, scaled @ residual, scaled @ (residual * residual)
     second, linear_second = scaled * coupling, scaled * first_order
@@ -60,24 +88,12 @@ def features(holdings: Holdings, shares: Array) -> Features:
     triangles = ones.T @ (loops @ loops * loops.mT)
     sums = np.concatenate((triangles, *cumulants, scaled * second_order, convexity), axis=1) @ ones
 
-    main_share = linear / variance
-    basket = (deviation, main_share, sums[:, :1], np.log(mean) / unit, sums[:, 1:])
+    basket = (size.deviation, size.main_share, sums[:, :1], np.log(mean) / unit, sums[:, 1:])
     own = np.sqrt(total.diagonal(0, 1, 2)[:, None])
     couplings = coupling[:, _LOW_AND_MIDDLE], first_order[:, _LOW_AND_MIDDLE], second_order[:, _MIDDLE]
     assets = (share, own, loading, relative * own, relative * loading, *couplings, triangles)
-    if any_outside(shares, 0.0, _BELOW_ONE):
-        lognormal = (shares.max(axis=1) == 1) | (False if lognormal is None else lognormal)
-    return Features(
-        {
-            "basket": np.concatenate(basket, axis=1, dtype=np.float32)[:, :, 0],
-            "assets": np.concatenate(assets, axis=1, dtype=np.float32).mT,
-        },
-        {
-            **common_extent(holdings, shares),
-            TOTAL_VOL: lambda: where_held(own[:, 0], shares),
-            MAIN_SHARE: lambda: main_share[:, 0, 0],
-            OWN_VARIANCE: lambda: abs(sums[:, _MIDDLE_CONVEXITY] * unit),
-        },
-        deviation[:, 0, 0],
-        lognormal,
-    )
+    inputs = {
+        "basket": np.concatenate(basket, axis=1, dtype=np.float32)[:, :, 0],
+        "assets": np.concatenate(assets, axis=1, dtype=np.float32).mT,
+    }
+    return size.features(holdings, shares, inputs, lambda: abs(sums[:, _MIDDLE_CONVEXITY] * unit))
