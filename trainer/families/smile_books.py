@@ -34,7 +34,7 @@ class Ranges(SmileRanges):
     assets: tuple[int, int] = (1, 50)
     maturity: tuple[float, float] = (0.0, 6.05)
     points: int = 1024
-    error_limit: float = 0.8
+    error_limit: float = 0.9
     vol: tuple[float, float] = (0.02, 1.2)
     total_vol: float = 1.25
     left_wing: tuple[float, float] = (-1.0, 3.3)
