@@ -112,9 +112,10 @@ class Recipe:
         """Itself, and then its second fit if it has one. Each has its own shards and checkpoint."""
         if not self.refine.scenarios or self.family.hardest is None:
             return [self]
-        data = replace(self.data, scenarios=self.refine.scenarios, test_scenarios=1)
+        data = replace(self.data, scenarios=min(self.refine.scenarios, self.data.scenarios), test_scenarios=1)
         fit = replace(self.fit, epochs=self.refine.epochs, learning_rate=self.refine.learning_rate)
-        return [self, Recipe(self.heading, data, self.family.hardest(self.ranges), self.network, fit, first=self)]
+        ranges = self.family.hardest(self.ranges)
+        return [self, replace(self, data=data, ranges=ranges, fit=fit, refine=Refine(), first=self)]
 
     @property
     def family(self) -> Family:

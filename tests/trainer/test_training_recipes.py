@@ -90,6 +90,10 @@ def test_a_history_is_found_beside_the_recipe_and_known_by_its_content(tmp_path)
     assert recipe.load(path).data_settings() != first.data_settings()
 
 
+def test_a_second_fit_shrinks_with_the_first():
+    assert [each.data.scenarios for each in recipe.load("extreme", ["data.scenarios=100"]).rounds()] == [100, 100]
+
+
 def test_the_plateau_schedule_cuts_the_rate_only_when_the_loss_stalls():
     loaded = recipe.load("paper-term-2", ["fit.plateau_epochs=2", "fit.plateau_gain=0.1", "fit.plateau_cut=0.5"])
     losses = [5.0, 4.0, 3.95, 3.99, 3.0, 3.1]

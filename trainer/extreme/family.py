@@ -1,6 +1,6 @@
 """Worst-of and best-of baskets, on term structures and on smiles."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from math import ceil
 
 import numpy as np
@@ -51,6 +51,13 @@ class Ranges(SmileRanges):
         baskets.require_range("smile_share", (self.smile_share, self.smile_share), 0, 1)
 
 
+@dataclass(frozen=True)
+class _NewNoteRanges(Ranges):
+    """For the second fit. Errors grow with σ√T, so no note has aged, and some are on near twins."""
+
+    only: str = "new notes"
+
+
 def _draw_count(generator: Generator, ranges: Ranges) -> int:
     """Large baskets are the hardest, so they are drawn more often than for sums."""
     counts = np.arange(ranges.assets[0], ranges.assets[1] + 1)
@@ -60,8 +67,14 @@ def _draw_count(generator: Generator, ranges: Ranges) -> int:
 
 def _draw_maturities(generator: Generator, ranges: Ranges, rows: int) -> Array:
     """With more short ones, as notes age."""
-    shorter = np.where(generator.random(rows) < 0.4, generator.random(rows), 1.0)
+    aged = 0.0 if isinstance(ranges, _NewNoteRanges) else 0.4
+    shorter = np.where(generator.random(rows) < aged, generator.random(rows), 1.0)
     return np.maximum(baskets.draw_maturities(generator, ranges, rows) * shorter, max(ranges.maturity[0], 1 / 365))
+
+
+def _draw_correlation(generator: Generator, ranges: Ranges, count: int) -> Array:
+    is_tight = isinstance(ranges, _NewNoteRanges) and generator.random() < 0.15
+    return (notes.draw_tight_correlation if is_tight else notes.draw_correlation)(generator, ranges, count)
 
 
 def _draw_quantiles(generator: Generator, ranges: Ranges, pool: smile_pool.Pool, total_vols: Array) -> Array:
@@ -94,7 +107,7 @@ def _draw_batch(
         [notes.draw_total_vols(generator, ranges.vol, ranges.total_vol, t, count) for t in maturities]
     )
     log_forwards = sign * np.array([notes.draw_log_forwards(generator, each) for each in total_vols])
-    correlation = np.array([notes.draw_correlation(generator, ranges, count) for _ in range(rows)])
+    correlation = np.array([_draw_correlation(generator, ranges, count) for _ in range(rows)])
     logs = extreme.curves(log_forwards, _draw_quantiles(generator, ranges, pool, total_vols), sign)
     basket, centre, deviation, _ = estimate(logs, correlation, sign)
 
@@ -156,12 +169,14 @@ def example(ranges: Ranges, generator: Generator) -> Scenarios:
     return Scenarios(market, maturity, np.ones((1, count)), WORST if generator.random() < _WORST_SHARE else BEST)
 
 
+def _hardest(ranges: Ranges) -> Ranges:
+    return _NewNoteRanges(**asdict(ranges))
+
+
 # Of 39,000 test prices above half a basis point, 11 past fifteen estimated errors were 5% off, and none that looked
 # negligible was short by more than 0.6 of one. Within the shape error, 999 baskets in 1,000 had every probability
 # right to half a point.
 _CAUTION = Caution(least_price=15.0, shape_error=15.0, worst_miss=0.6)
 # Near a tie the features' factor turns quickly, which leaves prices right but bends their gammas.
 _UNTIED = {extreme.RIVALRY: [0.0, 0.01]}
-FAMILY = Family(
-    "extreme-2", Ranges, Architecture, draw, trained_range, learner, example, shape_range=_UNTIED, caution=_CAUTION
-)
+FAMILY = Family("extreme-2", Ranges, Architecture, draw, trained_range, learner, example, _UNTIED, _CAUTION, _hardest)

@@ -49,6 +49,14 @@ def draw_correlation(generator: Generator, ranges: baskets.BasketRanges, count: 
     return baskets.within(ranges, loadings @ loadings.T)
 
 
+def draw_tight_correlation(generator: Generator, ranges: baskets.BasketRanges, count: int) -> Array:
+    """Near twins, such as one country's indices. The law has a kink where one overtakes another."""
+    own = generator.uniform(0.12, 0.4) * np.exp(generator.uniform(0, 0.4) * generator.normal(size=(count, 1)))
+    loadings = np.hstack((np.ones((count, 1)), own * np.eye(count), 0.5 * own * generator.normal(size=(count, 1))))
+    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
+    return baskets.within(ranges, loadings @ loadings.T)
+
+
 def _draw_mixed(generator: Generator, count: int) -> Array:
     """Assets of several classes, on a few factors with loadings of either sign."""
     factors = int(generator.choice([1, 2, 3, 4, count + 2], p=(0.15, 0.3, 0.3, 0.1, 0.15)))

@@ -42,16 +42,15 @@ def _fixed_maps(basket_features: int, components: int) -> dict[str, Array]:
         columns[:, FACTOR_SCORES] - columns[:, FIRST_SHIFTS] - columns[:, SECOND_SHIFTS],
     )
     (_, own_slopes, own_bends), (values, slopes, bends) = at(SPAN), at(middle + stretch * np.sinh(turns[:components]))
-    none = np.zeros_like(values)
+    none, roughness = np.zeros_like(values), np.diff(np.hstack((levels, scores)), 4)[:, ::2]
+    shifts, rest = columns[:, FIRST_SHIFTS.start : SECOND_SHIFTS.stop : 2], columns[:, SECOND_SHIFTS.stop :]
     return {
         "to_knots": np.hstack((scores - 0.5 * scores @ own_bends, levels)),
         "to_slopes": np.hstack((0.5**0.5 * scores @ own_slopes, 0 * levels)),
         "to_components": np.block(
             [[0.5**0.5 * values, none, slopes, none], [none, values + 0.5 * bends, none, slopes]]
         ),
-        "to_signs": np.hstack(
-            (np.diff(np.hstack((levels, scores)), 4)[:, ::2], columns[:, FIRST_SHIFTS.start : SECOND_SHIFTS.stop : 2])
-        ),
+        "to_signs": np.hstack((roughness, shifts, rest)),
     }
 
 
@@ -82,7 +81,7 @@ class ExtremeNetwork(MixtureNetwork):
         scores, locations, slopes = (knots @ fixed("to_components")).split((count, count, 2 * count), dim=1)
         rises, widths = (slopes.abs() + 1e-6).split(count, dim=1)
 
-        # Errors go as powers of the shifts, and of what is too rough for a spline, so the critic reads their logs.
+        # Errors go as powers of the deviation, the shifts and what is too rough for a spline, so the critic reads logs.
         signs = ((basket @ fixed("to_signs")).abs() + 1e-4).log()
         return Output(rises.log() - scores * scores, locations, widths, self._critic(torch.cat((state, signs), dim=1)))
 
