@@ -173,9 +173,8 @@ def _hardest(ranges: Ranges) -> Ranges:
     return _NewNoteRanges(**asdict(ranges))
 
 
-# Of 39,000 test prices above half a basis point, 11 past fifteen estimated errors were 5% off, and none that looked
-# negligible was short by more than 0.6 of one. Within the shape error, 999 baskets in 1,000 had every probability
-# right to half a point.
+# Of 35,000 test prices above half a basis point, these limits leave 4 that are 5% off. Within the shape error, 999
+# baskets in 1,000 have every probability right to half a point.
 _CAUTION = Caution(least_price=15.0, shape_error=15.0, worst_miss=0.6)
 # Near a tie the features' factor turns quickly, which leaves prices right but bends their gammas.
 _UNTIED = {extreme.RIVALRY: [0.0, 0.01]}
