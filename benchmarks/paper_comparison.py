@@ -16,7 +16,7 @@ from trainer.recipe import load as load_recipe
 from trainer.report.comparison import Comparison, Reference, network_law
 from trainer.report.findings import paper_baskets, single_rows
 from xlmdn.arrays import Array
-from xlmdn.pricing.engine import Settings
+from xlmdn.pricing.engine import Settings, law_of
 from xlmdn.pricing.laws.law import Law
 from xlmdn.pricing.laws.mixture import Mixture
 from xlmdn.pricing.measures.moments import moments
@@ -32,7 +32,10 @@ Method = Callable[[Scenarios], Law | str]
 
 def moment_matching(basket: Scenarios) -> Law:
     """The lognormal with the basket's mean and variance: exact for term structures, simulated for local vol."""
-    mean, deviation = moments(basket, Settings("simulation"))[:2]
+    settings = Settings("simulation")
+    # `moments` refuses a heavy tail for its kurtosis, which is not needed here.
+    exact = basket.market.vols.kind == "term"
+    mean, deviation = (moments(basket, settings) if exact else law_of(basket, settings).moments()[0])[:2]
     return Mixture(*(np.full((1, 1, 1), value) for value in (1.0, mean, np.sqrt(np.log1p((deviation / mean) ** 2)))))
 
 

@@ -173,9 +173,9 @@ def _hardest(ranges: Ranges) -> Ranges:
     return _NewNoteRanges(**asdict(ranges))
 
 
-# Of 35,000 test prices above half a basis point, these limits leave 4 that are 5% off. Within the shape error, 999
-# baskets in 1,000 have every probability right to half a point.
-_CAUTION = Caution(least_price=15.0, shape_error=15.0, worst_miss=0.6)
+# Of 35,000 test prices above half a basis point, these limits leave 4 that are 5% off. A barrier pays a probability's
+# error times its jump, and past this shape error a heavy left wing can put that probability 50 basis points off.
+_CAUTION = Caution(least_price=15.0, shape_error=1.0, worst_miss=0.6)
 # Near a tie the features' factor turns quickly, which leaves prices right but bends their gammas.
 _UNTIED = {extreme.RIVALRY: [0.0, 0.01]}
 FAMILY = Family("extreme-2", Ranges, Architecture, draw, trained_range, learner, example, _UNTIED, _CAUTION, _hardest)

@@ -25,6 +25,7 @@ _JUMP_GAP = 0.01  # of the standard deviation, either side of a jump
 _BLUR = 1e-24  # a variance that puts a certain basket on both sides of a strike that it ends on
 _BUDGET = 2**22  # normals
 _KERNEL = 0.1  # in normal scores of the underlying, at 2¹⁶ points
+_JUMP_WIDENING = 3.0  # of that kernel, for a jump's second derivative, whose noise goes as the width to the power −1.5
 _FEW_KNOTS, _TABLE_SIZE, _TABLE_ENDS = 8, 2048, 256  # the last are the outermost levels, which lie far apart
 
 
@@ -166,5 +167,9 @@ class _RoundedPayoff(NamedTuple):
             below, density = normal + score * bell, (3 - score**2) * bell / width
             amounts += kink * ((knot - levels) * normal + width * bell) - jump * below
             first += jump * density - kink * below
-            second += kink * density + jump * score * (5 - score**2) * bell / width**2
+            second += kink * density
+            if jump:
+                wide = ((knot - levels) / (_JUMP_WIDENING * width)).clip(-30, 30)
+                bend = wide * (5 - wide**2) * np.exp(-0.5 * wide**2) / np.sqrt(8 * np.pi)
+                second += jump * bend / (_JUMP_WIDENING * width) ** 2
         return amounts, first, second
