@@ -23,6 +23,7 @@ from xlmdn.pricing.measures.moments import moments
 from xlmdn.pricing.network.model_file import shipped_names
 from xlmdn.pricing.network.run import load
 from xlmdn.pricing.scenarios import Scenarios
+from xlmdn.pricing.simulation.run import is_lognormal_sum
 
 RECIPES = {"paper-term-2": "term", "paper-term-3": "term", "paper-term-4": "term", "paper-local": "local"}
 SEED = 77
@@ -34,7 +35,7 @@ def moment_matching(basket: Scenarios) -> Law:
     """The lognormal with the basket's mean and variance: exact for term structures, simulated for local vol."""
     settings = Settings("simulation")
     # `moments` refuses a heavy tail for its kurtosis, which is not needed here.
-    exact = basket.market.vols.kind == "term"
+    exact = is_lognormal_sum(basket)
     mean, deviation = (moments(basket, settings) if exact else law_of(basket, settings).moments()[0])[:2]
     return Mixture(*(np.full((1, 1, 1), value) for value in (1.0, mean, np.sqrt(np.log1p((deviation / mean) ** 2)))))
 

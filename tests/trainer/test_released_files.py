@@ -83,4 +83,4 @@ def test_a_released_command_carries_on_in_the_folder_that_it_began(name, tmp_pat
 @pytest.mark.parametrize(("more", "features"), [((), "term-2"), (("network.asset_width=8",), "term-1")])
 def test_a_new_folder_gets_the_shipped_recipe_unless_a_setting_is_only_the_released_ones(more, features, tmp_path):
     assert train("generate", "term", tmp_path, *FEW, *more) == 0
-    assert set(feature_sets(tmp_path)) == {features}
+    assert feature_sets(tmp_path) == [features]

@@ -53,8 +53,7 @@ def draw_tight_correlation(generator: Generator, ranges: baskets.BasketRanges, c
     """Near twins, such as one country's indices. The law has a kink where one overtakes another."""
     own = generator.uniform(0.12, 0.4) * np.exp(generator.uniform(0, 0.4) * generator.normal(size=(count, 1)))
     loadings = np.hstack((np.ones((count, 1)), own * np.eye(count), 0.5 * own * generator.normal(size=(count, 1))))
-    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
-    return baskets.within(ranges, loadings @ loadings.T)
+    return baskets.within(ranges, baskets.correlation_of(loadings))
 
 
 def _draw_mixed(generator: Generator, count: int) -> Array:
@@ -63,6 +62,4 @@ def _draw_mixed(generator: Generator, count: int) -> Array:
     common = generator.normal(size=(count, factors)) * generator.uniform(0.4, 1, factors)
     common[:, 0] += generator.choice([0.0, 0.5, 1.0, 1.5])
     own = generator.uniform(0.5, 1.4) * generator.uniform(0.5, 1.3, count)
-    loadings = np.hstack((common, np.diag(own)))
-    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
-    return loadings @ loadings.T
+    return baskets.correlation_of(np.hstack((common, np.diag(own))))

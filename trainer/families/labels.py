@@ -10,7 +10,6 @@ from trainer.families.sampling import sobol_normals
 from trainer.family import Bounds, Shard
 from xlmdn.arrays import Array
 from xlmdn.pricing.network.features.base import Features
-from xlmdn.pricing.scenarios import Scenarios
 
 STRIKES = 24
 PRECISE_FACTOR = 16  # times more points for the labels that measure a finished model
@@ -36,11 +35,6 @@ class Normals:
         start = points * self._generator.integers(scramble.shape[1] // points)
         signs: Array = (2 * self._generator.integers(2, size=(dimensions, 1)) - 1).astype(precision)
         return scramble[:dimensions, start : start + points] * signs
-
-
-def forward_shares(scenarios: Scenarios) -> Array:
-    forwards = scenarios.forwards()
-    return forwards / forwards.sum(axis=1, keepdims=True)
 
 
 def draw_strikes(generator: Generator, features: Features) -> Array:

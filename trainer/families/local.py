@@ -104,7 +104,7 @@ def compiled_walk(shocks: Array, log_forward: Array, parameters: Array, shift: A
 
 
 def label(scenarios: Scenarios, strikes: Array, normals: labels.Normals, points: int, steps: int) -> Array:
-    shares = labels.forward_shares(scenarios)
+    shares = holdings_of(scenarios).shares()
     # The factors are ordered for the average basket, as all of them share the paths.
     average = Scenarios(scenarios.market, scenarios.maturity[:1], scenarios.weights.mean(axis=0, keepdims=True))
     drawn = normals.take(points, steps * shares.shape[1], np.float32)
@@ -120,7 +120,8 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
     def batches() -> Iterator[labels.Labelled]:
         while True:
             scenarios = example(ranges, generator)
-            features = local.features(holdings_of(scenarios), labels.forward_shares(scenarios))
+            holdings = holdings_of(scenarios)
+            features = local.features(holdings, holdings.shares())
             strikes = labels.draw_strikes(generator, features)
             yield features, strikes, label(scenarios, strikes, normals, points, steps)
 

@@ -71,6 +71,12 @@ def draw_maturities(generator: Generator, ranges: BasketRanges, rows: int) -> Ar
     return low + (high - low) * np.maximum(fractions, 1e-4)
 
 
+def correlation_of(loadings: Array) -> Array:
+    """From each asset's loadings (n, factors), of any scale: (n, n)."""
+    loadings = loadings / np.linalg.norm(loadings, axis=1, keepdims=True)
+    return loadings @ loadings.T
+
+
 def draw_correlation(generator: Generator, ranges: BasketRanges, count: int) -> Array:
     style = generator.random()
     if style < 0.14 and count > 1:
@@ -78,8 +84,7 @@ def draw_correlation(generator: Generator, ranges: BasketRanges, count: int) -> 
         matrix = flat + (1 - flat) * np.eye(count)
     else:
         loadings = _angle_loadings(generator, count) if style < 0.44 else _factor_loadings(generator, count)
-        loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
-        matrix = loadings @ loadings.T
+        matrix = correlation_of(loadings)
     return within(ranges, matrix)
 
 

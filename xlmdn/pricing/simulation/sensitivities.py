@@ -162,14 +162,19 @@ class _RoundedPayoff(NamedTuple):
         amounts = after[-1] + slopes[-1] * (levels - knots[-1])
         first, second = np.full(len(levels), slopes[-1]), np.zeros(len(levels))
         for knot, width, kink, jump in zip(knots, self.widths, np.diff(slopes), after - before, strict=True):
-            score = ((knot - levels) / width).clip(-30, 30)
-            bell, normal = np.exp(-0.5 * score**2) / np.sqrt(8 * np.pi), ndtr(score)
+            score, bell = _half_bell(knot - levels, width)
+            normal = ndtr(score)
             below, density = normal + score * bell, (3 - score**2) * bell / width
             amounts += kink * ((knot - levels) * normal + width * bell) - jump * below
             first += jump * density - kink * below
             second += kink * density
             if jump:
-                wide = ((knot - levels) / (_JUMP_WIDENING * width)).clip(-30, 30)
-                bend = wide * (5 - wide**2) * np.exp(-0.5 * wide**2) / np.sqrt(8 * np.pi)
-                second += jump * bend / (_JUMP_WIDENING * width) ** 2
+                score, bell = _half_bell(knot - levels, wide := _JUMP_WIDENING * width)
+                second += jump * score * (5 - score**2) * bell / wide**2
         return amounts, first, second
+
+
+def _half_bell(gaps: Array, width: float) -> tuple[Array, Array]:
+    """The gaps in widths, and half the normal density there."""
+    score = (gaps / width).clip(-30, 30)
+    return score, np.exp(-0.5 * score**2) / np.sqrt(8 * np.pi)
