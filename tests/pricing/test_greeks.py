@@ -146,3 +146,17 @@ def test_a_long_payoff_table_has_the_greeks_of_the_curve_that_it_traces():
     found = greeks(table, 1, [[1, 50]], 0.2, 0.4, 0, 0, 0, "combine=worst; engine=simulation")
     expected = np.exp(0.04) * np.array([2, 2, 0.004, -0.04 / 365])
     assert [found[name][-1] for name in ("Delta", "Gamma", "Vega", "Theta")] == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.parametrize("weight", [0.03, 0.01, 1e-3, 1e-4, 1e-7])
+def test_a_tiny_holding_has_the_delta_and_gamma_of_quadrature(weight):
+    vols = [0.4, 0.25]
+    found = greeks(1.02, 1, [[weight, 1]], [vols], 0.5, 0, 0, None, "engine=network")
+    # Given its own score, the tiny holding only lowers the strike of a call on the other.
+    scores = np.linspace(-8, 8, 2001)
+    holding, masses = weight * np.exp(0.4 * scores - 0.08), norm.pdf(scores) * (scores[1] - scores[0])
+    strike, rest = 1.02 - holding, 0.25 * 0.75**0.5
+    lower = (0.125 * scores - 0.5 * 0.25**2 - np.log(strike)) / rest
+    assert found["Delta"][0] == pytest.approx(masses @ (holding * norm.cdf(lower)), rel=0.002)
+    gamma = masses @ (holding**2 * norm.pdf(lower) / (strike * rest))
+    assert found["Gamma"][0] == pytest.approx(gamma, rel=0.01, abs=0)

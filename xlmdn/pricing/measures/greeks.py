@@ -20,8 +20,11 @@ _VOL_BUMP = _RATE_BUMP = 0.002
 _EIGENVALUE_BUMP = 0.004  # how far a correlation bump may move an eigenvalue
 # Spots move the basket by a tenth of its deviation, far above float32 noise. Five-point stencils remove the bias.
 _SPOT_BUMP, _LEAST_SPOT_BUMP, _MOST_SPOT_BUMP = 0.1, 1e-5, 0.12
-_SPOT_STEPS = np.array([-2.0, -1.0, 1.0, 2.0])
-_FIRST_DERIVATIVE, _SECOND_DERIVATIVE = np.array([[1.0, -8.0, 8.0, -1.0], [-1.0, 16.0, 16.0, -1.0]]) / 12
+# A tiny holding of a sum cannot fall far enough for that, so its spot only rises, by a multiple of itself.
+_TINY, _RISE = 0.06, 0.02  # its share of the basket, and each rise's, in the basket's deviations
+_SPOT_STEPS = np.array([[-2.0, -1.0, 1.0, 2.0], [1.0, 2.0, 3.0, 4.0]])
+# From the changes in price at either set of steps to the first and second derivatives: (2, 2, 4).
+_STENCILS = np.linalg.inv(_SPOT_STEPS[..., None] ** np.arange(1, 5))[:, :2] * np.array([[1.0], [2.0]])
 _FEW_ASSETS = 12  # beyond, the range is checked before the bumps are made
 _BATCH_SIZE = 4_000_000  # rows × assets² in one network call
 
@@ -85,7 +88,7 @@ def _require_finite_delta(base: Scenarios, settings: engine.Settings, payoff: Pa
 class _Plan(NamedTuple):
     """Which input each row bumps, in steps: the base, spots, vols, correlations, the rate, then a day's roll."""
 
-    spots: Array  # (rows, n + 1), the last column for all spots together
+    spots: Array  # (rows, n + 1, steps), 1 at the step taken; the last column is for all spots together
     vols: Array  # (rows, n)
     correlations: Array  # (rows, n, n)
     rate: Array  # (rows,)
@@ -95,7 +98,7 @@ class _Plan(NamedTuple):
 @lru_cache(maxsize=4)
 def _plan(count: int) -> _Plan:
     up_and_down = np.vstack((np.eye(count), -np.eye(count)))
-    spots = np.kron(_SPOT_STEPS[:, None], np.eye(count + 1))
+    spots = np.eye(4 * (count + 1)).reshape(-1, count + 1, 4)
     blocks = (spots, up_and_down, _crosses(up_and_down), np.array([1.0, -1.0]), np.array([1.0]))
     ends = 1 + np.cumsum([len(block) for block in blocks])
     fields = [np.zeros((ends[-1], *block.shape[1:])) for block in blocks]
@@ -132,8 +135,10 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _
     deviation = max(held @ (covariance + 0.5 * covariance**2) @ held, 0.0) ** 0.5
     shares = np.minimum([*(values[:, 0] / base.underlying.level(values)).tolist(), 1.0], 1.0)
     spot = np.minimum(np.maximum(_SPOT_BUMP * deviation / shares, _LEAST_SPOT_BUMP), _MOST_SPOT_BUMP)
+    is_tiny = (shares < _TINY * deviation) & (base.underlying.kind == "sum")
+    spot, sides = np.where(is_tiny, _RISE * deviation / shares, spot), is_tiny.astype(np.intp)
     step = _EIGENVALUE_BUMP / max(count - 1, 1) ** 0.5
-    shifts, moves = step * plan.correlations, plan.spots * spot
+    shifts, moves = step * plan.correlations, np.vecdot(plan.spots, _SPOT_STEPS[sides]) * spot
     # A nearly singular matrix is first drawn towards the identity, just enough that both bumps stay valid.
     if (shrinkage := _EIGENVALUE_BUMP - _least_eigenvalue(correlation.tobytes())) > 0:
         shifts += shrinkage * plan.correlations.any(axis=(1, 2), keepdims=True) * (np.eye(count) - correlation)
@@ -153,9 +158,10 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _
         prices[-1:] = later.discount() * payoff.mean(tomorrow.law)
     changes, by_spot = prices[1:] - prices[0], 4 * (count + 1)
     vol_up, vol_down, correlation_up, correlation_down = changes[by_spot:-3].reshape(4, -1)
+    first, second = np.vecdot(_STENCILS[sides], changes[:by_spot].reshape(-1, 1, 4)).T
     return _Derivatives(
-        _FIRST_DERIVATIVE @ changes[:by_spot].reshape(4, -1) / spot,
-        (deviation > 1e-12) * _SECOND_DERIVATIVE @ changes[:by_spot].reshape(4, -1) / spot**2,
+        first / spot,
+        (deviation > 1e-12) * second / spot**2,
         (vol_up - vol_down) / (2 * _VOL_BUMP),
         (correlation_up - correlation_down) / (2 * step),
         (changes[-3] - changes[-2]) / (2 * _RATE_BUMP),
