@@ -34,6 +34,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options.act(options)
     except InputError as error:
         return _fail(str(error))
+    except BrokenPipeError:
+        return _fail(f"Stopped, as the program that read the output has closed it. {_RESUME}")
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return _fail(f"The disk is full ({error.strerror}). Free some space. {_RESUME}")

@@ -102,6 +102,15 @@ def test_a_full_disk_is_named_and_loses_only_the_work_in_hand(finished, tmp_path
     assert (tmp_path / "model.onnx").read_bytes() == (unbroken / "model.onnx").read_bytes()
 
 
+def test_a_closed_output_is_not_blamed_on_the_folder(finished, tmp_path, capsys, monkeypatch):
+    def write(*_, **__):
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
+
+    monkeypatch.setattr("tqdm.tqdm.write", write)
+    assert train("run", finished[0], tmp_path) == 1
+    assert "the program that read the output has closed it" in capsys.readouterr().err
+
+
 def test_shards_do_not_depend_on_the_number_of_workers(finished, tmp_path):
     assert train("generate", finished[0], tmp_path, workers=3) == 0
     assert len(set(contents(tmp_path).values())) == 8
@@ -275,10 +284,10 @@ def test_a_second_fit_starts_from_the_first_and_is_the_one_exported(tmp_path, ca
     small = ("data.scenarios=64", "data.validation_scenarios=8", "data.test_scenarios=4", "refine.scenarios=16")
     small += ("ranges.assets=[2, 3]", "ranges.points=64", "ranges.error_limit=1e6", "network.width=8")
     small += ("fit.epochs=2", "fit.batch_size=16", "refine.epochs=1", "refine.learning_rate=1e-6")
-    assert train("run", "smile", tmp_path, *small) == 0
+    assert train("run", "extreme", tmp_path, *small) == 0
     assert "has changed" not in capsys.readouterr().out
     folders = (
-        storage.folder_for(tmp_path / "fits", each.fit_settings()) for each in recipe.load("smile", small).rounds()
+        storage.folder_for(tmp_path / "fits", each.fit_settings()) for each in recipe.load("extreme", small).rounds()
     )
     first, second = (checkpoint.load(folder).best_weights["hidden.0.weight"].numpy() for folder in folders)
     assert 0 < np.abs(second - first).max() < 1e-4 and first.any()
