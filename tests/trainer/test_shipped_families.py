@@ -71,6 +71,30 @@ def test_the_conditional_features_of_two_lognormals_hold_their_mean_and_variance
     assert widths == pytest.approx(np.sqrt(np.log1p(variances / means**2)), rel=2e-3)
 
 
+def test_the_conditional_features_follow_an_asset_that_may_lose_nearly_everything():
+    def level(score):
+        return (0.01 + norm.cdf(score, -0.9, 0.3)) * np.exp(0.2 * score)
+
+    count, forward = 20, norm.expect(level)
+    quantiles, correlation = np.tile(np.log(level(SCORES) / forward), (count, 1)), 0.5 + 0.5 * np.eye(count)
+    found = conditional.describe(quantiles[None], correlation[None], np.full((1, count), 1 / count))
+    basket, loading, unit = found.inputs["basket"][0], found.inputs["assets"][0, 0, 2], found.deviation[0]
+    # Any two assets, given the factor: a fine grid over their residuals.
+    grid, free = np.linspace(-6, 6, 401), 1 - loading**2
+    masses, coupling = norm.pdf(grid) / norm.pdf(grid).sum(), (0.5 - loading**2) / free
+    other = coupling * grid[:, None] + np.sqrt(1 - coupling**2) * grid
+    for place in range(5, 25, 3):
+        first, second = (
+            level(loading * conditional.LEVELS[place] + free**0.5 * each) / forward for each in (grid, other)
+        )
+        mean = masses @ first
+        variance = (masses @ first**2 + (count - 1) * (masses * first) @ second @ masses) / count - mean**2
+        variance += 1e-3 * np.expm1(unit**2)  # the floor on each width
+        assert np.exp(unit * basket[conditional.LOCATIONS][place]) == pytest.approx(mean, abs=5e-4)
+        width = unit * np.exp(basket[conditional.LOG_WIDTHS][place])
+        assert width == pytest.approx(np.sqrt(np.log1p(variance / mean**2)), rel=0.005)
+
+
 def test_the_term_features_hold_the_mean_and_variance_that_quadrature_finds_at_each_level():
     scenario = term.uneven_example(term.Ranges(assets=(2, 2)), np.random.default_rng(3)).rows(slice(1))
     holdings = holdings_of(scenario)

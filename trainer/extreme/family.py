@@ -85,7 +85,7 @@ def _draw_quantiles(generator: Generator, ranges: Ranges, pool: smile_pool.Pool,
         kinds = generator.choice(_KINDS, 1 if generator.random() < 0.6 else flat.shape[1])
         alike = generator.random() < 0.15
         quantiles[row] = pool.pick(generator, np.resize(kinds, flat.shape[1]), total_vols[row], alike)
-    allowed = smile_pool.within(ranges.shapes(), quantiles.reshape(-1, len(SCORES)))  # stretching may leave the range
+    allowed = ranges.allows(quantiles.reshape(-1, len(SCORES)))  # stretching may leave the range
     return np.where((allowed.reshape(total_vols.shape) & ~needs_finer_scores(quantiles))[..., None], quantiles, flat)
 
 
@@ -137,7 +137,7 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
     points, rows = (ranges.points * PRECISE_FACTOR, _ROWS // 10) if precise else (ranges.points, _ROWS)
     normals = Normals(generator, points, max(ranges.assets[1] - 1, 1))
     smiles = max(ceil(count / _ROWS_PER_SMILE), _FEWEST_TEST_SMILES if precise else _FEWEST_SMILES)
-    pool = smile_pool.draw_pool(generator, _draw_maturities(generator, ranges, smiles), ranges.vol, ranges.shapes())
+    pool = smile_pool.draw_pool(generator, _draw_maturities(generator, ranges, smiles), ranges)
     sizes = [min(rows, count - start) for start in range(0, count, rows)]
     batches = [_draw_batch(generator, ranges, pool, normals, points, size) for size in sizes]
     return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}, {}
@@ -162,7 +162,7 @@ def example(ranges: Ranges, generator: Generator) -> Scenarios:
     vols: TermStructure | Smiles = TermStructure(VolCurve.flat(levels))
     if generator.random() < ranges.smile_share:
         kind, years = _KINDS[generator.integers(len(_KINDS))], maturity.item()
-        vols = smile_pool.fit([smile_pool.draw_within(generator, kind, vol, years, ranges.shapes()) for vol in levels])
+        vols = smile_pool.fit([smile_pool.draw_within(generator, kind, vol, years, ranges) for vol in levels])
     spots = np.exp(notes.draw_log_forwards(generator, total_vols))
     correlation = notes.draw_correlation(generator, ranges, count)
     market = Market(baskets.names(count), spots, vols, correlation, no_rate, Carry(no_rate))

@@ -1,8 +1,9 @@
-"""Family smile-2: books of up to 50 smiles, labelled out to the ends of their wings."""
+"""Family smile-3: books of up to 50 smiles, labelled out to the ends of their wings."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from numba import njit
@@ -15,6 +16,7 @@ from trainer.markets import books
 from trainer.markets.smile_ranges import SmileRanges
 from trainer.networks.architecture import Architecture, PooledArchitecture
 from xlmdn.arrays import Array
+from xlmdn.market.smile import sharpness
 from xlmdn.pricing.dynamics.smile import FINE_SCORES, level_table
 from xlmdn.pricing.laws.mixture import Mixture
 from xlmdn.pricing.network.features import conditional
@@ -23,8 +25,9 @@ from xlmdn.pricing.network.model_file import UNHEDGED, Caution
 
 _STRIKE_SCORES = (-4.0, 4.4)
 _FAR_UP = np.searchsorted(FINE_SCORES, 3.5)
-_SHARPEST = 2.0  # beyond it the labels are biased, which the critic cannot see
+_SHARPEST = 3.5  # beyond it the labels are biased, which the critic cannot see
 _LEAST_MAIN_SHARE = 0.3
+_FEW = 8  # assets
 _USUAL_REACH, _MOST_POINTS = 1.8, 4  # a label has up to this many times more points than usual, or fewer
 _ROW_SPACING = 16  # in entries of a level table, which is one step of the quantiles behind it
 
@@ -33,27 +36,30 @@ _ROW_SPACING = 16  # in entries of a level table, which is one step of the quant
 class Ranges(SmileRanges):
     assets: tuple[int, int] = (1, 50)
     maturity: tuple[float, float] = (0.0, 6.05)
-    points: int = 1024
+    points: int = 2048
     error_limit: float = 0.9
     vol: tuple[float, float] = (0.02, 1.2)
     total_vol: float = 1.25
-    left_wing: tuple[float, float] = (-1.0, 3.3)
-    right_wing: tuple[float, float] = (-2.0, 1.9)
+    left_wing: tuple[float, float] = (-4.0, 2.2)
+    right_wing: tuple[float, float] = (-2.0, 2.3)
     right_reach: float = 6.0
-    roughness: float = 2.5
+    roughness: float = 3.3
+    typed_share: ClassVar[float] = 0.4
+
+    def traits(self, quantiles: Array) -> dict[str, Array]:
+        return conditional.traits(quantiles)
 
 
 @dataclass(frozen=True)
 class _TypedRanges(Ranges):
-    """Typed smiles beyond a year. Their heavy left wings give a small basket a second peak."""
-
     only: str = "typed"
+    typed_share: ClassVar[float] = 1.0
 
 
 def _draw_strikes(generator: Generator, found: conditional.Description) -> Array:
     """Mostly quantiles of the features' own mixture, which follow heavy wings; offset so that no gap goes unseen."""
     basket, unit = found.inputs["basket"][:, None].astype(float), np.maximum(found.deviation, 1e-6)[:, None, None]
-    bell = np.exp(-0.5 * conditional.LEVELS**2) + np.zeros_like(unit)
+    bell = np.exp(-0.5 * conditional.LEVELS**2) * np.gradient(conditional.LEVELS) + np.zeros_like(unit)
     means = np.exp(unit * basket[..., conditional.LOCATIONS])
     widths = unit * np.exp(basket[..., conditional.LOG_WIDTHS])
     places = (np.arange(labels.STRIKES) + generator.random(unit.shape[:2])) / labels.STRIKES
@@ -95,14 +101,16 @@ def _draw_row(
     return samplers.draw_copula(tables[row], correlation[row], drawn, compiled_levels)
 
 
-def _effort(tables: Array, main_share: Array) -> Array:
+def _effort(tables: Array, main_share: Array, peaks: Array) -> Array:
     """Each label's points, as a power of 2 from 1 to _MOST_POINTS²: (rows,).
 
-    Noise grows with the number of holdings, and with how far their right wings reach. Points would be wasted where the
-    main factor explains little, as the network's own error is then far larger.
+    Noise grows with the number of holdings, with how far their right wings reach, and with the sharpness of their
+    `peaks`. The critic would take it for the network's error. Points would be wasted where the main factor explains
+    little, as that error is then far larger.
     """
     reach = np.linalg.norm(tables[..., _FAR_UP] - tables[..., len(FINE_SCORES) // 2], axis=1)
-    need = {1: 0.0, 2: 0.15, 3: 0.5}.get(tables.shape[1], 1.0) * (main_share > _LEAST_MAIN_SHARE) * reach / _USUAL_REACH
+    need = {1: 0.0, 2: 0.1, 3: 0.25, 4: 0.5, 5: 0.7}.get(tables.shape[1], 1.0) * (main_share > _LEAST_MAIN_SHARE)
+    need = need * np.hypot(reach / _USUAL_REACH, 1.6 * np.sqrt(peaks))
     return 2 ** np.round(np.log2(np.clip(need * _MOST_POINTS, 1, _MOST_POINTS**2))).astype(int)
 
 
@@ -111,13 +119,12 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
     normals = labels.Normals(generator, _MOST_POINTS * points, ranges.assets[1])
 
     def batches() -> Iterator[labels.Labelled]:
-        draw_baskets = books.draw_typed_baskets if isinstance(ranges, _TypedRanges) else books.draw_baskets
-        for quantiles, correlation, shares in draw_baskets(generator, ranges, count):
+        for quantiles, correlation, shares in books.draw_baskets(generator, ranges, count, ranges.typed_share):
             found = conditional.describe(quantiles, correlation, shares)
             strikes = _draw_strikes(generator, found)
             # No put can tell a holding from one capped above its strike, whose mean is a far better control.
             tables = np.minimum(shares[..., None] * level_table(quantiles), 2 * strikes[:, -1:, None])
-            counts = points * _effort(tables, found.main_share) // _MOST_POINTS
+            counts = points * _effort(tables, found.main_share, np.vecdot(shares, sharpness(quantiles))) // _MOST_POINTS
             draw_row = partial(_draw_row, normals, counts, tables, correlation)
             yield Features(found.inputs, {}, found.deviation), strikes, labels.label_rows(strikes, draw_row)
 
@@ -135,11 +142,13 @@ def learner(architecture: Architecture, shapes: Shapes) -> Learner:
 
 
 def _hardest(ranges: Ranges) -> Ranges:
-    """With more points: heavy left wings add noise, which the critic would take for the network's error."""
-    return replace(_TypedRanges(**asdict(ranges)), points=min(4 * ranges.points, 2**17))
+    """A few typed smiles beyond a year, whose heavy left wings give the basket several peaks."""
+    fewest, most = ranges.assets
+    return replace(_TypedRanges(**asdict(ranges)), assets=(fewest, max(fewest, min(most, _FEW))))
 
 
+_SMOOTH = UNHEDGED | {conditional.SHARPNESS: [0.0, 1.5]}  # probabilities feel a peak more than prices do
 _CAUTION = Caution(least_price=20.0, shape_error=4.0)
 FAMILY = Family(
-    "smile-2", Ranges, PooledArchitecture, draw, trained_range, learner, books.example, UNHEDGED, _CAUTION, _hardest
+    "smile-3", Ranges, PooledArchitecture, draw, trained_range, learner, books.example, _SMOOTH, _CAUTION, _hardest
 )

@@ -1,6 +1,6 @@
 """Random books of smiles: quoted or typed by hand, with hedges and wild assets among them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,12 @@ from xlmdn.arrays import Array
 from xlmdn.market.carry import Carry
 from xlmdn.market.curves import Curve
 from xlmdn.market.market import Market
-from xlmdn.pricing.network.features import smile
+from xlmdn.market.smile import sharpness
 from xlmdn.pricing.scenarios import Scenarios
 
 _ROWS = 8  # baskets of one size that are described together
 _BASKETS_PER_SMILE, _LEAST_POOL, _EXAMPLE_POOL = 30, 40, 4
-_BASKETS_PER_TYPED_SMILE = 16
+_TYPED_CHANCES = [{Kind.TYPED: 0.55, Kind.HELD: 0.45}.get(kind, 0.0) for kind in Kind]
 _HEDGED, _WILD_BESIDE_CALM = 0.08, 0.08  # their chances
 
 
@@ -66,7 +66,7 @@ def _draw_count(generator: Generator, ranges: SmileRanges) -> int:
 def _draw_pool(generator: Generator, ranges: SmileRanges, size: int) -> Pool:
     maturities = baskets.draw_maturities(generator, ranges, size) * generator.choice([0.5, 1.0, 1.0], size)
     maturities = np.maximum(maturities, max(ranges.maturity[0], 1 / 365))
-    return smile_pool.draw_pool(generator, maturities, ranges.vol, ranges.shapes())
+    return smile_pool.draw_pool(generator, maturities, ranges)
 
 
 def _draw_hedged_correlation(generator: Generator, ranges: SmileRanges, hedges: Array) -> Array:
@@ -76,46 +76,46 @@ def _draw_hedged_correlation(generator: Generator, ranges: SmileRanges, hedges: 
     return baskets.within(ranges, matrix)
 
 
-def draw_baskets(generator: Generator, ranges: SmileRanges, count: int) -> Iterator[tuple[Array, Array, Array]]:
-    """Endless batches of quantiles (rows, n, scores), correlations and shares, on a pool fit for `count` baskets."""
+def draw_baskets(
+    generator: Generator, ranges: SmileRanges, count: int, typed_share: float
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Endless batches of quantiles (rows, n, scores), correlations and shares, on pools fit for `count` baskets.
+
+    `typed_share` of them hold only typed smiles beyond a year.
+    """
     pool = _draw_pool(generator, ranges, max(count // _BASKETS_PER_SMILE, _LEAST_POOL))
+    typed = _draw_typed_pool(generator, ranges, max(count // _BASKETS_PER_SMILE, _LEAST_POOL))
 
     def draw_basket(assets: int) -> tuple[Array, Array, Array]:
-        plan = _draw_plan(generator, ranges, pool, assets)
-        quantiles = pool.pick(generator, plan.kinds, plan.total_vols, plan.alike)
+        is_typed = generator.random() < typed_share
+        source, draw_plan = (typed, _draw_typed_plan) if is_typed else (pool, _draw_plan)
+        plan = draw_plan(generator, ranges, source, assets)
+        quantiles = source.pick(generator, plan.kinds, plan.total_vols, plan.alike)
         return quantiles, plan.correlation, plan.draw_shares(generator)
 
-    return _in_batches(generator, ranges, draw_basket)
-
-
-def draw_typed_baskets(generator: Generator, ranges: SmileRanges, count: int) -> Iterator[tuple[Array, Array, Array]]:
-    """The same for typed smiles alone, with heavy left wings, at one maturity and on one market."""
-    low, high = np.clip((1.0, 6.0), max(ranges.maturity[0], 1 / 365), ranges.maturity[1])
-    maturities = generator.uniform(low, high, max(count // _BASKETS_PER_TYPED_SMILE, _LEAST_POOL))
-    pool = smile_pool.draw_pool(generator, maturities, ranges.vol, ranges.shapes(), only=Kind.TYPED)
-    wings = smile.traits(pool.quantiles[None])[smile.LEFT_WING][0]
-    pool = Pool(*(field[wings >= np.quantile(wings, 0.45)] for field in pool))
-
-    def draw_basket(assets: int) -> tuple[Array, Array, Array]:
-        level = min(generator.choice(pool.total_vols, 2))
-        total_vols = level * np.exp(generator.choice([0.0, 0.1, 0.2, 0.3]) * generator.uniform(-1.5, 1, assets))
-        quantiles = pool.pick(generator, np.full(assets, Kind.TYPED), total_vols, alike=generator.random() < 0.5)
-        return (
-            quantiles,
-            baskets.draw_desk_correlation(generator, ranges, assets),
-            baskets.draw_weights(generator, total_vols),
-        )
-
-    return _in_batches(generator, ranges, draw_basket)
-
-
-def _in_batches(
-    generator: Generator, ranges: SmileRanges, draw_basket: Callable[[int], tuple[Array, Array, Array]]
-) -> Iterator[tuple[Array, Array, Array]]:
     while True:
         assets = _draw_count(generator, ranges)
         quantiles, correlation, shares = zip(*(draw_basket(assets) for _ in range(_ROWS)), strict=True)
         yield np.array(quantiles), np.array(correlation), np.array(shares)
+
+
+def _draw_typed_pool(generator: Generator, ranges: SmileRanges, size: int) -> Pool:
+    """Typed smiles beyond a year, less the mildest. Their heavy left wings give a small basket a second peak."""
+    low, high = np.clip((1.0, np.inf), max(ranges.maturity[0], 1 / 365), ranges.maturity[1])
+    pool = smile_pool.draw_pool(generator, generator.uniform(low, high, size), ranges, _TYPED_CHANCES)
+    peaks = sharpness(pool.quantiles)
+    kept = peaks >= np.quantile(peaks, 0.2)
+    return Pool(pool.quantiles[kept], pool.total_vols[kept], pool.kinds[kept], likeness=0.1)
+
+
+def _draw_typed_plan(generator: Generator, ranges: SmileRanges, pool: Pool, count: int) -> _Plan:
+    """Of one market, at one maturity."""
+    level = generator.choice(pool.total_vols)
+    total_vols = level * np.exp(generator.choice([0.03, 0.15, 0.3]) * generator.uniform(-1.5, 1, count))
+    draw_correlation = baskets.draw_desk_correlation if generator.random() < 0.9 else baskets.draw_correlation
+    kinds, correlation = generator.choice(pool.kinds, count), draw_correlation(generator, ranges, count)
+    total_vols = np.minimum(total_vols, ranges.total_vol)
+    return _Plan(kinds, total_vols, correlation, np.zeros(count, bool), alike=generator.random() < 0.35)
 
 
 def example(ranges: SmileRanges, generator: Generator) -> Scenarios:
@@ -127,7 +127,7 @@ def example(ranges: SmileRanges, generator: Generator) -> Scenarios:
     maturity = float(np.clip(maturity, max(ranges.maturity[0], 1 / 365), ranges.maturity[1]))
     vols = np.clip(plan.total_vols / maturity**0.5, *ranges.vol)
     pairs = zip(plan.kinds, vols, strict=True)
-    quotes = [smile_pool.draw_within(generator, Kind(kind), vol, maturity, ranges.shapes()) for kind, vol in pairs]
+    quotes = [smile_pool.draw_within(generator, Kind(kind), vol, maturity, ranges) for kind, vol in pairs]
     count, no_rate = len(quotes), Curve.flat(np.zeros(1))
     smiles = smile_pool.fit(quotes)
     market = Market(baskets.names(count), np.ones(count), smiles, plan.correlation, no_rate, Carry(no_rate))

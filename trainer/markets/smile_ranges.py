@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from trainer.family import Bounds
 from trainer.markets import baskets
+from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.pricing.network.features import smile
 from xlmdn.pricing.network.features.base import TOTAL_VOL
@@ -41,3 +44,12 @@ class SmileRanges(baskets.BasketRanges):
             smile.RIGHT_REACH: [0.0, self.right_reach],
             smile.ROUGHNESS: [0.0, self.roughness],
         }
+
+    def traits(self, quantiles: Array) -> dict[str, Array]:
+        """What `shapes` bounds, each (rows, n), as the family's features measure it."""
+        return smile.traits(quantiles)
+
+    def allows(self, quantiles: Array) -> Array:
+        """Whether each smile of (smiles, scores) has the shapes allowed."""
+        traits, shapes = self.traits(quantiles[None]), self.shapes().items()
+        return np.all([(low <= traits[name][0]) & (traits[name][0] <= high) for name, (low, high) in shapes], axis=0)

@@ -30,12 +30,14 @@ class AnchoredNetwork(MixtureNetwork):
     def __init__(self, architecture: Architecture, shapes: Shapes, given: Array) -> None:
         """`basket` starts with a lognormal for each level in `given`: all their log means, then their log widths."""
         super().__init__(architecture, shapes)
-        levels = np.linspace(given[0], given[-1], self.components) if self.components > 1 else np.zeros(1)
-        count, between = len(given), torch.tensor(CubicSpline(given, np.eye(len(given)))(levels))
+        count, level_at = len(given), CubicSpline(np.arange(len(given)), given)
+        places = np.linspace(0, count - 1, self.components) if self.components > 1 else np.array([count // 2])
+        levels, spacing = level_at(places), level_at(places, 1)
+        between = torch.tensor(CubicSpline(given, np.eye(count))(levels))
         anchors = torch.zeros(3, self.components, shapes["basket"][0])
         anchors[1, :, :count], anchors[2, :, count : 2 * count] = between, between
         prior = torch.zeros(3, self.components)
-        prior[0] = torch.tensor(-0.5 * levels**2)
+        prior[0] = torch.tensor(np.log(spacing / spacing.min()) - 0.5 * levels**2)
         self.register_buffer("anchors", anchors.flatten(0, 1))
         self.register_buffer("prior", prior.flatten())
         self.critic_first = nn.Linear(architecture.width + 3 * self.components, _CRITIC_WIDTH)

@@ -2,7 +2,7 @@
 
 Asset i over its forward is 1 + Σₖ aᵢₖ hₖ(xᵢ), in the Hermite polynomials of its normal score. The main factor z is the
 basket's linear part, and xᵢ = ρᵢz + eᵢ. `hermite` gives the basket's moments at each level of z, free of the order and
-number of the assets. `conditional` builds on the same algebra, and writes out the cumulants.
+number of the assets. `conditional` writes out the cumulants.
 """
 
 from typing import NamedTuple

@@ -55,8 +55,10 @@ class Shape(NamedTuple):
     log_slopes: Array  # (rows, n, 14): between neighbours of _SHAPE_SCORES, over the total vol
 
 
-def shape_of(quantiles: Array) -> Shape:
-    sampled = quantiles[..., _AT_SHAPE] + LEAST_VARIANCE**0.5 * _SHAPE_SCORES
+def shape_of(quantiles: Array, cushion: float = 0.0) -> Shape:
+    """Of the level plus `cushion` times the forward."""
+    sampled = quantiles[..., _AT_SHAPE]
+    sampled = (np.log(np.exp(sampled) + cushion) if cushion else sampled) + LEAST_VARIANCE**0.5 * _SHAPE_SCORES
     total_vol = 0.5 * (sampled[..., _ONE_UP, None] - sampled[..., _ONE_DOWN, None])
     slopes = (sampled[..., 1:] - sampled[..., :-1]) / (total_vol * _SHAPE_STEPS)
     return Shape(total_vol, np.log(slopes + _LEAST_SLOPE))
