@@ -44,12 +44,13 @@ def puts(engine: str, basket: tuple[Any, ...], strikes: Any = STRIKES) -> Array:
 
 
 def trial(basket: tuple[Any, ...]) -> tuple[bool, float, float]:
-    """Whether the network takes the basket; the default's worst error in basis points; and one price's milliseconds."""
+    """Whether the network takes the basket; if so, its worst error in basis points; and one price's milliseconds."""
     is_network = ["Engine", "network"] in xlmdn.evaluate("MDN_EXPLAIN", *basket)
     start = time.perf_counter()
     puts("auto", basket, 1.01)
     elapsed = time.perf_counter() - start
-    return is_network, 1e4 * np.abs(puts("auto", basket) - puts("simulation", basket)).max(), 1e3 * elapsed
+    error = np.abs(puts("auto", basket) - puts("simulation", basket)).max() if is_network else np.nan
+    return is_network, 1e4 * error, 1e3 * elapsed
 
 
 def main() -> None:

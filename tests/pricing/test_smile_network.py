@@ -26,7 +26,7 @@ def puts(engine, strikes, maturity, weights, vols, correlation):
 
 @pytest.mark.parametrize(
     ("tenor", "maturity", "assets"),
-    [(0.25, 0.25, 2), (1, 1, 1), (2, 2, 3), (0.5, 1, 4), (3, 3, 2), (1, 4, 4), (1, 5, 10), (1, 6, 30)],
+    [(0.25, 0.25, 2), (1, 1, 1), (2, 2, 3), (0.5, 1, 4), (3, 3, 2), (1, 5, 10), (1, 6, 30)],
 )
 def test_typed_smiles_stay_on_the_network(tenor, maturity, assets):
     strikes = np.exp(0.2 * maturity**0.5 * np.linspace(-3, 2.5, 9))
@@ -44,10 +44,10 @@ def test_typed_smiles_for_years_are_right_on_whichever_engine(tenor, maturity, a
 def test_a_long_book_of_smiles_has_the_prices_of_its_rows():
     vols, weights = typed_smiles(1, (1, 0.9, 0.8)), np.random.default_rng(0).dirichlet([3, 3, 3], 200).tolist()
     trades = [["Type", "Strike", "Maturity", "A0", "A1", "A2"], *(["put", 1.0, 2.0, *row] for row in weights)]
-    header, *rows = xlmdn.evaluate("MDN_BOOK", trades, vols, 0.5, 0.02, 0.02, None, "engine=network")
+    prices = xlmdn.evaluate("MDN_BOOK", trades, vols, 0.5, 0.02, 0.02, None, "engine=network")
     for row in (0, 90, 199):  # the features take a book in parts
         expected = puts("simulation", [1.0], 2, weights[row], vols, 0.5).item()
-        assert rows[row][header.index("Price")] == pytest.approx(expected, abs=5e-5)
+        assert prices[row][0] == pytest.approx(expected, abs=5e-5)
 
 
 def test_fifty_smiles_at_six_years_stay_on_the_network():

@@ -46,10 +46,10 @@ def test_the_smile_family_keeps_its_defaults(tmp_path):
     assert folders(write_recipe(tmp_path, 'family = "smile"'), tmp_path) == ["cf5b5c4ba5ac", "c655afdb3dca"]
 
 
-@pytest.mark.parametrize("base", ["term", "smile"])
-def test_a_recipe_in_format_2_builds_on_the_shipped_model(base, tmp_path):
+@pytest.mark.parametrize(("base", "features"), [("term", "term-2"), ("smile", "smile-3")])
+def test_a_recipe_in_format_2_builds_on_the_shipped_model(base, features, tmp_path):
     loaded = recipe.load(str(write_recipe(tmp_path, f'format_version = 2\nbase = "{base}"')))
-    assert loaded.family.features == f"{base}-2"
+    assert loaded.family.features == features
 
 
 def test_a_released_run_resumes_and_exports_even_under_another_error_limit(tmp_path, capsys):

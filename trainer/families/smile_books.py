@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 from numba import njit
@@ -27,7 +26,7 @@ _STRIKE_SCORES = (-4.0, 4.4)
 _FAR_UP = np.searchsorted(FINE_SCORES, 3.5)
 _SHARPEST = 3.5  # beyond it the labels are biased, which the critic cannot see
 _LEAST_MAIN_SHARE = 0.3
-_FEW = 8  # assets
+_FEW = 6  # assets
 _USUAL_REACH, _MOST_POINTS = 1.8, 4  # a label has up to this many times more points than usual, or fewer
 _ROW_SPACING = 16  # in entries of a level table, which is one step of the quantiles behind it
 
@@ -37,23 +36,21 @@ class Ranges(SmileRanges):
     assets: tuple[int, int] = (1, 50)
     maturity: tuple[float, float] = (0.0, 6.05)
     points: int = 2048
-    error_limit: float = 0.9
+    error_limit: float = 0.6
     vol: tuple[float, float] = (0.02, 1.2)
     total_vol: float = 1.25
     left_wing: tuple[float, float] = (-4.0, 2.2)
     right_wing: tuple[float, float] = (-2.0, 2.3)
     right_reach: float = 6.0
     roughness: float = 3.3
-    typed_share: ClassVar[float] = 0.4
 
     def traits(self, quantiles: Array) -> dict[str, Array]:
         return conditional.traits(quantiles)
 
 
 @dataclass(frozen=True)
-class _TypedRanges(Ranges):
-    only: str = "typed"
-    typed_share: ClassVar[float] = 1.0
+class _UnlikeRanges(Ranges):
+    only: str = "unlike"
 
 
 def _draw_strikes(generator: Generator, found: conditional.Description) -> Array:
@@ -119,7 +116,8 @@ def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tup
     normals = labels.Normals(generator, _MOST_POINTS * points, ranges.assets[1])
 
     def batches() -> Iterator[labels.Labelled]:
-        for quantiles, correlation, shares in books.draw_baskets(generator, ranges, count, ranges.typed_share):
+        draw_baskets = books.draw_unlike_baskets if isinstance(ranges, _UnlikeRanges) else books.draw_baskets
+        for quantiles, correlation, shares in draw_baskets(generator, ranges, count):
             found = conditional.describe(quantiles, correlation, shares)
             strikes = _draw_strikes(generator, found)
             # No put can tell a holding from one capped above its strike, whose mean is a far better control.
@@ -142,9 +140,9 @@ def learner(architecture: Architecture, shapes: Shapes) -> Learner:
 
 
 def _hardest(ranges: Ranges) -> Ranges:
-    """A few typed smiles beyond a year, whose heavy left wings give the basket several peaks."""
+    """A few unlike typed smiles beyond a year, whose heavy left wings give the basket several peaks."""
     fewest, most = ranges.assets
-    return replace(_TypedRanges(**asdict(ranges)), assets=(fewest, max(fewest, min(most, _FEW))))
+    return replace(_UnlikeRanges(**asdict(ranges)), assets=(fewest, max(fewest, min(most, _FEW))))
 
 
 _SMOOTH = UNHEDGED | {conditional.SHARPNESS: [0.0, 1.5]}  # probabilities feel a peak more than prices do

@@ -1,6 +1,6 @@
 """Random books of smiles: quoted or typed by hand, with hedges and wild assets among them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from xlmdn.pricing.scenarios import Scenarios
 _ROWS = 8  # baskets of one size that are described together
 _BASKETS_PER_SMILE, _LEAST_POOL, _EXAMPLE_POOL = 30, 40, 4
 _TYPED_CHANCES = [{Kind.TYPED: 0.55, Kind.HELD: 0.45}.get(kind, 0.0) for kind in Kind]
-_HEDGED, _WILD_BESIDE_CALM = 0.08, 0.08  # their chances
+_HEDGED, _WILD_BESIDE_CALM, _TYPED_FOR_YEARS = 0.08, 0.08, 0.4  # their chances
 
 
 class _Plan(NamedTuple):
@@ -76,21 +76,41 @@ def _draw_hedged_correlation(generator: Generator, ranges: SmileRanges, hedges: 
     return baskets.within(ranges, matrix)
 
 
-def draw_baskets(
-    generator: Generator, ranges: SmileRanges, count: int, typed_share: float
+def draw_baskets(generator: Generator, ranges: SmileRanges, count: int) -> Iterator[tuple[Array, Array, Array]]:
+    """Endless batches of quantiles (rows, n, scores), correlations and shares, on pools fit for `count` baskets."""
+    size = max(count // _BASKETS_PER_SMILE, _LEAST_POOL)
+    pool, typed = _draw_pool(generator, ranges, size), _draw_typed_pool(generator, ranges, size, mildest=0.2)
+
+    def draw_plan(assets: int) -> tuple[Pool, _Plan]:
+        if generator.random() < _TYPED_FOR_YEARS:
+            return typed, _draw_typed_plan(generator, ranges, typed, assets)
+        return pool, _draw_plan(generator, ranges, pool, assets)
+
+    return _in_batches(generator, ranges, draw_plan)
+
+
+def draw_unlike_baskets(generator: Generator, ranges: SmileRanges, count: int) -> Iterator[tuple[Array, Array, Array]]:
+    """The same for typed smiles of any vol and skew side by side, now and then with one correlation for all pairs."""
+    pool = _draw_typed_pool(generator, ranges, max(2 * count // _BASKETS_PER_SMILE, _LEAST_POOL), mildest=0.0)
+
+    def draw_plan(assets: int) -> tuple[Pool, _Plan]:
+        plan = _draw_typed_plan(generator, ranges, pool, assets)
+        if generator.random() < 0.75:
+            plan = plan._replace(total_vols=generator.choice(pool.total_vols, assets), alike=False)
+        if generator.random() < 0.4:
+            shared = np.clip(generator.uniform(-0.3, 1.1), -1 / assets, 1.0)
+            plan = plan._replace(correlation=baskets.within(ranges, shared + (1 - shared) * np.eye(assets)))
+        return pool, plan
+
+    return _in_batches(generator, ranges, draw_plan)
+
+
+def _in_batches(
+    generator: Generator, ranges: SmileRanges, draw_plan: Callable[[int], tuple[Pool, _Plan]]
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Endless batches of quantiles (rows, n, scores), correlations and shares, on pools fit for `count` baskets.
-
-    `typed_share` of them hold only typed smiles beyond a year.
-    """
-    pool = _draw_pool(generator, ranges, max(count // _BASKETS_PER_SMILE, _LEAST_POOL))
-    typed = _draw_typed_pool(generator, ranges, max(count // _BASKETS_PER_SMILE, _LEAST_POOL))
-
     def draw_basket(assets: int) -> tuple[Array, Array, Array]:
-        is_typed = generator.random() < typed_share
-        source, draw_plan = (typed, _draw_typed_plan) if is_typed else (pool, _draw_plan)
-        plan = draw_plan(generator, ranges, source, assets)
-        quantiles = source.pick(generator, plan.kinds, plan.total_vols, plan.alike)
+        pool, plan = draw_plan(assets)
+        quantiles = pool.pick(generator, plan.kinds, plan.total_vols, plan.alike)
         return quantiles, plan.correlation, plan.draw_shares(generator)
 
     while True:
@@ -99,12 +119,12 @@ def draw_baskets(
         yield np.array(quantiles), np.array(correlation), np.array(shares)
 
 
-def _draw_typed_pool(generator: Generator, ranges: SmileRanges, size: int) -> Pool:
-    """Typed smiles beyond a year, less the mildest. Their heavy left wings give a small basket a second peak."""
+def _draw_typed_pool(generator: Generator, ranges: SmileRanges, size: int, mildest: float) -> Pool:
+    """Typed smiles beyond a year, less the `mildest` share. Their left wings give a small basket a second peak."""
     low, high = np.clip((1.0, np.inf), max(ranges.maturity[0], 1 / 365), ranges.maturity[1])
     pool = smile_pool.draw_pool(generator, generator.uniform(low, high, size), ranges, _TYPED_CHANCES)
     peaks = sharpness(pool.quantiles)
-    kept = peaks >= np.quantile(peaks, 0.2)
+    kept = peaks >= np.quantile(peaks, mildest)
     return Pool(pool.quantiles[kept], pool.total_vols[kept], pool.kinds[kept], likeness=0.1)
 
 

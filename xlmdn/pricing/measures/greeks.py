@@ -135,8 +135,9 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _
     deviation = max(held @ (covariance + 0.5 * covariance**2) @ held, 0.0) ** 0.5
     shares = np.minimum([*(values[:, 0] / base.underlying.level(values)).tolist(), 1.0], 1.0)
     spot = np.minimum(np.maximum(_SPOT_BUMP * deviation / shares, _LEAST_SPOT_BUMP), _MOST_SPOT_BUMP)
-    is_tiny = (shares < _TINY * deviation) & (base.underlying.kind == "sum")
-    spot, sides = np.where(is_tiny, _RISE * deviation / shares, spot), is_tiny.astype(np.intp)
+    scale = deviation * np.exp(-np.append(covariance.diagonal(), 0.0))  # a wild holding's gamma comes from its far tail
+    is_tiny = (shares < _TINY * scale) & (base.underlying.kind == "sum")
+    spot, sides = np.where(is_tiny, _RISE * scale / shares, spot), is_tiny.astype(np.intp)
     step = _EIGENVALUE_BUMP / max(count - 1, 1) ** 0.5
     shifts, moves = step * plan.correlations, np.vecdot(plan.spots, _SPOT_STEPS[sides]) * spot
     # A nearly singular matrix is first drawn towards the identity, just enough that both bumps stay valid.
