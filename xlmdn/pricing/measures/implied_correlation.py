@@ -65,10 +65,11 @@ class _Solver:
 
         found = np.full(len(prices), np.nan)
         nearer = piece + (np.abs(misses[piece + 1, options]) < np.abs(misses[piece, options]))
-        on_node = solvable & (np.abs(misses[nearer, options]) <= _ON_NODE * errors[nearer, options])
-        found[on_node] = nodes[nearer[on_node]]
-        if (between := solvable & ~on_node).any():
+        gap, error = np.abs(misses[nearer, options]), errors[nearer, options]
+        if (between := solvable & ~(gap <= _ON_NODE * error)).any():
             found[between] = self._search(piece[between], prices[between], strikes[between])
+        on_node = solvable & np.isnan(found) & (gap <= error)  # also where noise has still cost a search its bracket
+        found[on_node] = nodes[nearer[on_node]]
         failed = np.flatnonzero(np.isnan(found)).tolist()
         return found, {at: self._why(prices[at], values[:, at], crosses[:, at], steep[:, at], outside) for at in failed}
 
