@@ -85,9 +85,8 @@ def _joined(parts: tuple[dict[str, Array], ...]) -> dict[str, Array]:
 
 def describe(quantiles: Array, correlation: Array, shares: Array) -> Description:
     """From each asset's log(level / forward) at SCORES (rows, n, scores), and the copula's correlation (rows, n, n)."""
-    share, growth = shares[..., None], np.exp(quantiles)
-    gains = growth / (growth @ _PROBABILITIES)[..., None] - 1
-    terms = _EXPANSION.terms(growth)[..., 1:]
+    share, gains = shares[..., None], _EXPANSION.gains(np.exp(quantiles))
+    terms = _EXPANSION.terms(gains)[..., 1:]
     by_degree, pull = hermite.variance_by_degree(share * terms, correlation)
     variance = np.maximum(by_degree.sum(axis=1, keepdims=True), LEAST_VARIANCE)
     spread, unit = np.sqrt(variance), np.sqrt(np.log1p(variance))

@@ -36,7 +36,7 @@ class Description(NamedTuple):
 
 def describe(levels: Array, correlation: Array, shares: Array) -> Description:
     """From each asset's level at NODES (rows, n, nodes), in any unit, and the normals' correlation (rows, n, n)."""
-    share, terms = shares[..., None], _EXPANSION.terms(levels)
+    share, terms = shares[..., None], _EXPANSION.terms(_EXPANSION.gains(levels))
     by_degree, pull = hermite.variance_by_degree(share * terms[..., 1:], correlation)
     variance = np.maximum(by_degree.sum(axis=1, keepdims=True), LEAST_VARIANCE)
     spread, variance_shares = np.sqrt(variance), by_degree[:, :4] / variance

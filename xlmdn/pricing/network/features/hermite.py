@@ -27,9 +27,13 @@ class Expansion:
         factors = np.sqrt(comb(degrees, order)) * (degrees > 0)
         self._addition = (np.arange(degree + 1)[:, None] == degrees.ravel()) * factors.ravel()
 
-    def terms(self, values: Array) -> Array:
-        """The series of value / mean − 1: (rows, n, degree + 1), from values at the nodes (rows, n, nodes)."""
-        return (values / (values @ self.probabilities)[..., None] - 1.0) @ self._projection
+    def gains(self, values: Array) -> Array:
+        """value / mean − 1, from values at the nodes (rows, n, nodes)."""
+        return values / (values @ self.probabilities)[..., None] - 1.0
+
+    def terms(self, gains: Array) -> Array:
+        """Their series: (rows, n, degree + 1)."""
+        return gains @ self._projection
 
     def given(self, terms: Array, sizes: Array, loading: Array) -> Array:
         """Each series times its size, as the coefficients of τʲ hⱼ(ε) at each level: (rows, orders, levels, n).
