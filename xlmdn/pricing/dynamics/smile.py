@@ -15,8 +15,8 @@ from xlmdn.pricing.scenarios import Bumps, Scenarios
 MARGINALS = "tables"
 correlation = Holdings.correlation
 
-_REFINED, _TWO_PEAKS = 16, 64  # entries of a table for each step of SCORES
-FINE_SCORES = np.linspace(SCORES[0], SCORES[-1], _REFINED * (len(SCORES) - 1) + 1)
+REFINED, _TWO_PEAKS = 16, 64  # entries of a table for each step of SCORES
+FINE_SCORES = np.linspace(SCORES[0], SCORES[-1], REFINED * (len(SCORES) - 1) + 1)
 _BELL = np.exp(-0.5 * FINE_SCORES**2) / np.exp(-0.5 * FINE_SCORES**2).sum()
 
 
@@ -65,14 +65,12 @@ def _refinement() -> Array:
 
 
 def level_table(quantiles: Array) -> Array:
-    """Each asset's level over its forward at FINE_SCORES, with a mean of exactly 1: (…, n, fine scores)."""
-    levels = np.exp(quantiles @ _refinement())
+    """Each asset's level over its forward at FINE_SCORES, with a mean of exactly 1: (…, n, fine scores).
+
+    The quantiles are at those scores, or at SCORES.
+    """
+    levels = np.exp(quantiles if quantiles.shape[-1] == len(FINE_SCORES) else quantiles @ _refinement())
     return levels / (levels @ _BELL)[..., None]
-
-
-def fourth_moments(quantiles: Array) -> Array:
-    """Of each level over its forward: (…, k)."""
-    return np.exp(4 * quantiles) @ _BELL[::_REFINED] * _REFINED
 
 
 def implied_vols(scenarios: Scenarios, log_strikes: Array) -> Array:
@@ -92,7 +90,7 @@ class _Quoted:
         )
         self._scores = finer_scores(_TWO_PEAKS) if self.is_fine else FINE_SCORES
         self._spacing = float(self._scores[1] - self._scores[0])
-        self.fourth_moments = fourth_moments(self._quantiles)
+        self.fourth_moments = np.exp(4 * self._quantiles) @ _BELL[::REFINED] * REFINED
         self.key: tuple[Any, ...] = ("smile", self._quantiles, self.is_fine)
 
     def growth(self, shocks: Array) -> Array:

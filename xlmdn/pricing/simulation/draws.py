@@ -15,6 +15,7 @@ from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.factors import factor_order, square_root
 from xlmdn.pricing.simulation.points import SCRAMBLES, TAME, controlled, sobol_normals, widening
 from xlmdn.pricing.simulation.sample import BINS, Axis, Sample
+from xlmdn.pricing.simulation.tolerance import Purpose
 
 LARGEST_VARIANCE = 600.0  # of a log, short of overflow
 _NO_VARIANCE = 1e-14  # too little to show in single precision
@@ -24,16 +25,6 @@ _AT_ONCE, _LEAST_AT_ONCE = 2**19, 2**7  # normals; and points in each scramble, 
 _STEP_COST = 0.5  # of a normal that a path takes, beside one that is looked up in a table
 _OWN_CONTROLS = 12  # holdings up to which each is a control
 _JUDGED = ndtr(np.array([[-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]]))
-
-
-class Purpose(NamedTuple):
-    """What must be right: by default the whole law."""
-
-    shape: bool = True  # probabilities and the density, and not only prices
-    strikes: tuple[float, ...] = ()  # in a long book, only these, and each by itself
-
-
-WHOLE_LAW = Purpose()
 
 
 def require_in_reach(holdings: Holdings, growth: Array | float = 1.0) -> None:
@@ -120,7 +111,7 @@ class Draws:
     def _shortfall(self, sample: Sample, purpose: Purpose) -> float:
         """The largest ratio of an error to what is allowed."""
         levels = sample.quantile(_JUDGED)
-        strikes = np.array([purpose.strikes]) - self.row.fixed if purpose.strikes else levels
+        strikes = np.array([purpose.strikes]) if purpose.strikes else levels
         gross = self.underlying.level(np.abs(self.forwards))
         puts = sample.put(strikes)
         time_value = np.minimum(puts, puts + sample.forward - strikes)

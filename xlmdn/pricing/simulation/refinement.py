@@ -1,7 +1,8 @@
 """Prices and the whole law of a sum, from lines on as many points as each row needs."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,20 @@ from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines import Lines, bell
 from xlmdn.pricing.simulation.lognormal_lines import LognormalLines
+from xlmdn.pricing.simulation.memory import remembered
 from xlmdn.pricing.simulation.points import Rule, mean_and_error
 
 # By the number of other factors, the product rules to try before Sobol points.
 _PRODUCT_RULES = (
     (Rule(2, 1),),
     (Rule(12, 7), Rule(64, 40), Rule(400, 250), Rule(4000, 2500)),
-    (Rule(9, 6), Rule(22, 15), Rule(80, 56), Rule(240, 160)),
+    (Rule(9, 6), Rule(22, 15), Rule(44, 30), Rule(80, 56), Rule(240, 160)),
     (Rule(7, 5), Rule(14, 10)),
 )
 _SOBOL_RULES = tuple(Rule(2**power) for power in (8, 10, 12, 14))
 _BUDGET = 2**22  # points × holdings
-_TABLE_COST = 8  # of a holding read from a table along a line, beside a lognormal one
+_NODES_PER_HOLDING, _NODE_COST = 48, 10  # under smiles: a holding at so many nodes costs 1, and a node so many holdings
+_LARGEST_SMILE_GRID = 3000  # points. Beyond, Sobol points with their controls do better on a steep smile
 _BEARABLE, _MOST_REPEATS = 2.5, 15  # times the error allowed, once that is spent
 _GAP_SHARE = 0.3  # of the tolerance, for the gap between two product rules: they can agree by chance
 _AT_ONCE = 2**15  # rows × points × holdings
@@ -34,31 +37,44 @@ _TABLE_SCORES = np.sinh(np.linspace(-1.0, 1.0, 121) * np.arcsinh(7 / 2.5)) * 2.5
 
 
 @lru_cache(maxsize=256)
-def _rules(holdings: int, budget: float) -> tuple[Rule, ...]:
+def _rules(holdings: int, most_points: float, largest_grid: float) -> tuple[Rule, ...]:
     """Ever finer, as far as the budget allows."""
-    first = _PRODUCT_RULES[holdings - 1] if holdings <= len(_PRODUCT_RULES) else _SOBOL_RULES[:1]
-    later = _SOBOL_RULES[1:] if holdings >= len(_PRODUCT_RULES) else ()
-    return (*first, *(rule for rule in later if rule.points(0) * holdings <= budget))
+    grids = _PRODUCT_RULES[holdings - 1] if holdings <= len(_PRODUCT_RULES) else ()
+    kept = [rule for rule in grids if rule.points(holdings - 1) <= largest_grid]
+    passed = kept[-1].points(holdings - 1) if kept else 0
+    has_sobol = holdings >= len(_PRODUCT_RULES) or len(kept) < len(grids)
+    first, *later = *kept, *(rule for rule in _SOBOL_RULES if has_sobol and rule.points(0) > passed)
+    return (first, *(rule for rule in later if rule.points(holdings - 1) <= most_points))
 
 
 def rules(factors: Factors, effort: float = 1.0) -> tuple[Rule, ...]:
-    return _rules(factors.forwards.shape[1], _BUDGET * effort / (1 if factors.quantiles is None else _TABLE_COST))
+    largest_grid = math.inf if factors.quantiles is None else _LARGEST_SMILE_GRID
+    return _rules(factors.forwards.shape[1], _BUDGET * effort // _cost(factors), largest_grid)
+
+
+def _cost(factors: Factors) -> float:
+    """Of a line, in lognormal holdings."""
+    if factors.quantiles is None:
+        return factors.forwards.shape[1]
+    from xlmdn.pricing.simulation.smile_lines import nodes_of  # late, as the smile fitter is slow to load
+
+    return (factors.forwards.shape[1] + _NODE_COST) * len(nodes_of(factors)) / _NODES_PER_HOLDING
 
 
 def lines_of(factors: Factors, rule: Rule, seed: int) -> Lines:
     if factors.quantiles is None:
         return LognormalLines(factors, rule, seed)
-    from xlmdn.pricing.simulation.smile_lines import SmileLines  # late, as the smile fitter is slow to load
+    from xlmdn.pricing.simulation.smile_lines import SmileLines
 
-    return SmileLines(factors, rule, seed)
+    draw = partial(SmileLines, factors, rule, seed)
+    # A sheet's next cell is likely to be another strike on the same lines.
+    return remembered(draw, "lines", *factors, rule, seed) if len(factors.forwards) == 1 else draw()
 
 
 def measure(factors: Factors, quantity: Quantity, points: Array, seed: int, first: int = 0) -> tuple[Array, Array]:
     """A price or a probability at a few points (rows, m), and its standard error. `first` counts the rules tried."""
     (rule, *finer), holdings = rules(factors)[first:], factors.forwards.shape[1]
-    together = max(
-        1, _AT_ONCE // (rule.points(holdings - 1) * holdings) // (1 if factors.quantiles is None else _TABLE_COST)
-    )
+    together = max(1, int(_AT_ONCE / (rule.points(holdings - 1) * _cost(factors))))
     if len(points) > together:
         parts = (slice(start, start + together) for start in range(0, len(points), together))
         values, errors = np.hstack([measure(factors.rows(part), quantity, points[part], seed, first) for part in parts])
@@ -112,10 +128,13 @@ class LineLaw:
         self._factors, self._lines = factors, lines
 
     @classmethod
-    def whole(cls, factors: Factors, seed: int, effort: float) -> "LineLaw":
-        """Exact enough for prices and probabilities from one tail to the other."""
-        levels = np.interp(_JUDGED_SCORES, *_rough_quantiles(lines_of(factors, rules(factors)[0], seed)))
-        return cls(factors, settle(factors, ("cdf", "put"), levels[None], seed, effort)[0])
+    def of(cls, factors: Factors, seed: int, effort: float, purpose: tolerance.Purpose) -> "LineLaw":
+        """Exact enough at the purpose's strikes, or else from one tail to the other."""
+        levels = purpose.strikes or np.interp(
+            _JUDGED_SCORES, *_rough_quantiles(lines_of(factors, rules(factors)[0], seed))
+        )
+        quantities: tuple[Quantity, ...] = ("cdf", "put") if purpose.shape else ("put",)
+        return cls(factors, settle(factors, quantities, np.array([levels]), seed, effort)[0])
 
     def moments(self) -> Array:
         factors, lines = self._factors, self._lines

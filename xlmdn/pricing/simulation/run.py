@@ -15,11 +15,12 @@ from xlmdn.pricing.laws.law import Law, Quantity, Shifted, in_parts
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import refinement
-from xlmdn.pricing.simulation.draws import LARGEST_VARIANCE, WHOLE_LAW, Draws, Purpose, require_in_reach
+from xlmdn.pricing.simulation.draws import LARGEST_VARIANCE, Draws, require_in_reach
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
 from xlmdn.pricing.simulation.memory import remembered
 from xlmdn.pricing.simulation.refinement import LineLaw
 from xlmdn.pricing.simulation.sensitivities import Sensitivities, along_draws, along_lines
+from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose
 
 _FEW_POINTS = 16  # up to here a row is refined for its own points, and beyond for its whole law
 _FEW_LAWS = 32
@@ -56,9 +57,10 @@ def is_lognormal_sum(scenarios: Scenarios) -> bool:
 def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpose = WHOLE_LAW) -> SimulatedLaw:
     """The law of one row. `effort` divides the error allowed."""
     holdings = fine_holdings(scenario.held())
+    purpose = purpose._replace(strikes=tuple(strike - holdings.fixed for strike in purpose.strikes))
     law: SimulatedLaw
     if (factors := _factors(holdings)[0]) is not None:
-        law = remembered(partial(LineLaw.whole, factors, seed, effort), "law", *factors, seed, effort)
+        law = remembered(partial(LineLaw.of, factors, seed, effort, purpose), "law", *factors, seed, effort, purpose)
     else:
         draws = Draws(holdings, seed)
         law = remembered(partial(draws.sample, effort, purpose), "sample", effort, purpose, *draws.key)

@@ -1,5 +1,7 @@
 """How exact the second engine tries to be. It takes more points until these hold, or its budget is spent."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from xlmdn.arrays import Array, lone
@@ -7,6 +9,16 @@ from xlmdn.arrays import Array, lone
 PROBABILITY = 5e-5
 _OF_FORWARD, _OF_DEVIATION = 1e-5, 1e-4
 _OF_TIME_VALUE, _LEAST = 0.012, 0.06  # a far option is held to a share of its price, down to this part of the usual
+
+
+class Purpose(NamedTuple):
+    """What must be right: by default the whole law."""
+
+    shape: bool = True  # probabilities and the density, and not only prices
+    strikes: tuple[float, ...] = ()  # in a long book, only these, and each by itself
+
+
+WHOLE_LAW = Purpose()
 
 
 def of_prices(gross: Array, deviation: Array, time_value: Array) -> Array:

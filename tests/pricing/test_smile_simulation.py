@@ -1,0 +1,82 @@
+"""The second engine on steep smiles, against a convolution that shares nothing with it but each fitted law."""
+
+import numpy as np
+import pytest
+from scipy.fft import irfft, rfft
+from scipy.stats import norm
+
+import xlmdn
+from xlmdn.market.smile import SmileQuotes, Smiles, finer_scores
+from xlmdn.pricing.simulation import smile_lines
+from xlmdn.pricing.simulation.draws import Draws
+from xlmdn.pricing.simulation.memory import forget
+
+MONEYNESS = [0.8, 0.9, 1.0, 1.1, 1.2]
+SKEWED, STEEP, RISING = [30, 27, 25, 24, 23.5], [35, 29, 24, 21, 20], [33, 32, 32, 34, 37]
+
+
+def convolved_put(strike, smile, tenor, maturity, weights, correlation):
+    """Given their common factor the assets are independent, so their laws on a lattice below the strike convolve."""
+    quotes = SmileQuotes(np.full(5, tenor, float), np.array(MONEYNESS), np.array(smile) / 100)
+    fitted = Smiles(["A"], [quotes], lambda tenors: np.zeros((len(tenors), 1)))
+    scores, levels = finer_scores(64), np.exp(fitted.quantiles(np.array([maturity], float), fineness=64)[0, 0])
+    levels /= np.average(levels, weights=norm.pdf(scores))
+    cells, factor = 2048, np.linspace(-6, 6, 121)
+    masses = norm.pdf(scores, correlation**0.5 * factor[:, None], (1 - correlation) ** 0.5)
+    masses /= masses.sum(axis=1, keepdims=True)
+    laws, total = {}, np.eye(1, cells)
+    for weight in weights:
+        if weight not in laws:
+            cell, part = np.divmod(np.minimum(weight * levels * cells / strike, cells), 1)
+            places, shares = np.r_[cell, cell + 1].astype(int), np.r_[1 - part, part]  # which keep each mean
+            laws[weight] = rfft([np.bincount(places, shares * np.tile(row, 2))[:cells] for row in masses], 2 * cells)
+        total = irfft(rfft(total, 2 * cells) * laws[weight])[:, :cells]
+    return np.average(total @ (strike * (1 - np.arange(cells) / cells)), weights=norm.pdf(factor))
+
+
+def basket(smile, tenor, maturity, weights, correlation):
+    rows = [[f"A{asset}", tenor, *(vol / 100 for vol in smile)] for asset in range(len(weights))]
+    return maturity, [weights], [["Asset", "Tenor", *MONEYNESS], *rows], correlation, 0, 0, None
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        (SKEWED, 6, 6, [1.0], 0.5),
+        (SKEWED, 6, 6, [0.7, 0.3], 0.5),
+        (SKEWED, 4, 4, [0.5, 0.3, 0.2], 0.1),
+        (STEEP, 1, 4, [0.4, 0.3, 0.2, 0.1], 0.5),
+        (STEEP, 1, 4, [0.2] * 5, 0.98),
+        (RISING, 1, 4, [0.1] * 10, 0.5),
+        (SKEWED, 1, 6, [1 / 30] * 30, 0.3),
+    ],
+)
+def test_typed_smiles_for_years_take_lines_and_have_an_honest_standard_error(terms, monkeypatch):
+    monkeypatch.delattr(Draws, "sample")
+    for strike in (0.45, 1.05):
+        [[_, price, error, _]] = xlmdn.evaluate("MDN_VERIFY", strike, *basket(*terms), "type=put")
+        assert price == pytest.approx(convolved_put(strike, *terms), abs=4 * error + 0.1e-4)
+        assert error < 0.2e-4
+
+
+def test_a_ladder_and_a_book_of_steep_smiles_have_the_same_prices():
+    terms, strikes = (SKEWED, 4, 4, [0.4, 0.3, 0.2, 0.1], 0.5), np.linspace(0.2, 2.1, 20).tolist()
+    maturity, [weights], *market = basket(*terms)
+    expected = [convolved_put(strike, *terms) for strike in strikes[::6]]
+    ladder = xlmdn.evaluate("MDN_PUT", [strikes], maturity, [weights], *market, "engine=simulation")
+    assert ladder[0][::6] == pytest.approx(expected, abs=0.3e-4)
+    # So many laws that each is refined for its own strike alone.
+    rows = [["put", strikes[6 * (row % 4)], maturity + row * 1e-7, *weights] for row in range(34)]
+    book = xlmdn.evaluate(
+        "MDN_BOOK", [["Type", "Strike", "Maturity", "A0", "A1", "A2", "A3"], *rows], *market, "engine=simulation"
+    )
+    assert np.ravel(book)[:4] == pytest.approx(expected, abs=0.3e-4)
+
+
+def test_a_second_strike_reuses_the_lines_of_the_first(monkeypatch):
+    terms = SKEWED, 2, 2, [0.1] * 10, 0.5
+    forget()
+    xlmdn.evaluate("MDN_PUT", 1.0, *basket(*terms), "engine=simulation")
+    monkeypatch.delattr(smile_lines, "_read")
+    found = xlmdn.evaluate("MDN_PUT", 1.001, *basket(*terms), "engine=simulation")
+    assert found == pytest.approx(convolved_put(1.001, *terms), abs=0.3e-4)
