@@ -84,7 +84,7 @@ _FAMILIES = {
     "term-2": ("trainer.families.term", "FAMILY"),
     "local": ("trainer.families.local", "FAMILY"),
     "smile": ("trainer.families.smile", "FAMILY"),
-    "smile-3": ("trainer.families.smile_books", "FAMILY"),
+    "smile-4": ("trainer.families.smile_books", "FAMILY"),
     "extreme": ("trainer.extreme.family", "FAMILY"),
     "paper-term": ("trainer.paper.families", "TERM"),
     "paper-local": ("trainer.paper.families", "LOCAL"),

@@ -46,7 +46,7 @@ def test_the_smile_family_keeps_its_defaults(tmp_path):
     assert folders(write_recipe(tmp_path, 'family = "smile"'), tmp_path) == ["cf5b5c4ba5ac", "c655afdb3dca"]
 
 
-@pytest.mark.parametrize(("base", "features"), [("term", "term-2"), ("smile", "smile-3")])
+@pytest.mark.parametrize(("base", "features"), [("term", "term-2"), ("smile", "smile-4")])
 def test_a_recipe_in_format_2_builds_on_the_shipped_model(base, features, tmp_path):
     loaded = recipe.load(str(write_recipe(tmp_path, f'format_version = 2\nbase = "{base}"')))
     assert loaded.family.features == features

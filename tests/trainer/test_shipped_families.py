@@ -61,7 +61,7 @@ def test_the_conditional_features_of_two_lognormals_hold_their_mean_and_variance
     vols, shares, correlation = np.array([0.2, 0.35]), np.array([0.6, 0.4]), np.array([[1, 0.3], [0.3, 1]])
     quantiles = np.outer(vols, SCORES) - 0.5 * vols[:, None] ** 2
     found = conditional.describe(quantiles[None], correlation[None], shares[None])
-    basket, loading, unit = found.inputs["basket"][0], found.inputs["assets"][0, :, 2], found.deviation[0]
+    basket, loading, unit = found.basket[0], found.assets[0, :, 2], found.deviation[0]
     tilts = vols * loading
     holdings = shares * np.exp(np.outer(conditional.LEVELS, tilts) - 0.5 * tilts**2)
     variances = np.vecdot(holdings @ np.expm1(np.outer(vols, vols) * correlation - np.outer(tilts, tilts)), holdings)
@@ -78,7 +78,7 @@ def test_the_conditional_features_follow_an_asset_that_may_lose_nearly_everythin
     count, forward = 20, norm.expect(level)
     quantiles, correlation = np.tile(np.log(level(SCORES) / forward), (count, 1)), 0.5 + 0.5 * np.eye(count)
     found = conditional.describe(quantiles[None], correlation[None], np.full((1, count), 1 / count))
-    basket, loading, unit = found.inputs["basket"][0], found.inputs["assets"][0, 0, 2], found.deviation[0]
+    basket, loading, unit = found.basket[0], found.assets[0, 0, 2], found.deviation[0]
     # Any two assets, given the factor: a fine grid over their residuals.
     grid, free = np.linspace(-6, 6, 401), 1 - loading**2
     masses, coupling = norm.pdf(grid) / norm.pdf(grid).sum(), (0.5 - loading**2) / free
@@ -93,6 +93,12 @@ def test_the_conditional_features_follow_an_asset_that_may_lose_nearly_everythin
         assert np.exp(unit * basket[conditional.LOCATIONS][place]) == pytest.approx(mean, abs=5e-4)
         width = unit * np.exp(basket[conditional.LOG_WIDTHS][place])
         assert width == pytest.approx(np.sqrt(np.log1p(variance / mean**2)), rel=0.005)
+
+
+def test_the_main_factor_of_a_hedged_basket_is_the_direction_in_which_the_hedge_cancels():
+    quantiles = np.outer([0.1, 0.35], SCORES)[None]
+    found = conditional.describe(quantiles, np.array([[[1, -0.84], [-0.84, 1]]]), np.array([[0.8, 0.2]]))
+    assert found.assets[0, :, 2] == pytest.approx([0.96, -0.93], abs=0.04)  # the first component: ±√((1 + 0.84) / 2)
 
 
 def test_the_term_features_hold_the_mean_and_variance_that_quadrature_finds_at_each_level():
@@ -147,8 +153,43 @@ def test_draws_keep_to_the_recipes_ranges_and_train_as_they_export(family):
     shapes = {name: values.shape[1:] for name, values in shard.items()}
     network = family.learner(family.architecture(width=16, layers=2, components=4), shapes)
     network.prepare(batch)
+    torch.manual_seed(0)
+    for parameter in network.parameters():  # or a last layer that starts at 0 would hide the others
+        parameter.data += 0.05 * torch.randn_like(parameter)
+    batch["held_out"] = torch.ones(30, dtype=torch.bool)
     ragged, assets = network.outputs(batch), batch["assets"].reshape(30, 3, -1) if "assets" in batch else None
-    assert torch.allclose(ragged, network.eval()(batch["basket"], assets), atol=1e-5)
+    assert torch.allclose(ragged, network.eval()(batch["basket"], assets), atol=1e-4)
+
+
+def test_held_out_smiles_teach_the_critic_alone_and_the_others_leave_its_estimate_alone():
+    shard, _ = smile_books.draw(smile_books.Ranges(assets=(2, 2), points=64), np.random.default_rng(1), 22, False)
+    assert shard["held_out"].sum() == 2
+    batch = {name: torch.as_tensor(values) for name, values in shard.items()}
+    network = smile_books.learner(smile_books.LevelArchitecture(16, 2), {name: shard[name].shape[1:] for name in shard})
+    network.prepare(batch)
+    for is_held_out in (True, False):
+        network.zero_grad()
+        network.loss(batch | {"held_out": torch.full((22,), is_held_out)}).backward()
+        assert network.level_last.weight.grad.any() != is_held_out
+        assert network.critic_last.weight.grad[1].any() == is_held_out
+
+
+def test_splitting_a_level_keeps_its_probability_and_its_mean():
+    quantiles = np.outer([0.2, 0.6], SCORES)[None]
+    found = conditional.describe(quantiles, np.array([[[1, 0.3], [0.3, 1]]]), np.array([[0.6, 0.4]]))
+    basket, assets = torch.tensor(found.basket), torch.tensor(found.assets)
+    network = smile_books.learner(
+        smile_books.LevelArchitecture(), {"basket": basket.shape[1:], "assets": assets.shape[2:]}
+    )
+    network.level_last.bias.data[:9] = torch.linspace(-2, 2, 9)
+    log_weights, locations, _, _ = network(basket, assets)[0].detach().double().numpy().reshape(4, 3, -1)
+    weights, unit = np.exp(log_weights) / np.exp(log_weights).sum(), found.deviation[0]
+    assert np.ptp(locations, axis=0).min() > 0.1
+    assert weights.sum(axis=0) == pytest.approx(
+        norm.pdf(conditional.LEVELS) * np.gradient(conditional.LEVELS), rel=2e-3
+    )
+    means = (weights * np.exp(unit * locations)).sum(axis=0) / weights.sum(axis=0)
+    assert means == pytest.approx(np.exp(unit * found.basket[0, conditional.LOCATIONS]), rel=1e-5)
 
 
 def test_soap_finds_the_least_squares_solution():

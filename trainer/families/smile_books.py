@@ -1,7 +1,7 @@
-"""Family smile-3: books of up to 50 smiles, labelled out to the ends of their wings."""
+"""Family smile-4: books of up to 50 smiles, labelled out to the ends of their wings."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,21 +13,20 @@ from trainer.families import labels, samplers
 from trainer.family import Bounds, Family, Learner, Shapes, Shard
 from trainer.markets import books
 from trainer.markets.smile_ranges import SmileRanges
-from trainer.networks.architecture import Architecture, PooledArchitecture
+from trainer.networks.architecture import LevelArchitecture
 from xlmdn.arrays import Array
 from xlmdn.market.smile import sharpness
 from xlmdn.pricing.dynamics.smile import FINE_SCORES, level_table
-from xlmdn.pricing.laws.mixture import Mixture
-from xlmdn.pricing.network.features import conditional
+from xlmdn.pricing.network.features import conditional, marginal
 from xlmdn.pricing.network.features.base import Features
 from xlmdn.pricing.network.model_file import UNHEDGED, Caution
 
 _STRIKE_SCORES = (-4.0, 4.4)
-_FAR_UP = np.searchsorted(FINE_SCORES, 3.5)
+_FAR_UP, _FARTHEST = np.searchsorted(FINE_SCORES, (3.5, _STRIKE_SCORES[1]))
+_PILOT = 256  # points whose quantiles place the strikes
 _SHARPEST = 3.5  # beyond it the labels are biased, which the critic cannot see
-_LEAST_MAIN_SHARE = 0.3
-_FEW = 6  # assets
 _USUAL_REACH, _MOST_POINTS = 1.8, 4  # a label has up to this many times more points than usual, or fewer
+_HELD_OUT, _HELD_OUT_PRECISION = 11, 8  # one scenario in so many, on so many times the points
 _ROW_SPACING = 16  # in entries of a level table, which is one step of the quantiles behind it
 
 
@@ -35,7 +34,7 @@ _ROW_SPACING = 16  # in entries of a level table, which is one step of the quant
 class Ranges(SmileRanges):
     assets: tuple[int, int] = (1, 50)
     maturity: tuple[float, float] = (0.0, 6.05)
-    points: int = 2048
+    points: int = 1024
     error_limit: float = 0.6
     vol: tuple[float, float] = (0.02, 1.2)
     total_vol: float = 1.25
@@ -45,25 +44,7 @@ class Ranges(SmileRanges):
     roughness: float = 3.3
 
     def traits(self, quantiles: Array) -> dict[str, Array]:
-        return conditional.traits(quantiles)
-
-
-@dataclass(frozen=True)
-class _UnlikeRanges(Ranges):
-    only: str = "unlike"
-
-
-def _draw_strikes(generator: Generator, found: conditional.Description) -> Array:
-    """Mostly quantiles of the features' own mixture, which follow heavy wings; offset so that no gap goes unseen."""
-    basket, unit = found.inputs["basket"][:, None].astype(float), np.maximum(found.deviation, 1e-6)[:, None, None]
-    bell = np.exp(-0.5 * conditional.LEVELS**2) * np.gradient(conditional.LEVELS) + np.zeros_like(unit)
-    means = np.exp(unit * basket[..., conditional.LOCATIONS])
-    widths = unit * np.exp(basket[..., conditional.LOG_WIDTHS])
-    places = (np.arange(labels.STRIKES) + generator.random(unit.shape[:2])) / labels.STRIKES
-    low, high = _STRIKE_SCORES
-    scores = 0.5 * (low + high) + 0.5 * (high - low) * np.sinh(2 * places - 1) / np.sinh(1)
-    quantiles = Mixture(bell / bell.sum(axis=2, keepdims=True), means, widths).quantile(ndtr(scores))
-    return 0.8 * quantiles + 0.2 * np.exp(unit[:, 0] * (scores - 0.5 * unit[:, 0]))
+        return marginal.traits(quantiles)
 
 
 @njit(fastmath=True)
@@ -91,62 +72,76 @@ def compiled_levels(table: Array, starts: Array, steps: Array) -> Array:
     return levels
 
 
-def _draw_row(
-    normals: labels.Normals, points: Array, tables: Array, correlation: Array, row: int
-) -> tuple[Array, Array]:
-    drawn = normals.take(points[row], tables.shape[1])
-    return samplers.draw_copula(tables[row], correlation[row], drawn, compiled_levels)
-
-
-def _effort(tables: Array, main_share: Array, peaks: Array) -> Array:
-    """Each label's points, as a power of 2 from 1 to _MOST_POINTS²: (rows,).
+def _effort(table: Array, peaks: Array) -> int:
+    """A label's points, as a power of 2 from 1 to _MOST_POINTS².
 
     Noise grows with the number of holdings, with how far their right wings reach, and with the sharpness of their
-    `peaks`. The critic would take it for the network's error. Points would be wasted where the main factor explains
-    little, as that error is then far larger.
+    `peaks`.
     """
-    reach = np.linalg.norm(tables[..., _FAR_UP] - tables[..., len(FINE_SCORES) // 2], axis=1)
-    need = {1: 0.0, 2: 0.1, 3: 0.25, 4: 0.5, 5: 0.7}.get(tables.shape[1], 1.0) * (main_share > _LEAST_MAIN_SHARE)
-    need = need * np.hypot(reach / _USUAL_REACH, 1.6 * np.sqrt(peaks))
-    return 2 ** np.round(np.log2(np.clip(need * _MOST_POINTS, 1, _MOST_POINTS**2))).astype(int)
+    reach = np.linalg.norm(table[:, _FAR_UP] - table[:, len(FINE_SCORES) // 2])
+    need = {1: 0.0, 2: 0.1, 3: 0.25, 4: 0.5, 5: 0.7}.get(len(table), 1.0)
+    need *= np.hypot(reach / _USUAL_REACH, 1.6 * np.sqrt(peaks))
+    return 2 ** round(np.log2(np.clip(need * _MOST_POINTS, 1, _MOST_POINTS**2)))
+
+
+def _draw_strikes(generator: Generator, levels: Array, probabilities: Array) -> Array:
+    """Mostly quantiles of a draw (points, nodes), which follow heavy wings; offset so that no gap goes unseen."""
+    levels, masses = levels[:_PILOT, ::2].ravel(), probabilities[:_PILOT, ::2].ravel()
+    order = levels.argsort()
+    quantile = partial(np.interp, xp=masses[order].cumsum() / masses.sum(), fp=levels[order])
+    places, (low, high) = (np.arange(labels.STRIKES) + generator.random()) / labels.STRIKES, _STRIKE_SCORES
+    scores = 0.5 * (low + high) + 0.5 * (high - low) * np.sinh(2 * places - 1) / np.sinh(1)
+    unit = 0.25 * np.ptp(quantile(ndtr([-1.5, 1.5]))) + 1e-6
+    return 0.8 * quantile(ndtr(scores)) + 0.2 * np.exp(np.tanh(1.3 * unit) * scores)
+
+
+def _label(
+    generator: Generator, normals: labels.Normals, points: int, quantiles: Array, correlation: Array, shares: Array
+) -> tuple[Array, Array]:
+    """One basket's strikes (STRIKES,), and its puts and probabilities there (2, STRIKES)."""
+    table = shares[:, None] * level_table(quantiles)
+    # No put can tell a holding from one capped above its strike, whose mean is a far better control.
+    cap = 2 * table[:, _FARTHEST].sum()
+    table = np.minimum(table, cap)
+    drawn = normals.take(points * _effort(table, shares @ sharpness(quantiles)) // _MOST_POINTS, len(table))
+    levels, probabilities = samplers.draw_copula(table, correlation, drawn, compiled_levels)
+    strikes = np.minimum(_draw_strikes(generator, levels, probabilities), cap)
+    return strikes, labels.puts_and_probabilities(levels, probabilities, strikes)
+
+
+def _draw(ranges: Ranges, generator: Generator, count: int, precision: int) -> Shard:
+    points = ranges.points * precision
+    label = partial(_label, generator, labels.Normals(generator, _MOST_POINTS * points, ranges.assets[1]), points)
+
+    def batches() -> Iterator[labels.Labelled]:
+        for batch in books.draw_baskets(generator, ranges, count):
+            found = conditional.describe(*batch)
+            strikes, values = zip(*map(label, *batch), strict=True)
+            yield Features(found.inputs(), {}, found.deviation), np.array(strikes), np.array(values)
+
+    return labels.gather(batches(), count)[0] | {"held_out": np.full(count, precision > 1)}
 
 
 def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
-    points = ranges.points * (labels.PRECISE_FACTOR // _MOST_POINTS if precise else 1)
-    normals = labels.Normals(generator, _MOST_POINTS * points, ranges.assets[1])
-
-    def batches() -> Iterator[labels.Labelled]:
-        draw_baskets = books.draw_unlike_baskets if isinstance(ranges, _UnlikeRanges) else books.draw_baskets
-        for quantiles, correlation, shares in draw_baskets(generator, ranges, count):
-            found = conditional.describe(quantiles, correlation, shares)
-            strikes = _draw_strikes(generator, found)
-            # No put can tell a holding from one capped above its strike, whose mean is a far better control.
-            tables = np.minimum(shares[..., None] * level_table(quantiles), 2 * strikes[:, -1:, None])
-            counts = points * _effort(tables, found.main_share, np.vecdot(shares, sharpness(quantiles))) // _MOST_POINTS
-            draw_row = partial(_draw_row, normals, counts, tables, correlation)
-            yield Features(found.inputs, {}, found.deviation), strikes, labels.label_rows(strikes, draw_row)
-
-    return labels.gather(batches(), count)
+    """Some scenarios are `held_out` for the critic alone, with smiles of their own and labels of little noise."""
+    if precise:
+        return _draw(ranges, generator, count, labels.PRECISE_FACTOR), {}
+    held_out = -(-count // _HELD_OUT)
+    parts = [_draw(ranges, generator, count - held_out, 1)] if count > held_out else []
+    parts.append(_draw(ranges, generator.spawn(1)[0], held_out, _HELD_OUT_PRECISION))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, {}
 
 
 def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     return ranges.bounds() | ranges.shapes() | {conditional.SHARPNESS: [0.0, _SHARPEST]}
 
 
-def learner(architecture: Architecture, shapes: Shapes) -> Learner:
-    from trainer.networks.anchored import AnchoredNetwork  # late, so that generating data does not load torch
+def learner(architecture: LevelArchitecture, shapes: Shapes) -> Learner:
+    from trainer.networks.levels import LevelNetwork  # late, so that generating data does not load torch
 
-    return AnchoredNetwork(architecture, shapes, conditional.LEVELS)
-
-
-def _hardest(ranges: Ranges) -> Ranges:
-    """A few unlike typed smiles beyond a year, whose heavy left wings give the basket several peaks."""
-    fewest, most = ranges.assets
-    return replace(_UnlikeRanges(**asdict(ranges)), assets=(fewest, max(fewest, min(most, _FEW))))
+    return LevelNetwork(architecture, shapes)
 
 
 _SMOOTH = UNHEDGED | {conditional.SHARPNESS: [0.0, 1.5]}  # probabilities feel a peak more than prices do
 _CAUTION = Caution(least_price=20.0, shape_error=4.0)
-FAMILY = Family(
-    "smile-3", Ranges, PooledArchitecture, draw, trained_range, learner, books.example, _SMOOTH, _CAUTION, _hardest
-)
+FAMILY = Family("smile-4", Ranges, LevelArchitecture, draw, trained_range, learner, books.example, _SMOOTH, _CAUTION)

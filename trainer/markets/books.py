@@ -1,6 +1,6 @@
 """Random books of smiles: quoted or typed by hand, with hedges and wild assets among them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,13 @@ from xlmdn.arrays import Array
 from xlmdn.market.carry import Carry
 from xlmdn.market.curves import Curve
 from xlmdn.market.market import Market
-from xlmdn.market.smile import sharpness
 from xlmdn.pricing.scenarios import Scenarios
 
 _ROWS = 8  # baskets of one size that are described together
 _BASKETS_PER_SMILE, _LEAST_POOL, _EXAMPLE_POOL = 30, 40, 4
 _TYPED_CHANCES = [{Kind.TYPED: 0.55, Kind.HELD: 0.45}.get(kind, 0.0) for kind in Kind]
-_HEDGED, _WILD_BESIDE_CALM, _TYPED_FOR_YEARS = 0.08, 0.08, 0.4  # their chances
+_TYPED_FOR_YEARS, _UNLIKE = 0.45, 0.45  # the chance of such a basket, and that its smiles are unlike
+_HEDGED, _WILD_BESIDE_CALM = 0.16, 0.08  # their chances among the others
 
 
 class _Plan(NamedTuple):
@@ -76,40 +76,35 @@ def _draw_hedged_correlation(generator: Generator, ranges: SmileRanges, hedges: 
     return baskets.within(ranges, matrix)
 
 
+def _draw_typed_pool(generator: Generator, ranges: SmileRanges, size: int) -> Pool:
+    """Typed smiles beyond a year. Their left wings give a small basket a second peak."""
+    low, high = np.clip((1.0, np.inf), max(ranges.maturity[0], 1 / 365), ranges.maturity[1])
+    pool = smile_pool.draw_pool(generator, generator.uniform(low, high, size), ranges, _TYPED_CHANCES)
+    return pool._replace(likeness=0.1)
+
+
+def _draw_typed_plan(generator: Generator, ranges: SmileRanges, pool: Pool, count: int) -> _Plan:
+    """Of one market at one maturity, or of any vols and skews side by side; now and then with one correlation."""
+    total_vols, is_unlike = generator.choice(pool.total_vols, count), generator.random() < _UNLIKE
+    if not is_unlike:
+        total_vols = total_vols[0] * np.exp(generator.choice([0.03, 0.15, 0.3]) * generator.uniform(-1.5, 1, count))
+    draw_correlation = baskets.draw_desk_correlation if generator.random() < 0.85 else baskets.draw_correlation
+    kinds, correlation = generator.choice(pool.kinds, count), draw_correlation(generator, ranges, count)
+    if generator.random() < 0.25:
+        shared = np.clip(generator.uniform(-0.25, 1.05), -1 / count, 1.0)
+        correlation = baskets.within(ranges, shared + (1 - shared) * np.eye(count))
+    alike = not is_unlike and generator.random() < 0.35
+    return _Plan(kinds, np.minimum(total_vols, ranges.total_vol), correlation, np.zeros(count, bool), alike)
+
+
 def draw_baskets(generator: Generator, ranges: SmileRanges, count: int) -> Iterator[tuple[Array, Array, Array]]:
     """Endless batches of quantiles (rows, n, scores), correlations and shares, on pools fit for `count` baskets."""
     size = max(count // _BASKETS_PER_SMILE, _LEAST_POOL)
-    pool, typed = _draw_pool(generator, ranges, size), _draw_typed_pool(generator, ranges, size, mildest=0.2)
+    general, typed = _draw_pool(generator, ranges, size), _draw_typed_pool(generator, ranges, size)
 
-    def draw_plan(assets: int) -> tuple[Pool, _Plan]:
-        if generator.random() < _TYPED_FOR_YEARS:
-            return typed, _draw_typed_plan(generator, ranges, typed, assets)
-        return pool, _draw_plan(generator, ranges, pool, assets)
-
-    return _in_batches(generator, ranges, draw_plan)
-
-
-def draw_unlike_baskets(generator: Generator, ranges: SmileRanges, count: int) -> Iterator[tuple[Array, Array, Array]]:
-    """The same for typed smiles of any vol and skew side by side, now and then with one correlation for all pairs."""
-    pool = _draw_typed_pool(generator, ranges, max(2 * count // _BASKETS_PER_SMILE, _LEAST_POOL), mildest=0.0)
-
-    def draw_plan(assets: int) -> tuple[Pool, _Plan]:
-        plan = _draw_typed_plan(generator, ranges, pool, assets)
-        if generator.random() < 0.75:
-            plan = plan._replace(total_vols=generator.choice(pool.total_vols, assets), alike=False)
-        if generator.random() < 0.4:
-            shared = np.clip(generator.uniform(-0.3, 1.1), -1 / assets, 1.0)
-            plan = plan._replace(correlation=baskets.within(ranges, shared + (1 - shared) * np.eye(assets)))
-        return pool, plan
-
-    return _in_batches(generator, ranges, draw_plan)
-
-
-def _in_batches(
-    generator: Generator, ranges: SmileRanges, draw_plan: Callable[[int], tuple[Pool, _Plan]]
-) -> Iterator[tuple[Array, Array, Array]]:
     def draw_basket(assets: int) -> tuple[Array, Array, Array]:
-        pool, plan = draw_plan(assets)
+        pool, draw_plan = (typed, _draw_typed_plan) if generator.random() < _TYPED_FOR_YEARS else (general, _draw_plan)
+        plan = draw_plan(generator, ranges, pool, assets)
         quantiles = pool.pick(generator, plan.kinds, plan.total_vols, plan.alike)
         return quantiles, plan.correlation, plan.draw_shares(generator)
 
@@ -119,29 +114,11 @@ def _in_batches(
         yield np.array(quantiles), np.array(correlation), np.array(shares)
 
 
-def _draw_typed_pool(generator: Generator, ranges: SmileRanges, size: int, mildest: float) -> Pool:
-    """Typed smiles beyond a year, less the `mildest` share. Their left wings give a small basket a second peak."""
-    low, high = np.clip((1.0, np.inf), max(ranges.maturity[0], 1 / 365), ranges.maturity[1])
-    pool = smile_pool.draw_pool(generator, generator.uniform(low, high, size), ranges, _TYPED_CHANCES)
-    peaks = sharpness(pool.quantiles)
-    kept = peaks >= np.quantile(peaks, mildest)
-    return Pool(pool.quantiles[kept], pool.total_vols[kept], pool.kinds[kept], likeness=0.1)
-
-
-def _draw_typed_plan(generator: Generator, ranges: SmileRanges, pool: Pool, count: int) -> _Plan:
-    """Of one market, at one maturity."""
-    level = generator.choice(pool.total_vols)
-    total_vols = level * np.exp(generator.choice([0.03, 0.15, 0.3]) * generator.uniform(-1.5, 1, count))
-    draw_correlation = baskets.draw_desk_correlation if generator.random() < 0.9 else baskets.draw_correlation
-    kinds, correlation = generator.choice(pool.kinds, count), draw_correlation(generator, ranges, count)
-    total_vols = np.minimum(total_vols, ranges.total_vol)
-    return _Plan(kinds, total_vols, correlation, np.zeros(count, bool), alike=generator.random() < 0.35)
-
-
 def example(ranges: SmileRanges, generator: Generator) -> Scenarios:
     """Baskets of the kinds that `draw_baskets` gives, but with quotes of their own, fitted as a sheet's would be."""
-    pool = _draw_pool(generator, ranges, _EXAMPLE_POOL)
-    plan = _draw_plan(generator, ranges, pool, _draw_count(generator, ranges))
+    is_typed = generator.random() < _TYPED_FOR_YEARS
+    draw_pool, draw_plan = (_draw_typed_pool, _draw_typed_plan) if is_typed else (_draw_pool, _draw_plan)
+    plan = draw_plan(generator, ranges, draw_pool(generator, ranges, _EXAMPLE_POOL), _draw_count(generator, ranges))
     # The maturity at which the middle asset has a usual vol.
     maturity = (np.median(plan.total_vols) / smile_pool.draw_vol(generator, ranges.vol)) ** 2
     maturity = float(np.clip(maturity, max(ranges.maturity[0], 1 / 365), ranges.maturity[1]))

@@ -1,4 +1,4 @@
-"""A mixture density network that corrects the mixture which its features already hold."""
+"""Mixture density networks that correct the mixture which their features already hold."""
 
 import numpy as np
 import torch
@@ -17,13 +17,33 @@ _HOPELESS = 0.7  # a loss beyond which only its log counts
 _TAIL_WEIGHT, _TAIL_FLOOR, _LEAST_PRICE = 10.0, 0.005, 5e-5  # half a basis point
 
 
-class AnchoredNetwork(MixtureNetwork):
+def log_weights_of(levels: Array, spacing: Array) -> Tensor:
+    """Of the levels of a standard normal factor, not normalised."""
+    return torch.tensor(np.log(spacing / spacing.min()) - 0.5 * levels**2, dtype=torch.float32)
+
+
+class CorrectingNetwork(MixtureNetwork):
+    """The loss of a network that starts within a few basis points of most baskets."""
+
+    error_quantile = 0.95
+
+    def temper(self, losses: Tensor) -> Tensor:
+        """A basket that stays far off goes to the second engine, so it must not take the others' accuracy."""
+        return _HOPELESS * torch.log1p(losses / _HOPELESS)
+
+    def price_loss(self, prices: Tensor, batch: dict[str, Tensor]) -> Tensor:
+        """Also the relative error, which alone sees the tails."""
+        relative = (prices - batch["prices"]) / (0.5 * (prices.detach() + batch["prices"]).abs() + _LEAST_PRICE)
+        tail_term = _TAIL_WEIGHT * (relative.square().mean(dim=1) + _TAIL_FLOOR**2).sqrt()
+        return super().price_loss(prices, batch) + tail_term
+
+
+class AnchoredNetwork(CorrectingNetwork):
     """Each component starts as the basket's law at one level of its main factor, with that level's probability.
 
     So wings of any weight are in place from the start, and the errors left to learn are of a few basis points.
     """
 
-    error_quantile = 0.95
     anchors: Tensor
     prior: Tensor
 
@@ -37,7 +57,7 @@ class AnchoredNetwork(MixtureNetwork):
         anchors = torch.zeros(3, self.components, shapes["basket"][0])
         anchors[1, :, :count], anchors[2, :, count : 2 * count] = between, between
         prior = torch.zeros(3, self.components)
-        prior[0] = torch.tensor(np.log(spacing / spacing.min()) - 0.5 * levels**2)
+        prior[0] = log_weights_of(levels, spacing)
         self.register_buffer("anchors", anchors.flatten(0, 1))
         self.register_buffer("prior", prior.flatten())
         self.critic_first = nn.Linear(architecture.width + 3 * self.components, _CRITIC_WIDTH)
@@ -53,13 +73,3 @@ class AnchoredNetwork(MixtureNetwork):
         log_errors = self._critic(torch.cat((state, changes.abs().sqrt()), dim=1))
         locations = locations + moves * log_widths.exp()
         return Output(log_weights + reweighting, locations, (log_widths + widening).exp(), log_errors)
-
-    def temper(self, losses: Tensor) -> Tensor:
-        """A basket that stays far off goes to the second engine, so it must not take the others' accuracy."""
-        return _HOPELESS * torch.log1p(losses / _HOPELESS)
-
-    def price_loss(self, prices: Tensor, batch: dict[str, Tensor]) -> Tensor:
-        """Also the relative error, which alone sees the tails."""
-        relative = (prices - batch["prices"]) / (0.5 * (prices.detach() + batch["prices"]).abs() + _LEAST_PRICE)
-        tail_term = _TAIL_WEIGHT * (relative.square().mean(dim=1) + _TAIL_FLOOR**2).sqrt()
-        return super().price_loss(prices, batch) + tail_term

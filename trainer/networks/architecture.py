@@ -26,6 +26,14 @@ class PooledArchitecture(Architecture):
     asset_width: int = 32  # of the network that reads them
 
 
+@dataclass(frozen=True)
+class LevelArchitecture(PooledArchitecture):
+    """For a feature set that describes each level of a factor. `components` is the number for each level."""
+
+    components: int = 3
+    level_width: int = 32  # of the network that reads each level
+
+
 def learner(architecture: Architecture, shapes: Shapes) -> Learner:
     from trainer.networks.mixture import MixtureNetwork  # late, so that generating data does not load torch
 

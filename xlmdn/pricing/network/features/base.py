@@ -1,7 +1,7 @@
 """What a feature set hands to a network."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from xlmdn.arrays import Array, any_outside
 from xlmdn.pricing.holdings import LEAST_VARIANCE, Holdings
 
 _LEAST_SHARE = np.nextafter(0.0, 1.0).item()
+_AT_ONCE = 256  # holdings: each takes up to thousands of numbers, which should stay in the processor's cache
 ASSET_COUNT = "the number of assets"
 TOTAL_VOL = "an asset's vol × √maturity"
 MAIN_SHARE = "the share of the basket's variance that its main factor explains"
@@ -45,6 +46,18 @@ class Features(NamedTuple):
 
 Describe = Callable[[Holdings, Array], Features]
 """A feature set. It takes the holdings, and the share of each in the sum of their forwards: (rows, k), not negative."""
+
+
+_Arrays = TypeVar("_Arrays", bound=tuple[Array, ...])
+
+
+def in_parts(compute: Callable[[slice], _Arrays], rows: int, holdings: int) -> _Arrays:
+    """A named tuple of arrays for all rows, which `compute` gives for a few of them at a time."""
+    size = max(_AT_ONCE // holdings, 1)
+    if rows <= size:
+        return compute(slice(None))
+    found = [compute(slice(start, start + size)) for start in range(0, rows, size)]
+    return type(found[0])(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def where_held(values: Array, shares: Array) -> Array:

@@ -24,7 +24,7 @@ FEATURE_SETS = {
     "term-2": FeatureSet("sum", ("term",), "term_anchors", takes_dates=True),
     "local-1": FeatureSet("sum", ("local",), "local"),
     "smile-1": FeatureSet("sum", ("smile",), "smile"),
-    "smile-3": FeatureSet("sum", ("smile",), "conditional"),
+    "smile-4": FeatureSet("sum", ("smile",), "conditional"),
     "extreme-2": FeatureSet("extreme", ("term", "smile"), "extreme"),
     "paper-term-1": FeatureSet("sum", ("term",), "paper", "term_features", refuses_outside=True),
     "paper-local-1": FeatureSet("sum", ("local",), "paper", "local_features", refuses_outside=True),

@@ -9,8 +9,8 @@ from xlmdn.market.smile import SCORES, needs_finer_scores
 from xlmdn.pricing.dynamics.smile import quantiles
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.network.features import smile
-from xlmdn.pricing.network.features.base import ASSET_COUNT, TOTAL_VOL, Features, common_extent, where_held
-from xlmdn.pricing.network.features.extreme_law import Curves, Estimate, Lines, estimate
+from xlmdn.pricing.network.features.base import ASSET_COUNT, TOTAL_VOL, Features, common_extent, in_parts, where_held
+from xlmdn.pricing.network.features.extreme_law import Curves, Lines, estimate
 from xlmdn.pricing.underlyings.extreme import BEST
 
 VOL_RATIO = "the ratio of one vol to another"
@@ -18,7 +18,6 @@ RIVALRY = "the tie between the two main factors of the correlations"
 SHARP_SMILES = "the number of smiles with sharp peaks"
 _SHAPES = (SHARP_SMILES, smile.LEFT_WING, smile.RIGHT_WING, smile.RIGHT_REACH, smile.ROUGHNESS)
 _FLAT = dict.fromkeys(_SHAPES, np.zeros(1).view)
-_AT_ONCE = 200  # holdings: each takes hundreds of numbers, which should stay in the processor's cache
 _LEAST_DEVIATION = 1e-10
 _ABSENT = 1e3  # the log of a holding that takes no part, so far up that it is never the least
 
@@ -41,7 +40,9 @@ def features(holdings: Holdings, shares: Array) -> Features:
     else:
         log_shares = np.log(shares)
     logs = lines(log_shares, deviations, sign) if table is None else curves(log_shares, table, sign)
-    basket, log_centre, deviation, rivalry = _in_parts(logs, correlation, sign)
+    basket, log_centre, deviation, rivalry = in_parts(
+        lambda rows: estimate(type(logs)(*[field[rows] for field in logs]), correlation[rows], sign), *shares.shape
+    )
 
     deviations, log_centre, lognormal = where_held(deviations, shares), sign * log_centre, None
     if any_outside(deviations, 2 * _LEAST_DEVIATION, np.inf) or any_outside(counts, 2, np.inf):
@@ -69,15 +70,6 @@ def _traits(table: Array) -> dict[str, Array]:
 def _remembered_traits(table: bytes) -> dict[str, Array]:
     """Of one row. A sheet's cells mostly share their smiles and maturity."""
     return _traits(np.frombuffer(table).reshape(1, -1, len(SCORES)))
-
-
-def _in_parts(logs: Lines | Curves, correlation: Array, sign: float) -> Estimate:
-    rows, size = len(correlation), max(_AT_ONCE // correlation.shape[1], 1)
-    if rows <= size:
-        return estimate(logs, correlation, sign)
-    parts = (slice(start, start + size) for start in range(0, rows, size))
-    found = [estimate(type(logs)(*(field[part] for field in logs)), correlation[part], sign) for part in parts]
-    return Estimate(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def lines(log_forwards: Array, deviations: Array, sign: float) -> Lines:

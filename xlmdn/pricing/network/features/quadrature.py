@@ -30,25 +30,29 @@ class Quadrature:
         bells[bells < 1e-15] = 0.0  # subnormal numbers are very slow
         self._weights = (bells / bells.sum(axis=2, keepdims=True)).astype(np.float32)  # (loadings, levels, nodes)
 
-    def given(self, values: Array, loading: Array) -> tuple[Array, Array]:
-        """From each holding's g at SCORES (rows, n, scores), and its ρ (rows, n, 1).
+    def given(self, integrands: Array, sizes: Array, loading: Array) -> tuple[Array, Array, Array]:
+        """From each holding's `integrands` (rows, n, any), a multiple of its g, and its ρ (rows, n, 1).
 
-        Gives the coefficients (rows, ORDERS, levels, n), and the sum of the variances that they leave out
-        (rows, levels). Those are of high orders, in which the holdings are all but independent.
+        Gives the coefficients (rows, ORDERS, levels, n); and each holding's variance, and the part of it that they
+        leave out (rows, levels, n). That part is of high orders, in which the holdings are all but independent.
         """
-        rows, count, _ = values.shape
-        means = self._expected(values.reshape(rows * count, -1), loading.ravel()).reshape(rows, count, ORDERS + 1, -1)
-        given, squares = means[:, :, :-1], means[:, :, -1:]
-        kept = (1 - loading[..., None] ** 2) ** np.arange(ORDERS) @ given**2
-        return given.transpose(0, 2, 3, 1), np.maximum(squares - kept, 0.0).sum(axis=1)[:, 0]
+        (rows, count, _), sizes = integrands.shape, sizes.astype(np.float32)
+        means = self._expected(integrands.reshape(rows * count, -1), loading.ravel()).reshape(
+            rows, count, ORDERS + 1, -1
+        )
+        given, squares = means[:, :, :-1] * sizes[..., None], means[:, :, -1] * (sizes * sizes)
+        free = ((1 - loading[..., None] ** 2) ** np.arange(1, ORDERS)).astype(np.float32)
+        kept = (free @ given[:, :, 1:] ** 2)[:, :, 0]
+        remainders = np.maximum(squares - given[:, :, 0] ** 2 - kept, 0.0)
+        return given.transpose(0, 2, 3, 1).copy(), (kept + remainders).mT, remainders.mT
 
-    def _expected(self, values: Array, loading: Array) -> Array:
-        """Of each holding's `_integrands`: (holdings, ORDERS + 1, 1, levels)."""
+    def _expected(self, integrands: Array, loading: Array) -> Array:
+        """(holdings, ORDERS + 1, 1, levels)."""
         places = np.arctanh(np.fmin(np.fmax(loading, -self._largest), self._largest)) / _SPACING + self._half
         cells = places.astype(np.intp)
         blends = ((places - cells)[:, None, None, None] ** _POWERS @ _LAGRANGE).astype(np.float32)
-        integrands, levels = _integrands(values[:, _READ].astype(np.float32)), self._weights.shape[1]
-        means = np.empty((len(cells), ORDERS + 1, 1, levels))
+        levels = self._weights.shape[1]
+        means = np.empty((len(cells), ORDERS + 1, 1, levels), np.float32)
         for cell in set(cells.tolist()):
             alike, weights = (cells == cell).nonzero()[0], self._weights[cell : cell + _NEAREST]
             sums = integrands.take(alike, axis=0).reshape(-1, len(_NODES)) @ weights.reshape(-1, len(_NODES)).T
@@ -56,10 +60,11 @@ class Quadrature:
         return means
 
 
-def _integrands(values: Array) -> Array:
-    """Each g⁽ʲ⁾ / √j! at the nodes, by central differences, and then g², end to end."""
-    far_left, left, middle, right, far_right = (values[:, place : place + len(_NODES)] for place in range(5))
+def integrands(values: Array) -> Array:
+    """From g at SCORES (…, scores): each g⁽ʲ⁾ / √j! at the nodes, by central differences, and then g², end to end."""
+    values = values[..., _READ].astype(np.float32)
+    far_left, left, middle, right, far_right = (values[..., place : place + len(_NODES)] for place in range(5))
     rise = right - left
     twist = far_right - far_left - 2 * rise
     first, second = (rise - twist / 6) / (2 * _STEP), ((right - middle) + (left - middle)) / (2**0.5 * _STEP**2)
-    return np.concatenate((middle, first, second, twist / (2 * 6**0.5 * _STEP**3), middle * middle), axis=1)
+    return np.concatenate((middle, first, second, twist / (2 * 6**0.5 * _STEP**3), middle * middle), axis=-1)
