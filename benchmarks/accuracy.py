@@ -27,6 +27,7 @@ from xlmdn.pricing.simulation.run import measure as simulated
 from xlmdn.pricing.simulation.run import simulate
 
 SEED = 2027  # no recipe uses it
+REFERENCE_SEEDS = (3, 4, 5, 6)
 PROBABILITIES = ndtr(np.linspace(-3.0, 3.0, 9))[None]
 LEAST_PRICE = 0.5  # basis points: relative errors are measured above it
 # label: (recipe, the source of its baskets, where that is not the recipe's own mix)
@@ -51,6 +52,12 @@ def averaged(basket: Scenarios) -> Scenarios:
     return replace(basket, market=market)
 
 
+def reference(basket: Scenarios, kind: Any, strikes: Array) -> Array:
+    """Prices and their standard errors (2, strikes): the second engine's, on seeds that the default does not use."""
+    values, errors, _ = zip(*(simulated(basket, seed, kind, strikes) for seed in REFERENCE_SEEDS), strict=True)
+    return np.vstack((np.mean(values, axis=0), np.linalg.norm(errors, axis=0) / len(errors)))
+
+
 def errors(label: str, count: int) -> dict[str, list[Array]]:
     """Errors of out-of-the-money options in basis points of the forward, by method; and the default's relative ones."""
     name, source = KINDS[label]
@@ -64,9 +71,8 @@ def errors(label: str, count: int) -> dict[str, list[Array]]:
         unit = 1e4 / (basket.forwards()[basket.weights > 0].mean() if name == "extreme" else forward)
         sides: dict[Any, Array] = {"put": strikes[:, strikes[0] < forward], "call": strikes[:, strikes[0] >= forward]}
         sides = {kind: points for kind, points in sides.items() if points.size}
-        references = [simulated(basket, 1, kind, points) for kind, points in sides.items()]
-        prices = np.hstack([each.values[0] for each in references]) * unit
-        found["reference"].append(np.hstack([each.errors[0] for each in references]) * unit)
+        prices, noise = np.hstack([reference(basket, kind, points) for kind, points in sides.items()]) * unit
+        found["reference"].append(noise)
         methods = {"auto": (basket, "auto"), "network": (basket, "network")}
         if label in ("term", "local"):
             methods["averages"] = averaged(basket), "network"

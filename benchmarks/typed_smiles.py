@@ -7,12 +7,12 @@ import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-import time
 from contextlib import suppress
 from itertools import product
 from typing import Any
 
 import numpy as np
+from timing import nudge, seconds
 
 import xlmdn
 from xlmdn.arrays import Array
@@ -46,9 +46,7 @@ def puts(engine: str, basket: tuple[Any, ...], strikes: Any = STRIKES) -> Array:
 def trial(basket: tuple[Any, ...]) -> tuple[bool, float, float]:
     """Whether the network takes the basket; if so, its worst error in basis points; and one price's milliseconds."""
     is_network = ["Engine", "network"] in xlmdn.evaluate("MDN_EXPLAIN", *basket)
-    start = time.perf_counter()
-    puts("auto", basket, 1.01)
-    elapsed = time.perf_counter() - start
+    elapsed = seconds(lambda: puts("auto", (*basket[:3], basket[3] + nudge(), *basket[4:]), 1.01), budget=0.0)
     error = np.abs(puts("auto", basket) - puts("simulation", basket)).max() if is_network else np.nan
     return is_network, 1e4 * error, 1e3 * elapsed
 
@@ -60,7 +58,7 @@ def main() -> None:
         counts = []
         for maturity in MATURITIES:
             trials = []
-            for tenor, size in product((1, maturity), SIZES):
+            for tenor, size in product({1, maturity}, SIZES):
                 with suppress(InputError):  # a steep smile is an arbitrage at a long tenor
                     trials.append(trial(market(smile, tenor, maturity, size)))
             counts.append(f"{sum(is_network for is_network, _, _ in trials)} of {len(trials)}")

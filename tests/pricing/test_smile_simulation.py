@@ -15,10 +15,11 @@ MONEYNESS = [0.8, 0.9, 1.0, 1.1, 1.2]
 SKEWED, STEEP, RISING = [30, 27, 25, 24, 23.5], [35, 29, 24, 21, 20], [33, 32, 32, 34, 37]
 
 
-def convolved_put(strike, smile, tenor, maturity, weights, correlation):
+def convolved_put(strike, smile, tenor, maturity, weights, correlation, rate=0.0):
     """Given their common factor the assets are independent, so their laws on a lattice below the strike convolve."""
     quotes = SmileQuotes(np.full(5, tenor, float), np.array(MONEYNESS), np.array(smile) / 100)
-    fitted = Smiles(["A"], [quotes], lambda tenors: np.zeros((len(tenors), 1)))
+    fitted = Smiles(["A"], [quotes], lambda tenors: rate * tenors[:, None])
+    strike = strike * np.exp(-rate * maturity)  # so that, with spots of 1, the put comes out discounted
     scores, levels = finer_scores(64), np.exp(fitted.quantiles(np.array([maturity], float), fineness=64)[0, 0])
     levels /= np.average(levels, weights=norm.pdf(scores))
     cells, factor = 2048, np.linspace(-6, 6, 121)
@@ -34,9 +35,9 @@ def convolved_put(strike, smile, tenor, maturity, weights, correlation):
     return np.average(total @ (strike * (1 - np.arange(cells) / cells)), weights=norm.pdf(factor))
 
 
-def basket(smile, tenor, maturity, weights, correlation):
+def basket(smile, tenor, maturity, weights, correlation, rate=0.0):
     rows = [[f"A{asset}", tenor, *(vol / 100 for vol in smile)] for asset in range(len(weights))]
-    return maturity, [weights], [["Asset", "Tenor", *MONEYNESS], *rows], correlation, 0, 0, None
+    return maturity, [weights], [["Asset", "Tenor", *MONEYNESS], *rows], correlation, rate, 0, None
 
 
 @pytest.mark.parametrize(
@@ -57,6 +58,25 @@ def test_typed_smiles_for_years_take_lines_and_have_an_honest_standard_error(ter
         [[_, price, error, _]] = xlmdn.evaluate("MDN_VERIFY", strike, *basket(*terms), "type=put")
         assert price == pytest.approx(convolved_put(strike, *terms), abs=4 * error + 0.1e-4)
         assert error < 0.2e-4
+
+
+@pytest.mark.parametrize(("assets", "strike"), [(2, 1.175), (3, 1.305)])
+def test_a_strike_at_which_two_coarse_grids_agree_by_chance(assets, strike):
+    terms = SKEWED, 6, 6, [1 / assets] * assets, 0.3, 0.03
+    found = xlmdn.evaluate("MDN_PUT", strike, *basket(*terms), "engine=simulation")
+    assert found == pytest.approx(convolved_put(strike, *terms), abs=0.3e-4)
+
+
+@pytest.mark.parametrize("strikes", [[1e12], [1e11 * (1 + step) for step in range(20)]])
+def test_rounding_is_no_price_at_a_remote_strike(strikes):
+    terms = RISING, 1, 2, [0.4, 0.3, 0.2, 0.1], 0.5, 0.03
+    assert not np.any(xlmdn.evaluate("MDN_CALL", [strikes], *basket(*terms), "engine=simulation"))
+
+
+def test_a_ladder_on_heavy_right_wings():
+    terms, strikes = (RISING, 1, 4, [0.1] * 10, 0.5), np.linspace(0.2, 2.1, 20).tolist()
+    [ladder] = xlmdn.evaluate("MDN_PUT", [strikes], *basket(*terms), "engine=simulation")
+    assert ladder[::6] == pytest.approx([convolved_put(strike, *terms) for strike in strikes[::6]], abs=0.3e-4)
 
 
 def test_a_ladder_and_a_book_of_steep_smiles_have_the_same_prices():

@@ -37,6 +37,22 @@ def test_a_book_of_spreads_matches_quadrature_row_by_row():
     assert found[::40] == pytest.approx(expected, abs=0.05e-4)
 
 
+@pytest.mark.parametrize(
+    ("weights", "vols", "correlation"),
+    [((0.478, 0.522), (0.96, 1.53), -0.85), ((-0.529, 0.471), (0.17, 0.73), 0.94), ((0.083, 0.917), (1.6, 0.57), -0.5)],
+)
+def test_no_strike_is_left_on_two_coarse_grids_that_agree_by_chance(weights, vols, correlation):
+    strikes = np.linspace(0.1, 3, 3000)
+    trades = [["Type", "Strike", "Maturity", "A", "B"], *(["call", strike, 1, *weights] for strike in strikes.tolist())]
+    book = xlmdn.evaluate("MDN_BOOK", trades, [["A", "B"], list(vols)], correlation, 0, 0, None, "engine=simulation")
+    # Black's price of the second asset given the first, on a fine grid.
+    scores, (first, second) = np.linspace(-9, 9, 2001), vols
+    left = strikes[:, None] - weights[0] * np.exp(first * scores - first**2 / 2)
+    forwards = weights[1] * np.exp(correlation * second * scores - (correlation * second) ** 2 / 2)
+    calls = black(forwards, np.maximum(left, 1e-300), second * (1 - correlation**2) ** 0.5) - np.minimum(left, 0)
+    assert np.ravel(book) == pytest.approx(calls @ norm.pdf(scores) * (scores[1] - scores[0]), abs=0.2e-4)
+
+
 @pytest.mark.parametrize("correlation", [-1.0, 1.0])
 def test_a_line_may_cross_the_strike_twice(correlation):
     weights, scores = (0.6, 0.4) if correlation < 0 else (1.0, -0.45), np.linspace(-9, 9, 400_001)

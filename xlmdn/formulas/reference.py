@@ -89,7 +89,8 @@ ENTRIES = {
         """Use `type=put` for a put, or a payoff table in place of the strike for a whole note.
 
         - **Delta and gamma** are per unit of the asset's spot. The basket's are per unit of its level, with all spots
-          moving in proportion. Under smiles they are *sticky moneyness*: the smile moves with the spot, as local vol
+          moving in proportion; for a spread whose level is 0, per unit of its gross value.
+          Under smiles they are *sticky moneyness*: the smile moves with the spot, as local vol
           does. Initial levels, cash dividends and past fixings stay fixed. With no risk left, gamma and cega are 0.
         - **Vega, cega and rho** are slopes, per 0.01 of a parallel shift in the vols, the correlations and the zero
           curve. An asset's cega moves all of its correlations. The basket's moves every pair once, so it is half

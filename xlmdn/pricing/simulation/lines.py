@@ -58,16 +58,16 @@ class Lines(ABC):
         """Of the level in y, at each crossing."""
 
     def put(self, strikes: Array) -> Array:
-        # A line is below the strike up to each rising crossing, and from each falling one on.
-        return self._estimates(
-            found.total(found.direction * self.shortfall(found))
-            + found.ends_below() * (found.strikes[..., None] - self.means[:, None])
-            for found in self.crossings(strikes)
-        )
+        return self._estimates(map(self._puts, self.crossings(strikes)))
 
     def cdf(self, levels: Array) -> Array:
-        parts = self.crossings(levels)
-        return self._estimates(found.total(found.direction * ndtr(found.score)) + found.ends_below() for found in parts)
+        return self._estimates(map(self._probabilities, self.crossings(levels)))
+
+    def put_and_cdf(self, strikes: Array) -> Array:
+        """Both from the same crossings, on a leading axis. For product rules only."""
+        return self._estimates(
+            np.array((self._puts(each), self._probabilities(each))) for each in self.crossings(strikes)
+        )
 
     def survival(self, levels: Array) -> Array:
         parts = self.crossings(levels)
@@ -92,6 +92,14 @@ class Lines(ABC):
         for start in range(0, strikes.shape[1], together):
             yield self._cross(strikes[:, start : start + together])
 
+    def _puts(self, found: Crossings) -> Array:
+        # A line is below the strike up to each rising crossing, and from each falling one on.
+        beyond = found.ends_below() * (found.strikes[..., None] - self.means[:, None])
+        return found.total(found.direction * self.shortfall(found)) + beyond
+
+    def _probabilities(self, found: Crossings) -> Array:
+        return found.total(found.direction * ndtr(found.score)) + found.ends_below()
+
     def _cross(self, strikes: Array) -> Crossings:
         levels, (_, nodes, points) = self.levels, self.levels.shape
         below = levels[:, None] <= strikes[:, :, None, None]
@@ -113,7 +121,7 @@ class Lines(ABC):
         else:
             weights = self.weights[:, None]
             estimates = [np.vecdot(values.reshape(*values.shape[:2], SCRAMBLES, -1), weights) for values in parts]
-        return estimates[0] if len(estimates) == 1 else np.concatenate(estimates, axis=1)
+        return estimates[0] if len(estimates) == 1 else np.concatenate(estimates, axis=-2)
 
 
 def bell(scores: Array) -> Array:

@@ -32,6 +32,8 @@ _LARGEST_SMILE_GRID = 3000  # points. Beyond, Sobol points with their controls d
 _BEARABLE, _MOST_REPEATS = 2.5, 15  # times the error allowed, once that is spent
 _GAP_SHARE = 0.3  # of the tolerance, for the gap between two product rules: they can agree by chance
 _AT_ONCE = 2**15  # rows × points × holdings
+_NEARBY = 0.1  # standard deviations from a strike, within which the gap between two grids counts
+_ROUNDING = 1e-14  # of a strike, in a price by parity
 _JUDGED_SCORES = np.array([-2.7, -1.3, 0.0, 1.3, 2.7])
 _TABLE_SCORES = np.sinh(np.linspace(-1.0, 1.0, 121) * np.arcsinh(7 / 2.5)) * 2.5
 
@@ -103,6 +105,22 @@ def settle(
     return lines, rule
 
 
+def _estimate(lines: Lines, factors: Factors, quantity: Quantity, points: Array) -> tuple[Array, Array]:
+    """Puts or probabilities, and their errors: (rows, m).
+
+    The gap between two grids swings through 0 as the strike moves, however rough both are. A put's slope is the
+    probability, and their gaps do not vanish together, so each counts towards the other's error.
+    """
+    if lines.weights.ndim > 2:
+        return mean_and_error(getattr(lines, quantity)(points))
+    (puts, below), (put_gaps, probability_gaps) = mean_and_error(lines.put_and_cdf(points))
+    if quantity == "put":
+        return puts, put_gaps + _NEARBY * factors.deviation * probability_gaps
+    span = factors.deviation + 1e-9 * np.abs(factors.forwards).sum(axis=1, keepdims=True) + 1e-300
+    values = below if quantity == "cdf" else mean_and_error(lines.survival(points))[0]
+    return values, probability_gaps + put_gaps / span
+
+
 def _judged(
     lines: Lines, factors: Factors, quantity: Quantity, points: Array, effort: float = 1.0
 ) -> tuple[Array, Array, Array]:
@@ -110,13 +128,14 @@ def _judged(
     allowed: Array | float = tolerance.PROBABILITY
     if quantity in ("call", "put"):
         # Calls follow by parity: where vols are high, no sample holds the mean of the right tail.
-        puts, errors = mean_and_error(lines.put(points))
+        puts, errors = _estimate(lines, factors, "put", points)
         gain = factors.forwards @ (ones := adder(factors.forwards.shape[1])) - points
-        calls = np.maximum(puts + gain, np.maximum(gain, 0.0))
+        calls, rounding = np.maximum(puts + gain, np.maximum(gain, 0.0)), _ROUNDING * points
+        calls, errors = calls * (calls > rounding), errors * (errors > rounding)
         values, others = (calls, puts) if quantity == "call" else (np.maximum(puts, np.maximum(-gain, 0.0)), calls)
         allowed = tolerance.of_prices(np.abs(factors.forwards) @ ones, factors.deviation, np.minimum(values, others))
     else:
-        values, errors = mean_and_error(getattr(lines, quantity)(points))
+        values, errors = _estimate(lines, factors, quantity, points)
     share = _GAP_SHARE if lines.weights.ndim == 2 else 1.0
     return values, errors, errors / (allowed * (share / effort) + 1e-300)
 
@@ -149,13 +168,12 @@ class LineLaw:
         return self._factors.forwards.sum(axis=1)
 
     def put(self, strikes: Array) -> Array:
-        intrinsic = np.maximum(strikes - self.mean(), 0.0)
-        if not self._is_many(strikes):
-            return _judged(self._lines, self._factors, "put", strikes)[0]
-        return np.fmax(self._table("put", "cdf")(strikes), intrinsic)
+        found = self._table("put", "cdf")(strikes) if self._is_many(strikes) else self._exact("put", strikes)
+        return np.fmax(found, np.maximum(strikes - self.mean(), 0.0))
 
     def call(self, strikes: Array) -> Array:
-        return np.maximum(self.put(strikes) - (strikes - self.mean()), 0.0)
+        calls = self.put(strikes) - (strikes - self.mean())
+        return np.where(calls > _ROUNDING * np.abs(strikes), calls, 0.0)
 
     def standard_error(self, strikes: Array, kind: str = "put") -> Array:
         if not self._is_many(strikes):

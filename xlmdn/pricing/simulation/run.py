@@ -59,7 +59,7 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
     holdings = fine_holdings(scenario.held())
     purpose = purpose._replace(strikes=tuple(strike - holdings.fixed for strike in purpose.strikes))
     law: SimulatedLaw
-    if (factors := _factors(holdings)[0]) is not None:
+    if (factors := _factors(holdings, is_whole=not purpose.strikes)[0]) is not None:
         law = remembered(partial(LineLaw.of, factors, seed, effort, purpose), "law", *factors, seed, effort, purpose)
     else:
         draws = Draws(holdings, seed)
@@ -136,7 +136,9 @@ def _may_have_lines(scenarios: Scenarios) -> bool:
     return scenarios.underlying.kind == "sum" and dynamics_of(scenarios).MARGINALS != "paths"
 
 
-def _factors(holdings: Holdings, prices_only: bool = False) -> tuple[Factors | None, Array | None]:
+def _factors(
+    holdings: Holdings, prices_only: bool = False, is_whole: bool = False
+) -> tuple[Factors | None, Array | None]:
     """Those of the rows that lines can price, if any; and which rows they are, unless that is all of them."""
     if not _may_have_lines(holdings.scenarios):
         return None, None
@@ -149,7 +151,7 @@ def _factors(holdings: Holdings, prices_only: bool = False) -> tuple[Factors | N
         return (lognormal_factors(forwards[is_apt], covariance[is_apt], prices_only) if is_apt.any() else None), is_apt
     from xlmdn.pricing.simulation import smile_lines  # late, as the smile fitter is slow to load
 
-    return smile_lines.apt_factors(holdings, is_apt, prices_only)
+    return smile_lines.apt_factors(holdings, is_apt, prices_only, is_whole)
 
 
 def _few_points(factors: Factors, quantity: Quantity, points: Array, seed: int) -> tuple[Array, Array]:

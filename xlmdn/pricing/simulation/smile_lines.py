@@ -17,7 +17,7 @@ from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
 from xlmdn.pricing.simulation.lines import Crossings, Lines, bell
 from xlmdn.pricing.simulation.points import Rule
 
-_HIGHEST = 17.5  # log(level / forward) at the last score
+_HEAVY, _HIGHEST = 10.0, 17.5  # log(level / forward) at the last score
 _SHARPEST = 40.0  # beyond it a line all but jumps
 _FEW = 3  # holdings whose lines are too few for errors between nodes to average out
 _MOST_READ = 512  # lines that are each read from the tables. More are interpolated between those of a grid
@@ -31,17 +31,19 @@ _CAP = 2.0  # times the sum of the holdings' medians
 _EVEN_SCORES = np.linspace(-5.5, 5.5, 353)
 
 
-def apt_factors(holdings: Holdings, is_apt: Array, prices_only: bool) -> tuple[Factors | None, Array]:
+def apt_factors(holdings: Holdings, is_apt: Array, prices_only: bool, is_whole: bool) -> tuple[Factors | None, Array]:
     """The factors of the lognormals with the same spread in the middle, for those of these rows that lines can follow.
 
     The widest smiles run off their tables. A sharp one needs quantiles at FINE_SCORES, which only a lone row is given.
+    Its whole law is left to draws, which serve any number of strikes at no cost, unless a wing is too heavy for them.
     """
     table, correlation = marginals(holdings)
-    peaks, is_lone = sharpness(table).max(axis=1), len(table) == 1
-    is_apt = is_apt & (peaks < (_SHARPEST if is_lone else 1)) & (table[..., -1] < _HIGHEST).all(axis=1)
+    peaks, tops = sharpness(table).max(axis=1), table[..., -1].max(axis=1)
+    may_be_sharp = len(table) == 1 and (not is_whole or tops[0] > _HEAVY)
+    is_apt = is_apt & (peaks < (_SHARPEST if may_be_sharp else 1)) & (tops < _HIGHEST)
     if not is_apt.any():
         return None, is_apt
-    table = quantiles(holdings, REFINED) if is_lone and peaks[0] >= 1 else table[is_apt]
+    table = quantiles(holdings, REFINED) if may_be_sharp and peaks[0] >= 1 else table[is_apt]
     spreads = _spreads(table)
     factors = lognormal_factors(holdings.forwards[is_apt], correlation[is_apt] * spreads * spreads.mT, prices_only)
     return factors._replace(quantiles=table), is_apt
