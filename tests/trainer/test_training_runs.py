@@ -284,10 +284,10 @@ def test_a_second_fit_starts_from_the_first_and_is_the_one_exported(tmp_path, ca
     small = ("data.scenarios=64", "data.validation_scenarios=8", "data.test_scenarios=4", "refine.scenarios=16")
     small += ("ranges.assets=[2, 3]", "ranges.points=64", "ranges.error_limit=1e6", "network.width=8")
     small += ("fit.epochs=2", "fit.batch_size=16", "refine.epochs=1", "refine.learning_rate=1e-6")
-    assert train("run", "smile", tmp_path, *small) == 0
+    assert train("run", "extreme", tmp_path, *small) == 0
     assert "has changed" not in capsys.readouterr().out
     folders = (
-        storage.folder_for(tmp_path / "fits", each.fit_settings()) for each in recipe.load("smile", small).rounds()
+        storage.folder_for(tmp_path / "fits", each.fit_settings()) for each in recipe.load("extreme", small).rounds()
     )
     first, second = (checkpoint.load(folder).best_weights["hidden.0.weight"].numpy() for folder in folders)
     assert 0 < np.abs(second - first).max() < 1e-4 and first.any()

@@ -35,7 +35,7 @@ class Ranges(SmileRanges):
     assets: tuple[int, int] = (1, 50)
     maturity: tuple[float, float] = (0.0, 6.05)
     points: int = 1024
-    error_limit: float = 0.6
+    error_limit: float = 0.7
     vol: tuple[float, float] = (0.02, 1.2)
     total_vol: float = 1.25
     left_wing: tuple[float, float] = (-4.0, 2.2)
