@@ -57,10 +57,11 @@ def test_fifty_smiles_at_six_years_stay_on_the_network():
 
 
 @pytest.mark.parametrize("hedge", [0.03, 0.1, 0.2])
-def test_equity_with_a_vol_hedge_is_right_even_far_out(hedge):
+def test_equity_with_a_vol_hedge_stays_on_the_network_and_is_right_even_far_out(hedge):
     quotes = ssvi_rows("Index", 0.25, 0.2, -0.75, 0.8) + ssvi_rows("Vol", 0.25, 0.85, 0.7, 0.6)
     vols = [["Asset", "Tenor", "Moneyness", "Vol"], *quotes]
     basket = (np.linspace(0.7, 1.1, 17), 0.25, [1 - hedge, hedge], vols, -0.84)
     found, expected = puts("auto", *basket), puts("simulation", *basket)
+    assert puts("network", *basket) == pytest.approx(expected, abs=1e-4)
     assert found == pytest.approx(expected, abs=1e-4)
     assert found[expected > 5e-5] == pytest.approx(expected[expected > 5e-5], rel=0.05)

@@ -1,7 +1,7 @@
 """What a feature set hands to a network."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -51,12 +51,19 @@ Describe = Callable[[Holdings, Array], Features]
 _Arrays = TypeVar("_Arrays", bound=tuple[Array, ...])
 
 
-def in_parts(compute: Callable[[slice], _Arrays], rows: int, holdings: int) -> _Arrays:
-    """A named tuple of arrays for all rows, which `compute` gives for a few of them at a time."""
+def in_parts(compute: Callable[..., _Arrays], *arguments: Any) -> _Arrays:
+    """`compute`, a few rows at a time. It takes arrays or named tuples of them, the last (rows, holdings, …)."""
+    rows, holdings = arguments[-1].shape[:2]
     size = max(_AT_ONCE // holdings, 1)
     if rows <= size:
-        return compute(slice(None))
-    found = [compute(slice(start, start + size)) for start in range(0, rows, size)]
+        return compute(*arguments)
+
+    def part(argument: Any, start: int) -> Any:
+        if isinstance(argument, tuple):
+            return type(argument)(*(part(field, start) for field in argument))
+        return argument[start : start + size]
+
+    found = [compute(*(part(argument, start) for argument in arguments)) for start in range(0, rows, size)]
     return type(found[0])(*map(np.concatenate, zip(*found, strict=True)))
 
 

@@ -62,7 +62,7 @@ class Description(NamedTuple):
 
 def features(holdings: Holdings, shares: Array) -> Features:
     quantiles, correlation = marginals(holdings)
-    found = in_parts(lambda rows: describe(quantiles[rows], correlation[rows], shares[rows]), *shares.shape)
+    found = in_parts(describe, quantiles, correlation, shares)
     *traits, peaks = found.traits.transpose(2, 0, 1)
     named = dict(zip(TRAITS, traits, strict=True))
     extent = common_extent(holdings, shares) | {name: partial(where_held, named[name], shares) for name in TRAITS}

@@ -40,9 +40,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
     else:
         log_shares = np.log(shares)
     logs = lines(log_shares, deviations, sign) if table is None else curves(log_shares, table, sign)
-    basket, log_centre, deviation, rivalry = in_parts(
-        lambda rows: estimate(type(logs)(*[field[rows] for field in logs]), correlation[rows], sign), *shares.shape
-    )
+    basket, log_centre, deviation, rivalry = in_parts(partial(estimate, sign=sign), logs, correlation)
 
     deviations, log_centre, lognormal = where_held(deviations, shares), sign * log_centre, None
     if any_outside(deviations, 2 * _LEAST_DEVIATION, np.inf) or any_outside(counts, 2, np.inf):
