@@ -31,7 +31,7 @@ class Quadrature:
         self._weights = (bells / bells.sum(axis=2, keepdims=True)).astype(np.float32)  # (loadings, levels, nodes)
 
     def given(self, integrands: Array, sizes: Array, loading: Array) -> tuple[Array, Array, Array]:
-        """From each holding's `integrands` (rows, n, any), a multiple of its g, and its ρ (rows, n, 1).
+        """From each holding's `integrands` (rows, n, any), the size that scales its g, and its ρ, both (rows, n, 1).
 
         Gives the coefficients (rows, ORDERS, levels, n); and each holding's variance, and the part of it that they
         leave out (rows, levels, n). That part is of high orders, in which the holdings are all but independent.
