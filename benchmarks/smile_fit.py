@@ -41,6 +41,7 @@ def main() -> None:
     smiles = fit(quotes)
     vol_shift, rate_shift = np.zeros((34, 4)), np.zeros(34)
     vol_shift[:8], rate_shift[8:10] = 0.002 * np.vstack((np.eye(4), -np.eye(4))), (0.002, -0.002)
+    slides = np.outer(rate_shift, smiles.tenors)[..., None]
 
     def fresh(rows: int) -> np.ndarray:
         return np.full(rows, 0.8 + 1e-6 * next(ticks))
@@ -60,7 +61,7 @@ def main() -> None:
         ("First fit, 10 assets by 8 tenors by 13 strikes", lambda: fit([index_quotes() for _ in range(10)])),
         ("4 cached fits, and quantiles at a known maturity", lambda: fit(quotes).quantiles(year)),
         ("4 cached fits, and quantiles at a new maturity", lambda: fit(quotes).quantiles(fresh(1))),
-        ("34 new bumped rows of 4 assets", lambda: smiles.quantiles(fresh(34), vol_shift, rate_shift[:, None])),
+        ("34 new bumped rows of 4 assets", lambda: smiles.quantiles(fresh(34), vol_shift, slides)),
         ("121 bumped rows of 60 assets", lambda: wide.quantiles(fresh(121), wide_shift)),
         ("32 new dates of 4 assets", lambda: smiles.quantiles(fresh(32) * np.arange(1, 33) / 32)),
         ("First fit of a smile with two peaks", event),

@@ -82,7 +82,8 @@ class Family:
 _FAMILIES = {
     "term": ("trainer.families.term", "FIRST_FAMILY"),
     "term-2": ("trainer.families.term", "FAMILY"),
-    "local": ("trainer.families.local", "FAMILY"),
+    "local": ("trainer.families.local", "FIRST_FAMILY"),
+    "local-2": ("trainer.families.local", "FAMILY"),
     "smile": ("trainer.families.smile", "FAMILY"),
     "smile-4": ("trainer.families.smile_books", "FAMILY"),
     "extreme": ("trainer.extreme.family", "FAMILY"),

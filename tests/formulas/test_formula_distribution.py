@@ -135,3 +135,11 @@ def test_the_seed_fixes_the_draws():
 def test_a_count_that_cannot_be_drawn_is_refused(count):
     with pytest.raises(InputError, match="count"):
         evaluate("MDN_SAMPLE", count, *market())
+
+
+def test_the_automatic_chart_starts_beyond_a_spike_at_zero():
+    smile = [["Asset", "Tenor", 0.8, 0.9, 1.0, 1.1, 1.2], ["A", 6, 0.3, 0.27, 0.25, 0.24, 0.235]]
+    levels, density = np.array(evaluate("MDN_DENSITY", "auto", 6, 1, smile, 0, 0.03)).T
+    assert len(levels) == 201 and 0.5 < levels[density.argmax()] < 2
+    below = evaluate("MDN_CDF", levels[0], 6, 1, smile, 0, 0.03)
+    assert np.trapezoid(density, levels) == pytest.approx(1 - below, abs=0.005)

@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 import xlmdn
 from xlmdn.pricing.network.run import Network
+from xlmdn.pricing.simulation.factors import lognormal_factors
 
 
 def greeks(strike, *arguments):
@@ -160,3 +161,81 @@ def test_a_tiny_holding_has_the_delta_and_gamma_of_quadrature(weight):
     assert found["Delta"][0] == pytest.approx(masses @ (holding * norm.cdf(lower)), rel=0.002)
     gamma = masses @ (holding**2 * norm.pdf(lower) / (strike * rest))
     assert found["Gamma"][0] == pytest.approx(gamma, rel=0.01, abs=0)
+
+
+def test_a_calm_asset_beside_a_wild_one_has_the_delta_of_quadrature():
+    # The calm one sets a sharp lower edge to the basket's law, far narrower than its deviation.
+    up, down = (two_asset_call(0.62, (0.45, 0.55 * spot), (1.0, 0.12), 0.1) for spot in (1.0001, 0.9999))
+    found = greeks(0.62, 1, [[0.45, 0.55]], [[1.0, 0.12]], 0.1, 0, 0, None, "engine=network")
+    assert found["Delta"][1] == pytest.approx((up - down) / 2e-4, abs=3e-4)
+
+
+@every_engine
+def test_rho_is_blacks_where_a_long_option_has_almost_no_vol(engine):
+    found = greeks(1.01, 9, 1, 0.005, 0, 0, 0, None, f"engine={engine}")
+    lower = -np.log(1.01) / 0.015 - 0.0075
+    assert found["Rho"][-1] == pytest.approx(0.01 * 9 * 1.01 * norm.cdf(lower), rel=1e-3)
+
+
+def test_theta_follows_from_the_vegas_where_some_assets_hedge_the_others():
+    # With flat vols and no carry, time scales every variance alike: theta is −Σ σ·vega / 2T.
+    generator = np.random.default_rng(0)
+    loadings, vols = generator.normal(0.5, 1, (12, 3)), generator.uniform(0.1, 0.5, 12)
+    correlation = np.corrcoef(np.c_[loadings, -loadings, 0.3 * np.eye(12), -0.3 * np.eye(12)])
+    found = greeks(1, 0.5, [[1 / 12] * 12], [vols.tolist()], correlation.tolist(), 0, 0, None, "engine=simulation")
+    assert found["Theta"][-1] == pytest.approx(-100 * vols @ found["Vega"][:-1] / 365, rel=0.01)
+
+
+def test_tomorrows_lines_run_as_todays_do_whichever_direction_they_would_choose():
+    # Or theta would be the difference of two unrelated errors.
+    forwards, vols = np.array([[1.0, 0.8, -0.9]]), np.array([0.2, 0.3, 0.25])
+    covariance = (np.outer(vols, vols) * (0.6 + 0.4 * np.eye(3)))[None]
+    today = lognormal_factors(forwards, covariance)
+    other = lognormal_factors(np.abs(forwards), covariance)._replace(forwards=forwards)
+    assert np.abs(today.main - other.main).max() > 0.02
+    assert other.aligned_with(today).main == pytest.approx(today.main)
+    assert other.aligned_with(today).others == pytest.approx(today.others, abs=1e-7)
+
+
+@every_engine
+@pytest.mark.parametrize("maturity", ["2D", "1M", "5M", "1Y"])
+def test_delta_beside_a_cash_dividend_is_the_change_on_requoting_the_smile(engine, maturity):
+    quotes = [
+        ["Tenor", 0.8, 0.9, 1.0, 1.1, 1.2],
+        ["3M", 0.27, 0.23, 0.2, 0.18, 0.175],
+        ["6M", 0.26, 0.23, 0.21, 0.19, 0.18],
+    ]
+    market = maturity, 1, quotes, 0, 0.03, [["Tenor", "Amount"], ["1D", 2], ["4M", 3]]
+    up, down = (xlmdn.evaluate("MDN_CALL", 97, *market, spot, "engine=simulation") for spot in (100.01, 99.99))
+    found = greeks(97, *market, 100, f"engine={engine}")["Delta"][0]
+    assert found == pytest.approx((up - down) / 0.02, abs=5e-4 if engine == "network" else 1e-4)
+
+
+@pytest.mark.parametrize(("vol", "maturity"), [(0.2, 1), (0.6, 5), (1.0, 5)])
+def test_a_digital_on_a_spread_has_margrabes_delta_and_gamma(vol, maturity):
+    found = greeks([[-1, 0], [0, 0], [0, 1], [2, 1]], maturity, [[1, -1]], vol, 0.7, 0)
+    deviation = vol * (0.6 * maturity) ** 0.5
+    assert found["Delta"][0] == pytest.approx(norm.pdf(0) / deviation, rel=1e-3)
+    assert found["Gamma"][0] == pytest.approx(-norm.pdf(0) / deviation, rel=0.01)
+
+
+def test_a_digital_on_a_basket_has_the_delta_of_quadrature():
+    def digital(spot):
+        calls = [two_asset_call(1 + step, (0.5 * spot, 0.5 * spot), (0.1, 0.25), 0.3) for step in (-1e-4, 1e-4)]
+        return np.subtract(*calls) / 2e-4
+
+    found = greeks([[0, 0], [1, 0], [1, 1], [2, 1]], 0.25, [[0.5, 0.5]], [[0.2, 0.5]], 0.3, 0)
+    assert found["Delta"][-1] == pytest.approx((digital(1.0001) - digital(0.9999)) / 2e-4, abs=1e-4)
+
+
+@every_model
+def test_a_digital_on_its_jump_loses_all_its_value_on_its_last_day(model):
+    digital, terms = [[0, 0], [100, 0], [100, 1], [200, 1]], market(model, "simulation", maturity="1D")
+    assert greeks(digital, *terms)["Theta"][-1] == pytest.approx(
+        -xlmdn.evaluate("MDN_PAYOFF", digital, *terms), abs=2e-3
+    )
+
+
+def test_a_digitals_greeks_refuse_a_model_that_is_not_there():
+    with pytest.raises(xlmdn.InputError, match="is no file"):
+        greeks([[0, 0], [100, 0], [100, 1], [200, 1]], *market(options="model=absent.onnx"))

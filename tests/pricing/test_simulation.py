@@ -10,6 +10,7 @@ from scipy.linalg import solve_banded
 from scipy.stats import lognorm, norm
 
 import xlmdn
+from xlmdn.pricing.simulation import refinement
 from xlmdn.pricing.simulation.memory import forget
 
 SIMULATE = "engine=simulation"
@@ -140,3 +141,11 @@ def test_wide_baskets_are_unbiased_and_their_standard_error_is_honest(count, vol
 def test_moments_that_a_few_draws_would_decide_are_refused():
     with pytest.raises(xlmdn.InputError, match="tails are too heavy"):
         xlmdn.evaluate("MDN_MOMENTS", 2, 1, [LOCAL_HEADER, [0.5, 0.5, 0.4]], 0, 0.03)
+
+
+def test_a_far_call_on_many_wild_assets_is_repeated_until_its_error_is_a_small_share_of_it(monkeypatch):
+    monkeypatch.setattr(refinement, "_BUDGET", 2**18)  # so that 20 assets spend it, as 40 wilder ones would
+    forget()
+    [[_, price, error, _]] = xlmdn.evaluate("MDN_VERIFY", 2.2, 1, [[1 / 20] * 20], 0.9, 0.02, 0)
+    forget()
+    assert error < 0.02 * price

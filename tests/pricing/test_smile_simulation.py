@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from formula_cases import black
+from lets_be_rational import implied_volatility_from_a_transformed_rational_guess as implied_vol
 from scipy.fft import irfft, rfft
 from scipy.stats import norm
 
 import xlmdn
 from xlmdn.market.smile import SmileQuotes, Smiles, finer_scores
-from xlmdn.pricing.simulation import smile_lines
+from xlmdn.pricing.simulation import run, smile_tables
 from xlmdn.pricing.simulation.draws import Draws
 from xlmdn.pricing.simulation.memory import forget
 
@@ -97,6 +99,78 @@ def test_a_second_strike_reuses_the_lines_of_the_first(monkeypatch):
     terms = SKEWED, 2, 2, [0.1] * 10, 0.5
     forget()
     xlmdn.evaluate("MDN_PUT", 1.0, *basket(*terms), "engine=simulation")
-    monkeypatch.delattr(smile_lines, "_read")
+    monkeypatch.delattr(smile_tables, "_locate")
     found = xlmdn.evaluate("MDN_PUT", 1.001, *basket(*terms), "engine=simulation")
     assert found == pytest.approx(convolved_put(1.001, *terms), abs=0.3e-4)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        (SKEWED, 3, 3, [1.0], 0.5),
+        (SKEWED, 6, 6, [0.7, 0.3], 0.5),
+        (STEEP, 1, 2, [0.5, 0.3, 0.2], 0.3),
+        (RISING, 1, 3, [0.3] + [0.1] * 7, 0.5),
+    ],
+)
+def test_the_greeks_of_typed_smiles_take_lines_and_are_those_of_the_convolution(terms, monkeypatch):
+    monkeypatch.delattr(Draws, "blocks")
+    smile, tenor, maturity, weights, correlation = terms
+    _, first, *_, whole = xlmdn.evaluate("MDN_GREEKS", 0.95, *basket(*terms), "type=put")
+
+    def put(spots=1.0, maturity=maturity, correlation=correlation):
+        return convolved_put(0.95, smile, tenor, maturity, (spots * np.array(weights)).tolist(), correlation)
+
+    for row, moved in ((first, np.eye(len(weights))[0]), (whole, np.ones(len(weights)))):
+        far_down, down, now, up, far_up = (put(1 + 0.015 * step * moved) for step in range(-2, 3))
+        assert row[1] == pytest.approx((8 * (up - down) - (far_up - far_down)) / 0.18, abs=1e-4)
+        assert row[2] == pytest.approx((16 * (up + down) - (far_up + far_down) - 30 * now) / 0.0027, rel=0.01)
+    assert whole[4] == pytest.approx(
+        put(correlation=correlation + 0.005) - put(correlation=correlation - 0.005), abs=3e-6
+    )
+    assert whole[5] == pytest.approx(put(maturity=maturity - 1 / 365) - put(), rel=0.01)
+
+
+@pytest.mark.parametrize("weights", [[0.6, 0.4], [0.2] * 5, [0.6, -0.3] * 3])
+@pytest.mark.parametrize("strike", [0.9, [[0, 0], [0.5, 0], [0.5, 0.1], [1, 0.2], [2, 0.2]]])
+def test_lines_and_draws_give_the_same_greeks(weights, strike, monkeypatch):
+    def table():
+        rows = xlmdn.evaluate("MDN_GREEKS", strike, *basket(SKEWED, 1, 1, weights, 0.4, 0.03), "engine=simulation")
+        return np.array([[value or 0.0 for value in row[1:]] for row in rows[1:]])
+
+    lines = table()
+    monkeypatch.setattr(run, "_nearby_factors", lambda *_: None)
+    draws = table()
+    assert (lines != draws).any()
+    for column, tolerance in enumerate((0.003, 0.1, 0.01, 0.05, 0.03, 0.005)):
+        assert lines[:, column] == pytest.approx(draws[:, column], abs=tolerance * np.abs(draws[:, column]).max())
+
+
+@pytest.mark.parametrize("move", [0.06, 0.08, 0.1, 0.16])
+@pytest.mark.parametrize("strike", [0.94, 1.015, 1.055])
+def test_an_asset_before_an_event_beside_a_plain_one(move, strike):
+    # The first ends at 1 ± move, blurred by a vol of 30%. Given its score, the call is Black's on the second.
+    years, peaks = 7 / 365, np.array([[1 - move], [1 + move]])
+    blur, plain, scores = 0.3 * years**0.5, 0.25 * years**0.5, np.linspace(-6, 6, 48001)
+    levels = np.geomspace(0.5, 1.7, 200001)
+    first = np.interp(norm.cdf(scores), norm.cdf(np.log(levels / peaks) / blur + blur / 2).mean(axis=0), levels)
+
+    def call(spot=1.0):
+        second = 0.5 * spot * np.exp(0.4 * plain * (scores - 0.2 * plain))
+        return np.average(black(second, strike - 0.5 * spot * first, plain * 0.84**0.5), weights=norm.pdf(scores))
+
+    quoted = np.geomspace((1 - move) * np.exp(-2.5 * blur), (1 + move) * np.exp(2.5 * blur), 31)
+    prices = black(peaks, quoted, blur).mean(axis=0)
+    rows = [["A", years, at, implied_vol(price, 1.0, at, years, 1)] for at, price in zip(quoted, prices, strict=True)]
+    market = (
+        years,
+        [[0.5, 0.5]],
+        [["Asset", "Tenor", "Moneyness", "Vol"], *rows, ["B", years, 1, 0.25]],
+        0.4,
+        0,
+        0,
+        None,
+    )
+    assert xlmdn.evaluate("MDN_CALL", strike, *market, "engine=simulation") == pytest.approx(call(), abs=0.2e-4)
+    delta = xlmdn.evaluate("MDN_GREEKS", strike, *market)[-1][1]
+    assert delta == pytest.approx((call(1.0001) - call(0.9999)) / 2e-4, abs=1e-4)

@@ -77,7 +77,8 @@ def test_a_shift_agrees_with_refitting_bumped_inputs(maturity, bumped):
     if bumped == "vol":
         shifted, refitted = index().quantiles(maturities, bumps[:, None]), [index(vol_shift=bump) for bump in bumps]
     else:
-        shifted, refitted = index().quantiles(maturities, None, bumps[:, None]), [index(rate=bump) for bump in bumps]
+        slides = np.outer(bumps, index().tenors)[..., None]
+        shifted, refitted = index().quantiles(maturities, None, slides), [index(rate=bump) for bump in bumps]
     found = np.subtract(*(prices(row[0], STRIKES) for row in shifted))
     expected = np.subtract(*(prices(quantiles_at(smiles, maturity), STRIKES) for smiles in refitted))
     assert found == pytest.approx(expected, abs=0.01 * np.abs(expected).max())
@@ -86,7 +87,7 @@ def test_a_shift_agrees_with_refitting_bumped_inputs(maturity, bumped):
 def test_central_differences_are_smooth_in_maturity_and_shift():
     steps = 0.002 * np.arange(20)
     for rows in (
-        index().quantiles(0.5 + steps, rate_shift=0 * steps[:, None]),
+        index().quantiles(0.5 + steps, 0 * steps[:, None]),
         index().quantiles(0.5 + 0 * steps, steps[:, None]),
     ):
         slopes = np.diff([prices(row[0], STRIKES[2:5]) for row in rows], axis=0)

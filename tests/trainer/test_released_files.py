@@ -46,10 +46,10 @@ def test_the_smile_family_keeps_its_defaults(tmp_path):
     assert folders(write_recipe(tmp_path, 'family = "smile"'), tmp_path) == ["cf5b5c4ba5ac", "c655afdb3dca"]
 
 
-@pytest.mark.parametrize(("base", "features"), [("term", "term-2"), ("smile", "smile-4")])
-def test_a_recipe_in_format_2_builds_on_the_shipped_model(base, features, tmp_path):
+@pytest.mark.parametrize(("base", "family"), [("term", "term-2"), ("local", "local-2"), ("smile", "smile-4")])
+def test_a_recipe_in_format_2_builds_on_the_shipped_model(base, family, tmp_path):
     loaded = recipe.load(str(write_recipe(tmp_path, f'format_version = 2\nbase = "{base}"')))
-    assert loaded.family.features == features
+    assert loaded.heading.family == family
 
 
 def test_a_released_run_resumes_and_exports_even_under_another_error_limit(tmp_path, capsys):
@@ -71,7 +71,7 @@ def feature_sets(out):
     return [json.loads(path.read_text())["features"] for path in out.glob("data/*/settings.json")]
 
 
-@pytest.mark.parametrize("name", ["term", "smile"])
+@pytest.mark.parametrize("name", ["term", "local", "smile"])
 def test_a_released_command_carries_on_in_the_folder_that_it_began(name, tmp_path, capsys):
     assert train("generate", f"{name}-1", tmp_path, *FEW) == 0
     capsys.readouterr()

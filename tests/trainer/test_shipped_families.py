@@ -137,7 +137,9 @@ def test_prices_in_torch_are_blacks_and_their_gradient_is_that_of_differences():
     assert torch.autograd.gradcheck(black_prices, (*fields, torch.tensor(np.log([strikes]))))
 
 
-@pytest.mark.parametrize("family", [term.FAMILY, term.FIRST_FAMILY, local.FAMILY, smile.FAMILY, smile_books.FAMILY])
+@pytest.mark.parametrize(
+    "family", [term.FAMILY, term.FIRST_FAMILY, local.FAMILY, local.FIRST_FAMILY, smile.FAMILY, smile_books.FAMILY]
+)
 def test_draws_keep_to_the_recipes_ranges_and_train_as_they_export(family):
     ranges = family.ranges(assets=(3, 3), maturity=(0.5, 1.0), correlation=(0.2, 0.7), points=256)
     shard, seen = family.draw(ranges, np.random.default_rng(1), 30, False)

@@ -1,14 +1,15 @@
 """Random baskets under the paper's local vol."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numba import njit
 from numpy.random import Generator
 
 from trainer.families import labels, samplers
-from trainer.family import Bounds, Family, Shard
+from trainer.family import Bounds, Family, Learner, Shapes, Shard
 from trainer.markets import baskets
 from trainer.networks.architecture import PooledArchitecture, learner
 from xlmdn.arrays import Array
@@ -19,6 +20,7 @@ from xlmdn.market.vols import LocalVol
 from xlmdn.pricing.dynamics.local import step_coefficients
 from xlmdn.pricing.holdings import holdings_of
 from xlmdn.pricing.network.features import local
+from xlmdn.pricing.network.features.base import Describe
 from xlmdn.pricing.network.model_file import UNHEDGED, Caution
 from xlmdn.pricing.scenarios import Scenarios
 
@@ -27,6 +29,10 @@ _TABLE = np.linspace(-4.0, 4.0, 1025, dtype=np.float32)  # log x; beyond it the 
 # A wider asset often reaches the vol cap. Few are drawn, so the network misprices them and its critic cannot tell.
 _WIDEST_ASSET = 0.7
 _FROM_DATA = ("an asset's average rate less dividend yield", "the bend in an asset's log forward")
+_STEEP = 0.12  # the chance of a basket whose b, c and maturity are all in their upper halves
+_FEW_ASSETS = 4
+
+Label = Callable[[Scenarios, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -112,20 +118,48 @@ def label(scenarios: Scenarios, strikes: Array, normals: labels.Normals, points:
     return labels.label_rows(strikes, lambda row: ((shares[row] @ growth)[:, None], probabilities))
 
 
-def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
+def _gather(
+    generator: Generator, count: int, describe: Describe, labelled: Callable[[], tuple[Scenarios, Label]]
+) -> tuple[Shard, Bounds]:
+    def batches() -> Iterator[labels.Labelled]:
+        while True:
+            scenarios, label_at = labelled()
+            holdings = holdings_of(scenarios)
+            features = describe(holdings, holdings.shares())
+            strikes = labels.draw_strikes(generator, features)
+            yield features, strikes, label_at(scenarios, strikes)
+
+    return labels.gather(batches(), count)
+
+
+def _upper(bounds: tuple[float, float]) -> tuple[float, float]:
+    return sum(bounds) / 2, bounds[1]
+
+
+def draw_evenly(
+    ranges: Ranges, generator: Generator, count: int, precise: bool, describe: Describe = local.features
+) -> tuple[Shard, Bounds]:
     points = ranges.points * (labels.PRECISE_FACTOR if precise else 1)
     steps = ranges.steps * (2 if precise else 1)
     normals = labels.Normals(generator, points, steps * ranges.assets[1])
+    label_at = partial(label, normals=normals, points=points, steps=steps)
+    return _gather(generator, count, describe, lambda: (example(ranges, generator), label_at))
 
-    def batches() -> Iterator[labels.Labelled]:
-        while True:
-            scenarios = example(ranges, generator)
-            holdings = holdings_of(scenarios)
-            features = local.features(holdings, holdings.shares())
-            strikes = labels.draw_strikes(generator, features)
-            yield features, strikes, label(scenarios, strikes, normals, points, steps)
 
-    return labels.gather(batches(), count)
+def draw(ranges: Ranges, generator: Generator, count: int, precise: bool) -> tuple[Shard, Bounds]:
+    """Also many steep vols held for long, which are rare by chance. Small baskets afford more points."""
+    if precise:
+        return draw_evenly(ranges, generator, count, precise)
+    steep = replace(ranges, b_loc=_upper(ranges.b_loc), c_loc=_upper(ranges.c_loc), maturity=_upper(ranges.maturity))
+    normals = labels.Normals(generator, 2 * ranges.points, 2 * ranges.steps * ranges.assets[1])
+
+    def labelled() -> tuple[Scenarios, Label]:
+        is_steep = generator.random() < _STEEP
+        scenarios = example(steep if is_steep else ranges, generator)
+        points = ranges.points * (2 if scenarios.weights.shape[1] <= _FEW_ASSETS else 1)
+        return scenarios, partial(label, normals=normals, points=points, steps=ranges.steps * (2 if is_steep else 1))
+
+    return _gather(generator, count, local.features, labelled)
 
 
 def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
@@ -135,6 +169,14 @@ def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     return {**ranges.bounds(), **stated, _FROM_DATA[0]: drift, _FROM_DATA[1]: [0.0, bend[1]]}
 
 
-FAMILY = Family(
-    "local-1", Ranges, PooledArchitecture, draw, trained_range, learner, example, UNHEDGED, Caution(10.0, 4.0)
+def slope_learner(architecture: PooledArchitecture, shapes: Shapes) -> Learner:
+    from trainer.networks.slopes import SlopeNetwork  # late, so that generating data does not load torch
+
+    return SlopeNetwork(architecture, shapes)
+
+
+_CAUTION = Caution(least_price=10.0, shape_error=4.0, greeks_error=1.5)
+FAMILY = Family("local-2", Ranges, PooledArchitecture, draw, trained_range, slope_learner, example, UNHEDGED, _CAUTION)
+FIRST_FAMILY = replace(
+    FAMILY, features="local-1", draw=partial(draw_evenly, describe=local.first_features), learner=learner
 )

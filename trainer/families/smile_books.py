@@ -143,5 +143,6 @@ def learner(architecture: LevelArchitecture, shapes: Shapes) -> Learner:
 
 
 _SMOOTH = UNHEDGED | {conditional.SHARPNESS: [0.0, 1.5]}  # probabilities feel a peak more than prices do
-_CAUTION = Caution(least_price=25.0, shape_error=4.0)
+# A smile's small bends cost a delta several basis points, which no estimate of a price's error foretells.
+_CAUTION = Caution(least_price=25.0, shape_error=4.0, greeks_error=0.0)
 FAMILY = Family("smile-4", Ranges, LevelArchitecture, draw, trained_range, learner, books.example, _SMOOTH, _CAUTION)

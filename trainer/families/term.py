@@ -170,7 +170,8 @@ def learner(architecture: Architecture, shapes: Shapes) -> Learner:
     return AnchoredNetwork(architecture, shapes, term_anchors.LEVELS)
 
 
-FAMILY = Family("term-2", Ranges, Architecture, draw, trained_range, learner, example, UNHEDGED, Caution(20.0, 0.6))
+_CAUTION = Caution(least_price=20.0, shape_error=0.6, greeks_error=0.3)
+FAMILY = Family("term-2", Ranges, Architecture, draw, trained_range, learner, example, UNHEDGED, _CAUTION)
 FIRST_FAMILY = replace(
     FAMILY,
     features="term-1",

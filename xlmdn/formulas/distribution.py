@@ -99,11 +99,16 @@ def _chart(inputs: Inputs, maturity: Any) -> Rows:
     probabilities = np.array([[_CHART_PROBABILITIES[0], 0.25, 0.75, _CHART_PROBABILITIES[-1]]])
     lowest, lower, upper, highest = _from_levels(inputs, law.quantile(probabilities))[0]
     points = np.linspace(lowest, highest, len(_CHART_PROBABILITIES))
+
+    def densities(points: Array) -> Array:
+        levels = _to_levels(inputs, points)
+        return law.density(levels[None])[0] * (levels if inputs.options.space == "log" else 1.0)
+
     if upper - lower < _STEPS_BETWEEN_QUARTILES * (points[1] - points[0]):
         points = _from_levels(inputs, law.quantile(_CHART_PROBABILITIES[None]))[0]
-    levels = _to_levels(inputs, points)
-    densities = law.density(levels[None])[0] * (levels if inputs.options.space == "log" else 1.0)
-    return finite(np.stack((points, densities), axis=1)).tolist()
+    elif densities(points[:1]) * (upper - lower) > 1:  # a spike, at twice the density between the quartiles
+        points = np.linspace(points[1], highest, len(points))
+    return finite(np.stack((points, densities(points)), axis=1)).tolist()
 
 
 def _is_auto(level: Any) -> bool:

@@ -39,7 +39,9 @@ ENTRIES = {
     "MDN_PUT": Entry("At a maturity of 0, calls and puts are worth their payoff.", (1, *_MARKET), "0.0688"),
     "MDN_DENSITY": Entry(
         """With `level` set to `"auto"` the result is 201 rows of level and density for a scatter chart, covering all
-        but 0.01% of the probability at each end. A basket whose level is certain has no density, and is refused.""",
+        but 0.01% of the probability at each end. Where the density has a spike at its lower edge, as a steep smile may
+        have at 0, the chart starts one step beyond it. A basket whose level is certain has no density, and is
+        refused.""",
         (1, *_MARKET),
         "1.90",
     ),

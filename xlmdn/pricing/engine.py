@@ -110,8 +110,12 @@ def describe(scenario: Scenarios, settings: Settings) -> Iterator[tuple[str, str
     limit = prediction.caution.least_price * prediction.errors.item()
     if limit > _NEGLIGIBLE_PRICE and settings.engine == "auto":
         yield "Far strikes", f"simulated where the price is under {limit:.2g} bp of the forward"
-    if hedged := predict(scenario, settings, shape=True)[1].outside:
-        yield "Calls and puts only", f"Greeks, digitals, payoffs and the distribution need simulation: {hedged[0]}"
+    shape = predict(scenario, settings, shape=True)[1]
+    if shape.outside:
+        why = shape.outside[0]
+        yield "Calls and puts only", f"Greeks, digitals, payoffs and the distribution need simulation: {why}"
+    elif shape.doubts_greeks:
+        yield "Greeks", "simulated, since a delta from the network might be over 1 bp off"
 
 
 def _by_blocks(scenarios: Scenarios, settings: Settings, quantity: Quantity, points: Array) -> _Attempt:

@@ -15,6 +15,7 @@ from xlmdn.pricing.underlyings.base import Schedule
 _BLOCK_SIZE = 40_000  # array elements at a time: keeps work in the processor's cache and memory bounded
 _MOST_COVARIANCES = 4_000_000
 LEAST_VARIANCE = 1e-28  # what has no risk is priced as a lognormal this narrow
+WIDEST_BULK = 0.3  # of the forward. A larger deviation comes from a far tail, and says little of the law's middle
 
 
 class Holdings(NamedTuple):

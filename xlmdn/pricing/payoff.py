@@ -42,6 +42,10 @@ class Payoff(NamedTuple):
             np.array([strike]), np.zeros(1), np.zeros(1), np.array([0.0, 1.0] if kind == "call" else [-1.0, 0.0])
         )
 
+    @property
+    def has_jumps(self) -> bool:
+        return bool((self.before != self.after).any())
+
     def mean(self, law: Law) -> Array:
         """Not discounted: (rows,). The line through the forward, plus options out of the money: nothing cancels."""
         forward = law.mean()
@@ -57,8 +61,8 @@ class Payoff(NamedTuple):
                     total = total + sign * digital(just_above(knots)) @ jumps[side]
         return total
 
-    def as_puts(self, gap: float) -> tuple[Array, Array]:
-        """Strikes and quantities of the puts that, with the last slope, make it up. A jump is a spread ± `gap`."""
+    def as_puts(self, gap: Array) -> tuple[Array, Array]:
+        """Strikes and quantities of the puts that, with the last slope, make it up. A jump is a spread ± its `gap`."""
         spread = (self.after - self.before) / (2 * gap)
         strikes = np.concatenate((self.knots, self.knots - gap, self.knots + gap))
         quantities = np.concatenate((self.slopes[1:] - self.slopes[:-1], spread, -spread))

@@ -86,23 +86,28 @@ class Smiles:
         curve = _at_the_money(tuple(self._surfaces))
         return curve.later(self._elapsed) if self._elapsed else curve
 
+    @cached_property
+    def tenors(self) -> Array:
+        """Those at which any asset is fitted, rising."""
+        return np.unique(np.concatenate([surface.tenors for surface in self._surfaces]))
+
     def vols(self, maturity: Array, log_strikes: Array, asset: int) -> Array:
         """One asset's implied vols (rows, k) at maturities (rows,) and log(strike / forward) (rows, k)."""
         return self._surfaces[asset].vols(maturity, log_strikes)
 
     def quantiles(
-        self, maturity: Array, vol_shift: Array | None = None, rate_shift: Array | None = None, fineness: int = 1
+        self, maturity: Array, vol_shift: Array | None = None, slides: Array | None = None, fineness: int = 1
     ) -> Array:
         """log(S(maturity) / forward) at SCORES, or at `finer_scores(fineness)`: (rows, assets, scores).
 
-        `maturity` (rows,) is in years. `vol_shift` (rows, assets) is added to every implied vol. `rate_shift`
-        (rows, 1 or assets) is added to each forward's rate of growth, while quotes keep their strikes.
+        `maturity` (rows,) is in years. `vol_shift` (rows, assets) is added to every implied vol. `slides`
+        (rows, tenors, 1 or assets) is added to each log forward at `tenors`, while quotes keep their strikes.
         """
         result = np.empty((len(maturity), len(self._surfaces), len(finer_scores(fineness))))
-        if vol_shift is None and rate_shift is None and len(maturity) != 1:
+        if vol_shift is None and slides is None and len(maturity) != 1:
             self._fill_unshifted(maturity, fineness, result)
         else:
-            self._fill(maturity, vol_shift, rate_shift, fineness, result)
+            self._fill(maturity, vol_shift, slides, fineness, result)
         return result
 
     def require_in_reach(self, maturity: float) -> None:
@@ -122,17 +127,16 @@ class Smiles:
         return [(f"Smile fit, {name}", surface.summary) for name, surface in pairs]
 
     def _fill(
-        self, maturity: Array, vol_shift: Array | None, rate_shift: Array | None, fineness: int, result: Array
+        self, maturity: Array, vol_shift: Array | None, slides: Array | None, fineness: int, result: Array
     ) -> None:
         maturities = maturity.tolist()
-        unshifted = [0.0] * len(maturities)
         for asset, surface in enumerate(self._surfaces):
-            vol_shifts = unshifted if vol_shift is None else vol_shift[:, asset].tolist()
-            rate_shifts = unshifted if rate_shift is None else rate_shift[:, asset % rate_shift.shape[1]].tolist()
+            shifts = [[0.0] * len(maturities) if vol_shift is None else vol_shift[:, asset].tolist()]
+            if slides is not None:
+                shifts += slides[:, self.tenors.searchsorted(surface.tenors), asset % slides.shape[2]].T.tolist()
             # Most rows of a set of Greeks leave any one asset as it was.
-            distinct: dict[tuple[float, float, float], int] = {}
-            cases = zip(maturities, vol_shifts, rate_shifts, strict=True)
-            rows = [distinct.setdefault(case, len(distinct)) for case in cases]
+            distinct: dict[tuple[float, ...], int] = {}
+            rows = [distinct.setdefault(case, len(distinct)) for case in zip(maturities, *shifts, strict=True)]
             work = _quantiles if len(distinct) * fineness <= _MOST_KEPT else _quantiles.__wrapped__
             result[:, asset] = work(surface, tuple(distinct), fineness).take(rows, axis=0)
 
@@ -162,10 +166,10 @@ def _fit(name: str, table: bytes) -> Surface:
 
 
 @lru_cache(maxsize=512)
-def _quantiles(surface: Surface, cases: tuple[tuple[float, float, float], ...], fineness: int) -> Array:
-    """A row for each (maturity, vol shift, rate shift)."""
-    maturity, vol_shift, rate_shift = np.array(cases).reshape(-1, 3).T
-    return surface.quantiles(maturity, vol_shift, rate_shift, finer_scores(fineness))
+def _quantiles(surface: Surface, cases: tuple[tuple[float, ...], ...], fineness: int) -> Array:
+    """A row for each case: a maturity, a vol shift, and any slides."""
+    maturity, vol_shift, *slides = np.array(cases).T if cases else np.zeros((2, 0))
+    return surface.quantiles(maturity, vol_shift, np.transpose(slides) if slides else None, finer_scores(fineness))
 
 
 @lru_cache(maxsize=512)

@@ -41,11 +41,11 @@ class Surface:
         aged.gaps = [gap._replace(after=gap.after - years, before=gap.before - years) for gap in self.gaps]
         return aged
 
-    def quantiles(self, maturity: Array, vol_shift: Array, rate_shift: Array, scores: Array = SCORES) -> Array:
-        """(rows, len(scores)), for three arrays of (rows,)."""
+    def quantiles(self, maturity: Array, vol_shift: Array, slides: Array | None, scores: Array = SCORES) -> Array:
+        """(rows, len(scores)), for two arrays of (rows,). `slides` (rows, tenors) moves each tenor's log forward."""
         result = np.empty((len(maturity), len(scores)))
         for span, rows in self._by_span(maturity, max(_POINTS_AT_ONCE // len(scores), 1)):
-            terms = self._terms(span, maturity[rows], rate_shift[rows])
+            terms = self._terms(span, maturity[rows], None if slides is None else slides[rows])
             result[rows] = blended_quantiles(terms, vol_shift[rows, None], scores)
         return result
 
@@ -54,7 +54,7 @@ class Surface:
         maturity = np.maximum(maturity, 1e-12)
         fitted, quoted = np.zeros((2, *log_strikes.shape))
         for span, rows in self._by_span(maturity, len(maturity)):
-            for smile, time, slide in self._terms(span, maturity[rows], np.zeros(len(rows))):
+            for smile, time, slide in self._terms(span, maturity[rows], None):
                 strikes = log_strikes[rows] + slide
                 vols = smile.vols(strikes)
                 fitted[rows] += time * vols**2
@@ -65,7 +65,7 @@ class Surface:
     def interpolate(self, maturity: Array, result: Array) -> None:
         """Fill `result` with the unshifted quantiles at many rising maturities, by polynomials in √maturity."""
         if self._elapsed:
-            result[:] = self.quantiles(maturity, np.zeros_like(maturity), np.zeros_like(maturity))
+            result[:] = self.quantiles(maturity, np.zeros_like(maturity), None)
             return
         spans = self._spans(maturity)
         for span in set(spans.tolist()):
@@ -92,8 +92,8 @@ class Surface:
     @lru_cache(maxsize=4096)  # noqa: B019 (one bound for all surfaces, which are cached themselves)
     def _polynomial(self, span: int, low: float, high: float) -> Array:
         maturity = (low + 0.5 * (high - low) * (1 + _CHEBYSHEV_NODES)) ** 2
-        unshifted = np.zeros_like(maturity)
-        return _TO_CHEBYSHEV @ blended_quantiles(self._terms(span, maturity, unshifted), unshifted[:, None], SCORES)
+        unshifted = np.zeros((len(maturity), 1))
+        return _TO_CHEBYSHEV @ blended_quantiles(self._terms(span, maturity, None), unshifted, SCORES)
 
     def _spans(self, maturity: Array) -> Array:
         doublings = np.ceil(np.log2(np.maximum(maturity / self.tenors[-1], 1.0)))
@@ -115,22 +115,22 @@ class Surface:
             self._held[position] = held_slice(self.slices[-1], self._quotes[-1], tenor)
         return self._held[position]
 
-    def _terms(self, span: int, maturity: Array, rate_shift: Array) -> list[Term]:
-        terms = self._between(span, maturity[:, None] + self._elapsed, rate_shift[:, None])
+    def _terms(self, span: int, maturity: Array, slides: Array | None) -> list[Term]:
+        slides = np.zeros((len(maturity), len(self.tenors))) if slides is None else slides
+        terms = self._between(span, maturity[:, None] + self._elapsed, slides)
         if self._elapsed:
             today = np.full((len(maturity), 1), self._elapsed)
-            spent = self._between(self._spans(today[0]).item(), today, rate_shift[:, None])
+            spent = self._between(self._spans(today[0]).item(), today, slides)
             terms += [term._replace(time=-term.time) for term in spent]
         return terms
 
-    def _between(self, span: int, maturity: Array, rate_shift: Array) -> list[Term]:
-        earlier, later = self._slice(max(span - 1, 0)), self._slice(span)
-        start = earlier.tenor if span else 0.0
-        share = np.clip((maturity - start) / (later.tenor - start), 0.0, 1.0)
+    def _between(self, span: int, maturity: Array, slides: Array) -> list[Term]:
+        start, end = self._slice(span - 1).tenor if span else 0.0, self._slice(span).tenor
+        share = np.clip((maturity - start) / (end - start), 0.0, 1.0)
         # A quote keeps its strike, so it slides by the move in the forward of the tenor that it was quoted for.
         return [
-            Term(fitted, time, self._slide + min(fitted.tenor, self.tenors[-1]) * rate_shift)
-            for fitted, time in ((earlier, (1 - share) * start), (later, share * later.tenor))
+            Term(self._slice(position), time, self._slide + slides[:, min(position, len(self.tenors) - 1), None])
+            for position, time in ((max(span - 1, 0), (1 - share) * start), (span, share * end))
         ]
 
     def _through_far_quotes(self, fitted: Slice, log_strikes: Array, vols: Array) -> Array:

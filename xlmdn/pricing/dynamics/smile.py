@@ -1,7 +1,6 @@
 """Quoted smiles. Each asset keeps the law that its quotes imply, and a Gaussian copula joins them."""
 
-from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from xlmdn.arrays import Array
 from xlmdn.market.smile import SCORES, Smiles, finer_scores, needs_finer_scores
 from xlmdn.pricing.dynamics.base import Response
 from xlmdn.pricing.holdings import LEAST_VARIANCE, Holdings
-from xlmdn.pricing.scenarios import Bumps, Scenarios
+from xlmdn.pricing.scenarios import Scenarios
 
 MARGINALS = "tables"
 correlation = Holdings.correlation
@@ -48,12 +47,13 @@ def marginals(holdings: Holdings) -> tuple[Array, Array]:
 
 
 def _at_maturity(scenarios: Scenarios, fineness: int) -> Array:
-    bumps, drift = scenarios.bumps, None
-    if bumps.rate is not None or bumps.spots is not None:
+    bumps, market, smiles, slides = scenarios.bumps, scenarios.market, _smiles(scenarios), None
+    if bumps.rate is not None or (bumps.spots is not None and market.carry.cash is not None):
         # Quotes keep their moneyness, so they slide against a forward that moves relative to the spot.
-        moved = scenarios.own_log_growth() - replace(scenarios, bumps=Bumps()).own_log_growth()
-        drift = np.round(moved / np.maximum(scenarios.maturity, 1e-30)[:, None], 12)
-    return _smiles(scenarios).quantiles(scenarios.maturity, bumps.vols, drift, fineness)
+        tenors, growth = smiles.tenors, partial(market.carry.log_growth, market.rate)
+        moved = [growth(scenarios.spots, np.full(len(scenarios), tenor), bumps.rate) for tenor in tenors]
+        slides = np.round(np.stack(moved, axis=1) - growth(market.spots, tenors), 12)
+    return smiles.quantiles(scenarios.maturity, bumps.vols, slides, fineness)
 
 
 @cache

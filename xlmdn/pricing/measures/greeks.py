@@ -18,14 +18,15 @@ from xlmdn.pricing.simulation import run as simulation
 _POINT, _DAY = 0.01, 1 / 365
 _VOL_BUMP = _RATE_BUMP = 0.002
 _EIGENVALUE_BUMP = 0.004  # how far a correlation bump may move an eigenvalue
-# Spots move the basket by a tenth of its deviation, far above float32 noise. Five-point stencils remove the bias.
-_SPOT_BUMP, _LEAST_SPOT_BUMP, _MOST_SPOT_BUMP = 0.1, 1e-5, 0.12
+# Spots, and at most the rate, move the basket by this share of its deviation. That is far above float32 noise, and
+# five-point stencils leave little bias even at the sharp edge that a calm asset gives to a wild one's law.
+_SPOT_BUMP, _LEAST_SPOT_BUMP, _MOST_SPOT_BUMP = 0.03, 1e-5, 0.12
 # A tiny holding of a sum cannot fall far enough for that, so its spot only rises, by a multiple of itself.
 _TINY, _RISE = 0.06, 0.02  # its share of the basket, and each rise's, in the basket's deviations
 _SPOT_STEPS = np.array([[-2.0, -1.0, 1.0, 2.0], [1.0, 2.0, 3.0, 4.0]])
 # From the changes in price at either set of steps to the first and second derivatives: (2, 2, 4).
 _STENCILS = np.linalg.inv(_SPOT_STEPS[..., None] ** np.arange(1, 5))[:, :2] * np.array([[1.0], [2.0]])
-_FEW_ASSETS = 12  # beyond, the range is checked before the bumps are made
+_FEW_ASSETS = 12  # beyond, even engine=network checks the range before the bumps are made
 _BATCH_SIZE = 4_000_000  # rows × assets² in one network call
 
 
@@ -123,10 +124,18 @@ def _crosses(steps: Array) -> Array:
     return (steps[:, :, None] + steps[:, None]) * (1 - np.eye(steps.shape[1]))
 
 
+def _is_handed_over(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> bool:
+    prediction = engine.decide(base, settings)
+    # A jump's delta is a density, which lines have exactly and a mixture to about 0.1%.
+    prefers_lines = settings.engine == "auto" and payoff.has_jumps and simulation.is_lognormal_sum(base)
+    return bool(prediction.outside) or prediction.doubts_greeks or (prefers_lines and not prediction.refuses_outside)
+
+
 def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _Derivatives | None:
     """Central differences in one batch, or None where the row is the second engine's."""
     count, correlation = base.weights.shape[1], base.market.correlation
-    if (count > _FEW_ASSETS or base.weights.min() < 0) and engine.decide(base, settings).outside:
+    is_checked_first = settings.engine != "network" or count > _FEW_ASSETS or base.weights.min() < 0
+    if is_checked_first and _is_handed_over(base, settings, payoff):
         return None
     if 8 * count**3 > _BATCH_SIZE:
         return _give_up(settings)
@@ -144,7 +153,8 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _
     if (shrinkage := _EIGENVALUE_BUMP - _least_eigenvalue(correlation.tobytes())) > 0:
         shifts += shrinkage * plan.correlations.any(axis=(1, 2), keepdims=True) * (np.eye(count) - correlation)
     spots = base.spots * (1 + moves[:, :-1] + moves[:, -1:])
-    bumped = _bumped(base, Bumps(correlation + shifts, spots, _VOL_BUMP * plan.vols, _RATE_BUMP * plan.rate))
+    rate = min(_RATE_BUMP, spot[-1] / max(base.maturity.item(), _DAY))
+    bumped = _bumped(base, Bumps(correlation + shifts, spots, _VOL_BUMP * plan.vols, rate * plan.rate))
     later = base.later(_DAY)
     bumped.maturity[-1:] = later.maturity
     prediction = engine.decide(bumped, settings)
@@ -165,7 +175,7 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _
         (deviation > 1e-12) * second / spot**2,
         (vol_up - vol_down) / (2 * _VOL_BUMP),
         (correlation_up - correlation_down) / (2 * step),
-        (changes[-3] - changes[-2]) / (2 * _RATE_BUMP),
+        (changes[-3] - changes[-2]) / (2 * rate),
         changes[-1],
     )
 
@@ -211,11 +221,13 @@ def _by_simulation(base: Scenarios, seed: int, payoff: Payoff) -> _Derivatives:
     gearing = np.kron(np.vstack((each, np.ones(count))), np.ones(today.times.shape[1])) * gearing
     slide = reshaped[4:].sum(axis=0) / _VOL_BUMP
     discount, has_risk = base.discount().item(), not is_certain(base)
+    # On its last day a payoff decays to its kinks and jumps, which the engine's pass rounds.
+    tomorrow = simulation.mean_payoff(later, seed, payoff) if is_certain(later) else found.value + found.decay
     return _Derivatives(
         discount * (gearing @ found.deltas + np.append(slide, slide.sum())),
         discount * has_risk * np.vecdot(gearing @ found.gammas, gearing),
         discount * (vol_up - vol_down + reshaped[0] - reshaped[1]) / (2 * _VOL_BUMP),
         discount * has_risk * (by_correlation[:-1] - by_correlation[-1]) / _POINT,
         discount * (by_rate / (2 * _RATE_BUMP) - base.maturity.item() * found.value),
-        later.discount().item() * (found.value + found.decay) - discount * found.value,
+        later.discount().item() * tomorrow - discount * found.value,
     )

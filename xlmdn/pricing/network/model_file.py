@@ -39,6 +39,7 @@ class Caution:
 
     least_price: float = 20.0  # in estimated errors. These are as large far from the money as near it
     shape_error: float = 100.0  # the most, in basis points of the standard deviation, for all but calls and puts
+    greeks_error: float = 100.0  # likewise for Greeks, of a deviation up to 30%. At 0 they are never the network's
     worst_miss: float = 3.0  # in estimated errors: how far short of its worth a price that looks negligible may fall
 
 

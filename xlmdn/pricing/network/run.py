@@ -11,7 +11,7 @@ import onnxruntime
 
 from xlmdn.arrays import Array, adder, any_outside, lone
 from xlmdn.errors import InputError
-from xlmdn.pricing.holdings import holdings_of
+from xlmdn.pricing.holdings import WIDEST_BULK, holdings_of
 from xlmdn.pricing.laws.law import Shifted
 from xlmdn.pricing.laws.mixture import Mixture
 from xlmdn.pricing.network import model_file
@@ -35,6 +35,7 @@ class Prediction(NamedTuple):
     refuses_outside: bool = False
     errors: Array = np.zeros(1)  # (rows,), its estimate of its worst price error, in basis points of the forward
     caution: model_file.Caution = model_file.Caution(least_price=0.0)
+    doubts_greeks: bool = False  # whether `caution` leaves those of the first row to the second engine
 
 
 class Network:
@@ -105,10 +106,12 @@ class Network:
             outside,
             rows,
         )
+        caution, doubts_greeks = self.card.caution, False
         if shape and cautious and features.deviation is not None:
-            _flag(_SHAPE_ERROR, errors / features.deviation, 0.0, self.card.caution.shape_error, outside, rows)
+            _flag(_SHAPE_ERROR, errors / features.deviation, 0.0, caution.shape_error, outside, rows)
+            doubts_greeks = errors[0] > caution.greeks_error * min(features.deviation[0], WIDEST_BULK)
         law = Shifted(mixture, holdings.fixed) if holdings.fixed else mixture
-        return Prediction(law, outside, self.feature_set.refuses_outside, errors, self.card.caution)
+        return Prediction(law, outside, self.feature_set.refuses_outside, errors, caution, doubts_greeks)
 
     def _require_kind(self, scenarios: Scenarios) -> None:
         known, kind = self.feature_set, scenarios.market.vols.kind

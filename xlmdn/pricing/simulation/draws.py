@@ -19,7 +19,7 @@ from xlmdn.pricing.simulation.tolerance import Purpose
 
 LARGEST_VARIANCE = 600.0  # of a log, short of overflow
 _NO_VARIANCE = 1e-14  # too little to show in single precision
-_FIRST = 2**9  # points in each scramble
+FIRST = 2**9  # points in each scramble
 _BUDGET, _LEAST = 2**24, 2**19  # normals
 _AT_ONCE, _LEAST_AT_ONCE = 2**19, 2**7  # normals; and points in each scramble, for the controls' regression
 _STEP_COST = 0.5  # of a normal that a path takes, beside one that is looked up in a table
@@ -58,7 +58,7 @@ class Draws:
         """The power of 2 of points in each scramble that fits a budget of normals."""
         steps = len(self.response.bridge)
         cost = SCRAMBLES * (len(self.forwards) * (1 + _STEP_COST * (steps - 1)) + 4)  # the last for binning
-        return max(2 ** int(np.log2(max(budget / cost, 1))), _FIRST)
+        return max(2 ** int(np.log2(max(budget / cost, 1))), FIRST)
 
     def blocks(self, start: int, stop: int) -> Iterator[Block]:
         """Points `start` to `stop` of each scramble, in parts of bounded size."""
@@ -85,10 +85,10 @@ class Draws:
         masses, values = np.zeros((2, SCRAMBLES * BINS))
         excess, axis, done = np.zeros(SCRAMBLES), None, 0
         most, slope = self.most_points(_BUDGET * effort), self.underlying.tail_slope
-        wanted = _FIRST if purpose.strikes else self.most_points(_LEAST * effort)
+        wanted = FIRST if purpose.strikes else self.most_points(_LEAST * effort)
         while wanted > done:
             # A Sobol sequence is even over each doubling.
-            for block in self.blocks(done, stop := max(2 * done, _FIRST)):
+            for block in self.blocks(done, stop := max(2 * done, FIRST)):
                 levels, counts = (
                     self.underlying.level(block.holdings),
                     block.probabilities * block.probabilities.shape[1],

@@ -11,6 +11,7 @@ from xlmdn.pricing.simulation.points import Rule
 _LEAST_SHARE = 0.04  # of the sum's variance, that a direction must explain to serve as the main factor
 _MOST_ON_A_GRID, _RISING_SHARE = 4, 0.33  # holdings; and of the steepest direction's variance
 _BENDS, _MARGIN = 6, 0.05
+_LIKELY = 2.5  # standard deviations by which each holding may stray
 _ROUNDING = 1e-15  # of a variance
 _CONTROL_LEVELS = np.array([-1.5, 0.0, 1.5])[:, None]
 
@@ -23,6 +24,7 @@ class Factors(NamedTuple):
     others: Array  # (rows, k, k − 1), the weightiest first
     deviation: Array  # (rows, 1), about the sum's standard deviation
     quantiles: Array | None = None  # (rows, k, scores): under smiles, each holding's own law in place of the lognormal
+    fineness: Array | None = None  # (rows,): with those, the nodes that a line needs in each step of their scores
 
     def rows(self, rows: slice | Array) -> "Factors":
         return Factors(*(field[rows] for field in self if field is not None))
@@ -35,6 +37,10 @@ class Factors(NamedTuple):
         normals, sizes = points.sobol_normals(seed, self.others.shape[2], 0, rule.fine), np.abs(self.forwards)[:, None]
         stretch, weights = points.widening(normals, (sizes @ self.others**2)[:, 0] / sizes.max(axis=2).clip(1e-300))
         return (self.others * stretch[:, None]).astype(np.float32) @ normals, weights
+
+    def loadings(self) -> Array:
+        """On every factor, the main one first: (rows, k, k)."""
+        return np.concatenate((self.main[..., None], self.others), axis=2)
 
     def tilts(self) -> Array:
         """Each holding's share of the gross sum, at three levels of the main factor: (rows, 3, k)."""
@@ -50,11 +56,11 @@ class Factors(NamedTuple):
         return points.controlled(weights, np.concatenate((surprises, linear, squares, convexity), axis=1))
 
     def aligned_with(self, base: "Factors") -> "Factors":
-        """The same law with its other factors turned to match those of `base`, so that both err alike."""
-        if not self.others.size:
-            return self
-        left, _, right = np.linalg.svd((self.others * np.abs(self.forwards)[..., None]).mT @ base.others)
-        return self._replace(others=self.others @ left @ right)
+        """The same law with its factors turned to match those of `base`, so that both err alike."""
+        own = self.loadings()
+        left, _, right = np.linalg.svd((own * np.abs(self.forwards)[..., None]).mT @ base.loadings())
+        turned = own @ left @ right
+        return self._replace(main=turned[..., 0], others=turned[..., 1:])
 
 
 def lognormal_factors(forwards: Array, covariance: Array, prices_only: bool = False) -> Factors:
@@ -69,11 +75,11 @@ def lognormal_factors(forwards: Array, covariance: Array, prices_only: bool = Fa
     # Grids and densities need lines that never turn. Sobol points gain more from the steepest direction.
     has_grid = forwards.shape[1] <= _MOST_ON_A_GRID
     if (has_grid or not prices_only) and any_outside(main * exposures, 0.0, np.inf):
-        rising, enough = (
-            _rising(covariance, exposures),
-            least if has_grid else _RISING_SHARE * (main.mT @ exposures) ** 2,
-        )
-        main = np.where(lone(rising.mT @ exposures) ** 2 > enough, rising, main)
+        is_needed = has_grid or _may_turn(covariance, main * exposures)
+        if np.count_nonzero(is_needed):
+            rising = _rising(covariance, exposures)
+            enough = least if has_grid else _RISING_SHARE * (main.mT @ exposures) ** 2
+            main = np.where(is_needed & (lone(rising.mT @ exposures) ** 2 > enough), rising, main)
     sizes = np.abs(exposures)
     if np.count_nonzero(is_hedged := lone(main.mT @ exposures) ** 2 < least):
         scale = np.sqrt(sizes)
@@ -104,6 +110,12 @@ def _loadings(covariance: Array, blend: Array) -> Array:
     pull = covariance @ blend
     rounding = _ROUNDING * lone(covariance.diagonal(0, 1, 2)[:, None] @ (blend * blend)) + 1e-300
     return pull / (abs(lone(blend.mT @ pull)) + rounding) ** 0.5
+
+
+def _may_turn(covariance: Array, gains: Array) -> Array:
+    """Whether the holdings that lose along a direction could outweigh the rest. `gains` is (rows, k, 1)."""
+    deviations = np.sqrt(np.abs(covariance.diagonal(0, 1, 2)))[..., None]
+    return gains.mT @ np.exp(-_LIKELY * np.sign(gains) * deviations) < 0
 
 
 def _rising(covariance: Array, exposures: Array) -> Array:

@@ -57,6 +57,21 @@ class Lines(ABC):
     def slopes(self, found: Crossings) -> Array:
         """Of the level in y, at each crossing."""
 
+    @abstractmethod
+    def holdings_at(self, found: Crossings) -> tuple[Array, Array]:
+        """Of a lone row: each holding at each crossing, and its slope in its own normal, both (k, crossings)."""
+
+    @abstractmethod
+    def below(self, found: Crossings, quantities: Array) -> Array:
+        """Of a lone row: what `held_below` needs of `quantities` (m,) of puts at the strikes. Results add up."""
+
+    @abstractmethod
+    def held_below(self, below: Array, moved: Array) -> tuple[Array, Array]:
+        """Each holding's mean where the sum ends below a strike, times that put's quantity: (k,).
+
+        Also what that gains (moves, k) where the holdings take the `moved` quantiles (moves, k, scores).
+        """
+
     def put(self, strikes: Array) -> Array:
         return self._estimates(map(self._puts, self.crossings(strikes)))
 
@@ -85,6 +100,10 @@ class Lines(ABC):
     def probabilities(self) -> Array:
         """Of each line of the first row, in the best estimate: (p,)."""
         return self.weights[:, 0] if self.weights.ndim == 2 else self.weights[0].ravel() / SCRAMBLES
+
+    def weighted(self, found: Crossings, quantities: Array) -> Array:
+        """Of a lone row: the probability of each crossing's line, times its strike's entry in `quantities` (m,)."""
+        return quantities[found.place // self.means.size] * self.probabilities()[found.line]
 
     def crossings(self, strikes: Array) -> Iterator[Crossings]:
         """For a few columns of `strikes` at a time."""

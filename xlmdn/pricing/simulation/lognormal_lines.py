@@ -21,7 +21,7 @@ _CAPS = (0.15, 0.6)  # of the gross sum
 
 class LognormalLines(Lines):
     def __init__(self, factors: Factors, rule: Rule, seed: int) -> None:
-        forwards, main = factors.forwards, factors.main
+        self._factors, forwards, main = factors, factors.forwards, factors.main
         own = np.vecdot(factors.others, factors.others)[..., None]
         moves, self.weights = factors.moves(rule, seed)
         amounts = moves - 0.5 * own
@@ -29,7 +29,7 @@ class LognormalLines(Lines):
         if not rule.coarse:
             self.weights = factors.controlled(self.weights, moves, _surprises(factors.tilts(), amounts, own))
         amounts *= forwards[..., None]
-        self.holdings = amounts  # (rows, k, p): c, each holding's mean on each line
+        self._holdings = amounts  # (rows, k, p): c, each holding's mean on each line
         step = _TURNING_STEPS[not rule.coarse] if any_outside(main * forwards, 0.0, np.inf) else _RISING_STEP
         self.scores = _nodes(int(2 * np.abs(main).max()), step)
         amounts, main = _condensed(amounts, main)
@@ -55,6 +55,23 @@ class LognormalLines(Lines):
     def slopes(self, found: Crossings) -> Array:
         amounts, loadings = self._terms(found)
         return _total(amounts * loadings * np.exp(loadings * (found.score - 0.5 * loadings)))
+
+    def holdings_at(self, found: Crossings) -> tuple[Array, Array]:
+        loadings = self._factors.main.T
+        values = self._holdings[0].take(found.line, axis=1) * np.exp(loadings * (found.score - 0.5 * loadings))
+        return values, values
+
+    def below(self, found: Crossings, quantities: Array) -> Array:
+        factors, amounts, probabilities = self._factors, self._holdings[0], self.probabilities()
+        ends_below, signed = probabilities * (quantities @ found.ends_below()[0]), self.weighted(found, quantities)
+        below = ndtr(found.score - factors.main.T) * (signed * found.direction)
+        # Each holding's mean is known, which takes out most of the noise.
+        missed = (amounts @ probabilities - factors.forwards[0]) * ((factors.others[0] ** 2).sum(axis=1) < TAME)
+        held = np.vecdot(amounts.take(found.line, axis=1), below) + amounts @ ends_below
+        return held - missed * (below.sum(axis=1) + ends_below.sum())
+
+    def held_below(self, below: Array, moved: Array) -> tuple[Array, Array]:
+        return below, np.zeros(moved.shape[:2])
 
     def _terms(self, found: Crossings) -> tuple[Array, Array]:
         """c (terms, crossings) and a (terms, crossings or 1), of each crossing's line."""

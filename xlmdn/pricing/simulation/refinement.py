@@ -1,7 +1,7 @@
 """Prices and the whole law of a sum, from lines on as many points as each row needs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -27,12 +27,14 @@ _PRODUCT_RULES = (
 )
 _SOBOL_RULES = tuple(Rule(2**power) for power in (8, 10, 12, 14))
 _BUDGET = 2**22  # points × holdings
-_NODES_PER_HOLDING, _NODE_COST = 48, 10  # under smiles: a holding at so many nodes costs 1, and a node so many holdings
+_STEP_COST, _NODE_COST = 2.35, 10  # under smiles, in holdings: one read at each step of its table, and the line itself
 _LARGEST_SMILE_GRID = 3000  # points. Beyond, Sobol points with their controls do better on a steep smile
 _BEARABLE, _MOST_REPEATS = 2.5, 15  # times the error allowed, once that is spent
 _GAP_SHARE = 0.3  # of the tolerance, for the gap between two product rules: they can agree by chance
 _AT_ONCE = 2**15  # rows × points × holdings
 _NEARBY = 0.1  # standard deviations from a strike, within which the gap between two grids counts
+PRICES: Mapping[Quantity, float] = {"put": 1.0}
+SHAPE: Mapping[Quantity, float] = {"cdf": 1.0, "put": 1.0}
 _ROUNDING = 1e-14  # of a strike, in a price by parity
 _JUDGED_SCORES = np.array([-2.7, -1.3, 0.0, 1.3, 2.7])
 _TABLE_SCORES = np.sinh(np.linspace(-1.0, 1.0, 121) * np.arcsinh(7 / 2.5)) * 2.5
@@ -56,17 +58,15 @@ def rules(factors: Factors, effort: float = 1.0) -> tuple[Rule, ...]:
 
 def _cost(factors: Factors) -> float:
     """Of a line, in lognormal holdings."""
-    if factors.quantiles is None:
+    if factors.fineness is None:
         return factors.forwards.shape[1]
-    from xlmdn.pricing.simulation.smile_lines import nodes_of  # late, as the smile fitter is slow to load
-
-    return (factors.forwards.shape[1] + _NODE_COST) * len(nodes_of(factors)) / _NODES_PER_HOLDING
+    return (factors.forwards.shape[1] + _NODE_COST) * factors.fineness.max() * _STEP_COST
 
 
 def lines_of(factors: Factors, rule: Rule, seed: int) -> Lines:
     if factors.quantiles is None:
         return LognormalLines(factors, rule, seed)
-    from xlmdn.pricing.simulation.smile_lines import SmileLines
+    from xlmdn.pricing.simulation.smile_lines import SmileLines  # late, as the smile fitter is slow to load
 
     draw = partial(SmileLines, factors, rule, seed)
     # A sheet's next cell is likely to be another strike on the same lines.
@@ -81,11 +81,12 @@ def measure(factors: Factors, quantity: Quantity, points: Array, seed: int, firs
         parts = (slice(start, start + together) for start in range(0, len(points), together))
         values, errors = np.hstack([measure(factors.rows(part), quantity, points[part], seed, first) for part in parts])
         return values, errors
-    values, errors, roughness = _judged(lines_of(factors, rule, seed), factors, quantity, points)
+    slack = 1.0 if finer else _BEARABLE
+    values, errors, roughness = _judged(lines_of(factors, rule, seed), factors, quantity, points, slack)
     if finer and np.count_nonzero(is_rough := roughness > 1):
         rows = np.unique(is_rough.nonzero()[0])
         values[rows], errors[rows] = measure(factors.rows(rows), quantity, points[rows], seed, first + 1)
-    elif not (finer or rule.coarse) and (repeats := int(min(_MOST_REPEATS, (roughness.max() / _BEARABLE) ** 2))):
+    elif not (finer or rule.coarse) and (repeats := int(min(_MOST_REPEATS, roughness.max() ** 2))):
         # Memory allows no finer rule, so the widest baskets take this one again on other seeds.
         for repeat in range(1, repeats + 1):
             more = _judged(lines_of(factors, rule, seed + repeat * 2**32), factors, quantity, points)
@@ -95,12 +96,16 @@ def measure(factors: Factors, quantity: Quantity, points: Array, seed: int, firs
 
 
 def settle(
-    factors: Factors, quantities: Sequence[Quantity], levels: Array, seed: int, effort: float = 1.0
+    factors: Factors, precisions: Mapping[Quantity, float], levels: Array, seed: int, effort: float = 1.0
 ) -> tuple[Lines, Rule]:
-    """One row's lines, on enough points for these quantities at these levels (1, m)."""
+    """One row's lines, on enough points for some quantities at these levels (1, m).
+
+    Each one's precision divides the error allowed. So does `effort`, which also multiplies the budget.
+    """
     for rule in rules(factors, effort):
         lines = lines_of(factors, rule, seed)
-        if not any(_judged(lines, factors, quantity, levels, effort)[2].max() > 1 for quantity in quantities):
+        roughness = (_judged(lines, factors, name, levels)[2].max() * times for name, times in precisions.items())
+        if not any(each * effort > 1 for each in roughness):
             break
     return lines, rule
 
@@ -122,10 +127,10 @@ def _estimate(lines: Lines, factors: Factors, quantity: Quantity, points: Array)
 
 
 def _judged(
-    lines: Lines, factors: Factors, quantity: Quantity, points: Array, effort: float = 1.0
+    lines: Lines, factors: Factors, quantity: Quantity, points: Array, slack: float = 1.0
 ) -> tuple[Array, Array, Array]:
     """Values, their errors, and each error over what is allowed: (rows, m)."""
-    allowed: Array | float = tolerance.PROBABILITY
+    allowed: Array | float = slack * tolerance.PROBABILITY
     if quantity in ("call", "put"):
         # Calls follow by parity: where vols are high, no sample holds the mean of the right tail.
         puts, errors = _estimate(lines, factors, "put", points)
@@ -133,11 +138,12 @@ def _judged(
         calls, rounding = np.maximum(puts + gain, np.maximum(gain, 0.0)), _ROUNDING * points
         calls, errors = calls * (calls > rounding), errors * (errors > rounding)
         values, others = (calls, puts) if quantity == "call" else (np.maximum(puts, np.maximum(-gain, 0.0)), calls)
-        allowed = tolerance.of_prices(np.abs(factors.forwards) @ ones, factors.deviation, np.minimum(values, others))
+        gross, time_value = np.abs(factors.forwards) @ ones, np.minimum(values, others)
+        allowed = tolerance.of_prices(gross, factors.deviation, time_value, slack)
     else:
         values, errors = _estimate(lines, factors, quantity, points)
     share = _GAP_SHARE if lines.weights.ndim == 2 else 1.0
-    return values, errors, errors / (allowed * (share / effort) + 1e-300)
+    return values, errors, errors / (allowed * share + 1e-300)
 
 
 class LineLaw:
@@ -152,13 +158,12 @@ class LineLaw:
         levels = purpose.strikes or np.interp(
             _JUDGED_SCORES, *_rough_quantiles(lines_of(factors, rules(factors)[0], seed))
         )
-        quantities: tuple[Quantity, ...] = ("cdf", "put") if purpose.shape else ("put",)
-        return cls(factors, settle(factors, quantities, np.array([levels]), seed, effort)[0])
+        return cls(factors, settle(factors, SHAPE if purpose.shape else PRICES, np.array([levels]), seed, effort)[0])
 
     def moments(self) -> Array:
         factors, lines = self._factors, self._lines
         if factors.quantiles is None:
-            loadings = np.column_stack((factors.main[0], factors.others[0]))
+            loadings = factors.loadings()[0]
             return lognormal_moments.moments(factors.forwards[0], loadings @ loadings.T)
         gaps, masses = lines.levels[0] - self.mean(), bell(lines.scores) / bell(lines.scores).sum()
         variance, third, fourth = (masses @ gaps**power @ lines.probabilities() for power in (2, 3, 4))
@@ -177,7 +182,7 @@ class LineLaw:
 
     def standard_error(self, strikes: Array, kind: str = "put") -> Array:
         if not self._is_many(strikes):
-            return mean_and_error(self._lines.put(strikes))[1]
+            return _estimate(self._lines, self._factors, "put", strikes)[1]
         return np.interp(strikes, self._nodes, self.standard_error(self._nodes[None])[0])
 
     def cdf(self, levels: Array) -> Array:

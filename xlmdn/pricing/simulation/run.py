@@ -18,12 +18,14 @@ from xlmdn.pricing.simulation import refinement
 from xlmdn.pricing.simulation.draws import LARGEST_VARIANCE, Draws, require_in_reach
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
 from xlmdn.pricing.simulation.memory import remembered
-from xlmdn.pricing.simulation.refinement import LineLaw
+from xlmdn.pricing.simulation.refinement import PRICES, SHAPE, LineLaw
 from xlmdn.pricing.simulation.sensitivities import Sensitivities, along_draws, along_lines
 from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose
 
 _FEW_POINTS = 16  # up to here a row is refined for its own points, and beyond for its whole law
 _FEW_LAWS = 32
+_CERTAIN = 1e-6  # of the gross forward: with a smaller deviation, lines of smiles are too flat to cross a strike
+_BLUR = 1e-24  # a variance that puts a certain basket on both sides of a strike that it ends on
 _FEW_HOLDINGS = 3  # up to here a price is cheaper to work out than to look up
 
 
@@ -69,13 +71,13 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
 
 def mean_payoff(scenario: Scenarios, seed: int, payoff: Payoff) -> float:
     """Of one row, not discounted."""
-    holdings, has_jumps = fine_holdings(scenario), (payoff.before != payoff.after).any()
+    holdings, has_jumps = fine_holdings(scenario), payoff.has_jumps
     if (factors := _factors(holdings, not has_jumps)[0]) is None or len(payoff.knots) > _FEW_POINTS:
-        return payoff.mean(simulate(scenario, seed, purpose=Purpose(bool(has_jumps)))).item()
+        return payoff.mean(simulate(scenario, seed, purpose=Purpose(has_jumps))).item()
 
     def compute() -> float:
         knots = payoff.knots - holdings.fixed
-        lines = refinement.settle(factors, ("cdf", "put") if has_jumps else ("put",), knots[None], seed)[0]
+        lines = refinement.settle(factors, SHAPE if has_jumps else PRICES, knots[None], seed)[0]
         return payoff._replace(knots=knots).mean(LineLaw(factors, lines)).item()
 
     return remembered(compute, "payoff", *factors, *payoff, holdings.fixed, seed)
@@ -116,14 +118,14 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
 
 def sensitivities(today: Holdings, tomorrow: Holdings, moves: Scenarios, payoff: Payoff, seed: int) -> Sensitivities:
     """Of one row, from `fine_holdings`. In each row of `moves`, one kind of input moves for every asset at once."""
-    if is_lognormal_sum(today.scenarios):
-        require_in_reach(today)
-        inputs = *today[1:], *tomorrow[1:], *payoff, len(moves), seed
-        return remembered(partial(along_lines, today, tomorrow, len(moves), payoff, seed), "lines", *inputs)
+    payoff = payoff._replace(knots=payoff.knots - today.fixed)
+    if (laws := _nearby_factors(today, tomorrow, moves)) is not None:
+        compute = partial(along_lines, *laws, payoff, seed)
+        return remembered(compute, "greeks", *laws[0], *laws[1], laws[2], *payoff, seed)
     draws, moved, dynamics = Draws(today, seed), fine_holdings(moves), dynamics_of(moves)
     others = (tomorrow, *(moved.rows(slice(row, row + 1)) for row in range(len(moves))))
-    laws = [part for each in others for part in (*each[1:], *dynamics.response(each, draws.response).key)]
-    return remembered(partial(along_draws, draws, tomorrow, moved, payoff), "draws", *draws.key, *laws, *payoff)
+    keys = [part for each in others for part in (*each[1:], *dynamics.response(each, draws.response).key)]
+    return remembered(partial(along_draws, draws, tomorrow, moved, payoff), "draws", *draws.key, *keys, *payoff)
 
 
 def joining_matrix(holdings: Holdings) -> Array:
@@ -149,9 +151,23 @@ def _factors(
     is_apt = (covariance.max(axis=(1, 2)) < LARGEST_VARIANCE) & np.isfinite(forwards.sum(axis=1))
     if is_lognormal:
         return (lognormal_factors(forwards[is_apt], covariance[is_apt], prices_only) if is_apt.any() else None), is_apt
-    from xlmdn.pricing.simulation import smile_lines  # late, as the smile fitter is slow to load
+    from xlmdn.pricing.simulation import smile_factors  # late, as the smile fitter is slow to load
 
-    return smile_lines.apt_factors(holdings, is_apt, prices_only, is_whole)
+    return smile_factors.apt_factors(holdings, is_apt, prices_only, is_whole)
+
+
+def _nearby_factors(today: Holdings, tomorrow: Holdings, moves: Scenarios) -> tuple[Factors, Factors, Array] | None:
+    """Today's and tomorrow's, and under smiles the quantiles after each move. None where lines cannot follow."""
+    if is_lognormal_sum(today.scenarios):
+        require_in_reach(today)
+        blur = _BLUR * np.eye(today.forwards.size)
+        factors, later = (lognormal_factors(each.forwards, each.covariance + blur) for each in (today, tomorrow))
+        return factors, later, np.empty((len(moves), len(blur), 0))
+    if (smiles := _factors(today)[0]) is None or smiles.deviation < _CERTAIN * np.abs(today.forwards).sum():
+        return None
+    from xlmdn.pricing.simulation.smile_factors import factors_like, quantiles_like
+
+    return smiles, factors_like(smiles, tomorrow), quantiles_like(smiles, fine_holdings(moves))
 
 
 def _few_points(factors: Factors, quantity: Quantity, points: Array, seed: int) -> tuple[Array, Array]:

@@ -4,128 +4,44 @@ A line is a cubic between its nodes. The trapezoid rule is all but exact against
 Maclaurin's terms in Bernoulli's polynomials end it at a crossing that lies between two nodes.
 """
 
-from itertools import pairwise, repeat
+from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from xlmdn.arrays import Array
-from xlmdn.market.smile import SCORES, finer_scores, sharpness
-from xlmdn.pricing.dynamics.smile import FINE_SCORES, REFINED, level_table, marginals, quantiles
-from xlmdn.pricing.holdings import Holdings
-from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
+from xlmdn.market.smile import SCORES
+from xlmdn.pricing.dynamics.smile import level_table
+from xlmdn.pricing.simulation import smile_tables
+from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines import Crossings, Lines, bell
 from xlmdn.pricing.simulation.points import Rule
+from xlmdn.pricing.simulation.smile_factors import spreads_of
+from xlmdn.pricing.simulation.smile_tables import CUBIC, Blend
 
-_HEAVY, _HIGHEST = 10.0, 17.5  # log(level / forward) at the last score
-_SHARPEST = 40.0  # beyond it a line all but jumps
-_FEW = 3  # holdings whose lines are too few for errors between nodes to average out
-_MOST_READ = 512  # lines that are each read from the tables. More are interpolated between those of a grid
-_GRID_STEP = 1 / 16  # in normal scores
-# From levels at −1, 0, 1 and 2 steps to the coefficients of 1, t, t² and t³.
-_CUBIC = np.linalg.inv(np.arange(-1.0, 3.0)[:, None] ** np.arange(4))
-# A control is a line's mean under a normal window in the main factor. Holdings count up to a cap, as in a put,
-# because no sample holds the mean of a heavy tail. Its own mean is taken from the same cubics, or it would be a bias.
-_WINDOWS, _WINDOW_WIDTH = np.array([-2.2, -1.1, 0.0, 1.1, 2.2])[:, None], 0.6
-_CAP = 2.0  # times the sum of the holdings' medians
-_EVEN_SCORES = np.linspace(-5.5, 5.5, 353)
-
-
-def apt_factors(holdings: Holdings, is_apt: Array, prices_only: bool, is_whole: bool) -> tuple[Factors | None, Array]:
-    """The factors of the lognormals with the same spread in the middle, for those of these rows that lines can follow.
-
-    The widest smiles run off their tables. A sharp one needs quantiles at FINE_SCORES, which only a lone row is given.
-    Its whole law is left to draws, which serve any number of strikes at no cost, unless a wing is too heavy for them.
-    """
-    table, correlation = marginals(holdings)
-    peaks, tops = sharpness(table).max(axis=1), table[..., -1].max(axis=1)
-    may_be_sharp = len(table) == 1 and (not is_whole or tops[0] > _HEAVY)
-    is_apt = is_apt & (peaks < (_SHARPEST if may_be_sharp else 1)) & (tops < _HIGHEST)
-    if not is_apt.any():
-        return None, is_apt
-    table = quantiles(holdings, REFINED) if may_be_sharp and peaks[0] >= 1 else table[is_apt]
-    spreads = _spreads(table)
-    factors = lognormal_factors(holdings.forwards[is_apt], correlation[is_apt] * spreads * spreads.mT, prices_only)
-    return factors._replace(quantiles=table), is_apt
-
-
-def nodes_of(factors: Factors) -> Array:
-    """The scores at which lines are read: close enough for the steepest smile to cost under 0.1 bp."""
-    assert factors.quantiles is not None
-    peaks, sizes = sharpness(_at_scores(factors.quantiles)), np.abs(factors.forwards)
-    if sizes.shape[1] > _FEW and peaks.max() < 0.2:
-        return SCORES[::2]
-    loadings = np.abs(factors.main) / _spreads(factors.quantiles)[..., 0]
-    # Where the other factors move a holding's step from line to line, most of its error averages out.
-    kept = sizes * peaks * np.where(loadings > 0.99, 2.0, 0.15 * loadings**2)
-    return finer_scores(int(np.sqrt((kept.sum(axis=1) / (sizes.sum(axis=1) + 1e-300)).max())) + 1)
-
-
-def _at_scores(table: Array) -> Array:
-    return table[..., :: (table.shape[-1] - 1) // (len(SCORES) - 1)]
-
-
-def _spreads(table: Array) -> Array:
-    down, up = SCORES.searchsorted((-1.0, 1.0))
-    return 0.5 * (_at_scores(table)[..., up, None] - _at_scores(table)[..., down, None]) + 1e-7
-
-
-def _read(tables: Array, across: Array, along: Array) -> Array:
-    """Tables (…, FINE_SCORES) at each sum of a score `across` (…, p) and one `along` (…, nodes): (…, p, nodes)."""
-    entries, spacing = len(FINE_SCORES), FINE_SCORES[1] - FINE_SCORES[0]
-    places = (across[..., None] / spacing + (along[..., None, :] / spacing + entries // 2)).clip(0, entries - 1.01)
-    cells = places.astype(np.intp)
-    places -= cells
-    cells += np.arange(0, tables.size, entries).reshape(*tables.shape[:-1], 1, 1)
-    return tables.take(cells) + places * np.diff(tables.ravel()).take(cells)
-
-
-def _interpolation(grid: Array, across: Array) -> csr_array:
-    """The matrix (p, k × grid) that adds up each holding's function on `grid`, by cubics, at `across` (k, p)."""
-    places = np.ascontiguousarray(across.T - float(grid[0])) / _GRID_STEP
-    cells = places.astype(np.int32)
-    part = (places - cells).ravel()
-    weights = np.stack((np.ones_like(part), part, part * part, part * part * part), axis=1) @ _CUBIC
-    cells += len(grid) * np.arange(len(across), dtype=np.int32)
-    columns = cells.repeat(4).reshape(-1, 4) + np.arange(-1, 3, dtype=np.int32)
-    starts = np.arange(0, weights.size + 1, 4 * len(across), dtype=np.int32)
-    return csr_array((weights.ravel(), columns.ravel(), starts), (len(places), len(across) * len(grid)))
-
-
-def _interpolated(tables: Array, across: Array, along: Array, scores: Array, widths: Array) -> tuple[Array, Array]:
-    """One row's levels (p, nodes), and its controls (any, p), whose means are 0.
-
-    A holding's part of a line depends on one score `across` (k, p), whose deviations are `widths` (k, 1). So a grid of
-    those is read, and each line is a blend of the grid's.
-    """
-    even = widths * _EVEN_SCORES
-    reach = max(np.abs(across).max(), even.max()) // _GRID_STEP + 3
-    grid = _GRID_STEP * np.arange(-reach, reach + 1)
-    values, blend = _read(tables, grid, along).reshape(-1, len(scores)), _interpolation(grid, across)
-    cap, windows = _CAP * np.abs(tables[:, len(FINE_SCORES) // 2]).sum(), bell((scores - _WINDOWS) / _WINDOW_WIDTH)
-    controls = values.clip(-cap, cap) @ (windows.T / (cap * windows.sum(axis=1) + 1e-300))
-    means = bell(_EVEN_SCORES) / bell(_EVEN_SCORES).sum() @ (_interpolation(grid, even) @ controls)
-    # A cubic may dip below the foot of a step.
-    return np.maximum(blend @ values, tables.min(axis=1).sum()), (blend @ controls - means).T
+_MOST_READ = 512  # lines that are each read from the tables. More are blended from those of a grid
 
 
 class SmileLines(Lines):
     def __init__(self, factors: Factors, rule: Rule, seed: int) -> None:
-        assert factors.quantiles is not None
-        self.scores = nodes_of(factors)
-        self._step = self.scores[1] - self.scores[0]
+        assert factors.quantiles is not None and factors.fineness is not None
+        self.scores = np.linspace(SCORES[0], SCORES[-1], int(factors.fineness.max() * (len(SCORES) - 1)) + 1)
+        self._factors, self._step = factors, self.scores[1] - self.scores[0]
         moves, self.weights = factors.moves(rule, seed)
-        spreads, tables = _spreads(factors.quantiles), factors.forwards[..., None] * level_table(factors.quantiles)
-        across, along = moves / spreads.astype(moves.dtype), factors.main[..., None] / spreads * self.scores
+        spreads = spreads_of(factors.quantiles)
+        self._tables = factors.forwards[..., None] * level_table(factors.quantiles)
+        # A holding's score is its `across`, which has these deviations, plus its loading times y.
+        self._across, self._loadings = moves / spreads.astype(moves.dtype), factors.main[..., None] / spreads
+        self._widths = np.linalg.norm(factors.others, axis=2, keepdims=True) / spreads
         if moves.shape[2] <= _MOST_READ:
-            levels = _read(tables, across, along).sum(axis=1)
+            held = smile_tables.read(self._tables, self._across, self._loadings * self.scores)
+            self.levels = np.ascontiguousarray(held.sum(axis=1).mT)
         else:
-            widths = np.linalg.norm(factors.others, axis=2, keepdims=True) / spreads
-            rows = map(_interpolated, tables, across, along, repeat(self.scores), widths)
-            levels, surprises = map(np.array, zip(*rows, strict=True))
+            self.levels, surprises = np.empty((len(moves), len(self.scores), moves.shape[2])), []
+            for row, levels in enumerate(self.levels):
+                (blend := self._blend(row)).add_up(levels)
+                surprises.append(blend.controls())
             if not rule.coarse:
-                self.weights = factors.controlled(self.weights, moves, surprises)
-        self.levels = np.ascontiguousarray(levels.mT)
+                self.weights = factors.controlled(self.weights, moves, np.array(surprises))
         masses = self._step * bell(self.scores)
         self._masses, self._values = masses.cumsum(), self.levels * masses[:, None]
         for before, node in pairwise(self._values.swapaxes(0, 1)):  # several times as quick as cumsum on this axis
@@ -140,30 +56,61 @@ class SmileLines(Lines):
         return low + self._step * part
 
     def shortfall(self, found: Crossings) -> Array:
-        part, (_, first, second, third) = self._cubic(found)
-        # Derivatives of the level, and of (strike − level) φ over φ, for each step of y.
-        slope, bend, fade = (
-            first + part * (2 * second + 3 * part * third),
-            2 * second + 6 * part * third,
-            self._step * found.score,
-        )
-        once, twice = -slope, 2 * fade * slope - bend
-        thrice = 3 * fade * bend - 6 * third - 3 * (fade * fade - self._step**2) * slope
-        hump = part * (1 - part)
-        ends = (1 / 6 - hump) * once / 2 - hump * (0.5 - part) * twice / 6 + (hump * hump - 1 / 30) * thrice / 24
+        part, cubic = self._cubic(found)
+        cubic[0] -= found.strike
         nodes = found.strike * self._masses.take(self._steps(found)) - self._values.take(found.node)
-        return nodes - self._step * bell(found.score) * ends
+        return nodes - self._ending(found.score, part, cubic)
 
     def slopes(self, found: Crossings) -> Array:
         part, (_, first, second, third) = self._cubic(found)
         return (first + part * (2 * second + 3 * part * third)) / self._step
 
+    def holdings_at(self, found: Crossings) -> tuple[Array, Array]:
+        scores = self._across[0].take(found.line, axis=1) + self._loadings[0] * found.score
+        return smile_tables.values_and_slopes(self._tables[0], scores)
+
+    def below(self, found: Crossings, quantities: Array) -> Array:
+        """Weights (p, nodes) that integrate any smooth function over where the lines are below the strikes."""
+        signed = self.weighted(found, quantities) * found.direction
+        is_below = (self.levels[0] <= found.strikes[0, :, None, None]).mT.copy()
+        weights = np.einsum("m,mpn->pn", quantities.astype(np.float32), is_below)
+        weights *= self.probabilities().astype(np.float32)[:, None]
+        weights *= (self._step * bell(self.scores)).astype(np.float32)
+        ends = signed * self._ending(found.score, self._cubic(found)[0], CUBIC[..., None])
+        np.add.at(weights.ravel(), found.line * len(self.scores) + self._around(found), ends.astype(np.float32))
+        return weights
+
+    def held_below(self, below: Array, moved: Array) -> tuple[Array, Array]:
+        probabilities, tables = self.probabilities() if self.weights.ndim > 2 else None, self._tables[0]
+        weights = self._blend(0).table_weights(below, probabilities)
+        return np.vecdot(weights, tables), np.vecdot(weights, self._factors.forwards.T * level_table(moved) - tables)
+
+    def _blend(self, row: int) -> Blend:
+        return Blend(self._tables[row], self._across[row], self._widths[row], self._loadings[row], self.scores)
+
+    def _ending(self, score: Array, part: Array, cubic: Array) -> Array:
+        """What ∫ cubic × φ up to a crossing adds to the sum over the nodes before it."""
+        constant, first, second, third = cubic
+        value = constant + part * (first + part * (second + part * third))
+        slope, bend = first + part * (2 * second + 3 * part * third), 2 * second + 6 * part * third
+        # Derivatives of cubic × φ over φ, for each step of y.
+        fade, square = self._step * score, self._step**2
+        once, twice = slope - fade * value, bend - 2 * fade * slope + (fade * fade - square) * value
+        thrice = 6 * third - 3 * fade * bend + 3 * (fade * fade - square) * slope
+        thrice -= fade * (fade * fade - 3 * square) * value
+        hump = part * (1 - part)
+        ends = (part - 0.5) * (value - hump * twice / 6) - (1 / 6 - hump) * once / 2
+        return self._step * bell(score) * (ends - (hump * hump - 1 / 30) * thrice / 24)
+
     def _steps(self, found: Crossings) -> Array:
         return found.node // self.means.shape[1] % len(self.scores)
 
+    def _around(self, found: Crossings) -> Array:
+        """The steps (4, crossings) through which each crossing's cubic runs."""
+        return (self._steps(found) + np.arange(-1, 3)[:, None]).clip(0, len(self.scores) - 1)
+
     def _cubic(self, found: Crossings) -> tuple[Array, Array]:
         """How much of its step each crossing has passed, and the line's coefficients (4, crossings) there."""
-        steps = self._steps(found)
-        around = (steps + np.arange(-1, 3)[:, None]).clip(0, len(self.scores) - 1) - steps
-        levels = self.levels.take(found.node + around * self.means.shape[1])
-        return (found.score - self.scores.take(steps)) / self._step, _CUBIC @ levels
+        steps = (around := self._around(found))[1]
+        levels = self.levels.take(found.node + (around - steps) * self.means.shape[1])
+        return (found.score - self.scores.take(steps)) / self._step, CUBIC @ levels

@@ -21,7 +21,10 @@ class Purpose(NamedTuple):
 WHOLE_LAW = Purpose()
 
 
-def of_prices(gross: Array, deviation: Array, time_value: Array) -> Array:
-    """The standard error allowed, from the gross forward, the underlying's standard deviation and each time value."""
-    usual = np.minimum(_OF_FORWARD * lone(gross), _OF_DEVIATION * lone(deviation) + 1e-14 * lone(gross))
+def of_prices(gross: Array, deviation: Array, time_value: Array, slack: float = 1.0) -> Array:
+    """The standard error allowed, from the gross forward, the underlying's standard deviation and each time value.
+
+    `slack` loosens all but the share of the time value.
+    """
+    usual = slack * np.minimum(_OF_FORWARD * lone(gross), _OF_DEVIATION * lone(deviation) + 1e-14 * lone(gross))
     return np.minimum(usual, np.maximum(_OF_TIME_VALUE * time_value, _LEAST * usual))

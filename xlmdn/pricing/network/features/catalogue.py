@@ -22,7 +22,8 @@ class FeatureSet(NamedTuple):
 FEATURE_SETS = {
     "term-1": FeatureSet("sum", ("term",), "term", takes_dates=True),
     "term-2": FeatureSet("sum", ("term",), "term_anchors", takes_dates=True),
-    "local-1": FeatureSet("sum", ("local",), "local"),
+    "local-1": FeatureSet("sum", ("local",), "local", "first_features"),
+    "local-2": FeatureSet("sum", ("local",), "local"),
     "smile-1": FeatureSet("sum", ("smile",), "smile"),
     "smile-4": FeatureSet("sum", ("smile",), "conditional"),
     "extreme-2": FeatureSet("extreme", ("term", "smile"), "extreme"),

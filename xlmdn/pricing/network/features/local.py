@@ -1,4 +1,4 @@
-"""Feature set local-1. Each asset's law is approximated along its likeliest paths, and the network corrects it.
+"""Feature sets local-2 and local-1. Each asset's law is approximated along its likeliest paths, for the network.
 
 The law depends on the asset's whole path (t, log forward), and sees it through four terms of that path's signature.
 To end at the normal score z, the Brownian motion most likely takes the smooth path whose speed is in proportion to
@@ -61,7 +61,7 @@ def _sampled_signature(scenarios: Scenarios) -> Array:
     return np.concatenate((path[:, -1:], moments), axis=1) + np.zeros(len(scenarios.market.spots))
 
 
-def _soft_vol(scenarios: Scenarios) -> Callable[[Array], tuple[Array, Array]]:
+def _soft_vol(scenarios: Scenarios, cap_power: int) -> Callable[[Array], tuple[Array, Array]]:
     """From log x (rows, n, times, any) to σ, softly capped, and its slope in log x."""
     a, b, c = parameters_of(scenarios).T[:, :, None, None]
     twice_b, shift = b + b, scenarios.bumps.vols
@@ -74,16 +74,21 @@ def _soft_vol(scenarios: Scenarios) -> Callable[[Array], tuple[Array, Array]]:
         slope = twice_b * vol * gap * level / base
         if shift is not None:
             vol += shift[:, :, None, None]
-        excess = np.square(np.square(vol / _FEATURE_VOL_CAP)) + 1.0
-        damping = np.sqrt(np.sqrt(excess))
+        excess = np.square((vol / _FEATURE_VOL_CAP) ** 2) ** (cap_power // 4) + 1.0
+        damping = np.sqrt(np.sqrt(excess)) ** (4 / cap_power)
         return vol / damping, slope / (damping * excess)
 
     return vol_and_slope
 
 
-def features(holdings: Holdings, shares: Array) -> Features:
+def first_features(holdings: Holdings, shares: Array) -> Features:
+    """local-1. Its cap takes 0.3% off a vol of 40%, which a network cannot tell at a short maturity."""
+    return features(holdings, shares, cap_power=4)
+
+
+def features(holdings: Holdings, shares: Array, cap_power: int = 8) -> Features:
     scenarios = holdings.scenarios
-    signature, vol_and_slope = forward_signature(scenarios), _soft_vol(scenarios)
+    signature, vol_and_slope = forward_signature(scenarios), _soft_vol(scenarios, cap_power)
     maturity = scenarios.maturity[:, None, None, None]
     path = (_PATH_FROM_TERMS @ signature[:, 1:]).mT[..., None]  # arrays are (rows, n, times, 1 or nodes)
     along, slope = vol_and_slope(path)

@@ -1,0 +1,65 @@
+"""A payoff with its kinks and jumps rounded, so that it has two derivatives at every point of a sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from xlmdn.arrays import Array
+from xlmdn.pricing.payoff import Payoff
+
+_KERNEL = 0.1  # in normal scores of the underlying, at 2¹⁶ points
+_JUMP_WIDENING = 3.0  # of that kernel, for a jump's second derivative, whose noise goes as the width to the power −1.5
+_FEW_KNOTS, _TABLE_SIZE, _TABLE_ENDS = 8, 2048, 256  # the last are the outermost levels, which lie far apart
+
+
+class RoundedPayoff(NamedTuple):
+    """Each kink and jump is spread by a normal kernel of fourth order, which leaves the mean all but unchanged."""
+
+    payoff: Payoff
+    widths: Array  # (knots,)
+
+    @classmethod
+    def around(cls, payoff: Payoff, levels: Array, probabilities: Array, points: int) -> "RoundedPayoff":
+        """Narrow where the levels crowd, and never wider than their overall spread warrants, as between two peaks."""
+        order = levels.argsort()
+        cumulative = (probabilities[order].cumsum() - 0.5 * probabilities[order]) / probabilities.sum()
+        scores = ndtri(np.interp(payoff.knots, levels[order], cumulative).clip(1e-3, 1 - 1e-3))
+        gaps = np.diff(np.interp(ndtr(scores + np.array([[-0.25], [0], [0.25]])), cumulative, levels[order]), axis=0)
+        overall = 0.5 * np.diff(np.interp(ndtr([-1, 1]), cumulative, levels[order]))
+        nearby = np.maximum(4 * gaps.min(axis=0), 0.5 * gaps.sum(axis=0))  # beside a peak, its own side counts
+        spread = np.minimum(nearby, overall * (1 + np.abs(scores)))
+        return cls(payoff, _KERNEL * (2**16 / points) ** (1 / 6) * spread + 1e-12 * np.abs(levels).max() + 1e-100)
+
+    def at(self, levels: Array) -> tuple[Array, Array, Array]:
+        """The amount, and its first and second derivatives."""
+        if len(self.widths) <= _FEW_KNOTS or len(levels) < 2 * _TABLE_SIZE:
+            return self._exactly_at(levels)
+        # Each knot costs a pass over the levels, so a long table is worked out at some of them only.
+        ordered = np.sort(levels)
+        nodes = np.concatenate((ordered[:_TABLE_ENDS], ordered[:: len(levels) // _TABLE_SIZE], ordered[-_TABLE_ENDS:]))
+        nodes = np.unique(nodes)
+        amounts, first, second = (np.interp(levels, nodes, values) for values in self._exactly_at(nodes))
+        return amounts, first, second
+
+    def _exactly_at(self, levels: Array) -> tuple[Array, Array, Array]:
+        knots, before, after, slopes = self.payoff
+        amounts = after[-1] + slopes[-1] * (levels - knots[-1])
+        first, second = np.full(len(levels), slopes[-1]), np.zeros(len(levels))
+        for knot, width, kink, jump in zip(knots, self.widths, np.diff(slopes), after - before, strict=True):
+            score, bell = _half_bell(knot - levels, width)
+            normal = ndtr(score)
+            below, density = normal + score * bell, (3 - score**2) * bell / width
+            amounts += kink * ((knot - levels) * normal + width * bell) - jump * below
+            first += jump * density - kink * below
+            second += kink * density
+            if jump:
+                score, bell = _half_bell(knot - levels, wide := _JUMP_WIDENING * width)
+                second += jump * score * (5 - score**2) * bell / wide**2
+        return amounts, first, second
+
+
+def _half_bell(gaps: Array, width: float) -> tuple[Array, Array]:
+    """The gaps in widths, and half the normal density there."""
+    score = (gaps / width).clip(-30, 30)
+    return score, np.exp(-0.5 * score**2) / np.sqrt(8 * np.pi)
