@@ -48,6 +48,15 @@ def test_one_asset_too_many(model, most):
     assert_no_jump(basket(model, weights=weights), basket(model, weights=[*weights, 1e-9]))
 
 
+@pytest.mark.parametrize("combine", ["worst", "best"])
+@pytest.mark.parametrize("model", ["term", "smile"])
+def test_one_asset_too_many_in_a_worst_of_or_best_of(model, combine):
+    """The last one is too far off to lead."""
+    weights, options = [1.0] * 10, (None, f"combine={combine}")
+    more = [*weights, 1e4 if combine == "worst" else 1e-4]
+    assert_no_jump(*((*basket(model, 0.5, each), *options) for each in (weights, more)))
+
+
 @pytest.mark.parametrize("model", ["term", "smile", "local"])
 def test_a_weight_that_turns_negative(model):
     assert_no_jump(*(basket(model, weights=(0.6, 0.4, weight)) for weight in (0.0, -1e-9)))

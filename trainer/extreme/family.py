@@ -175,7 +175,8 @@ def _hardest(ranges: Ranges) -> Ranges:
 
 # Of 35,000 test prices above half a basis point, these limits leave 4 that are 5% off. A barrier pays a probability's
 # error times its jump, and past this shape error a heavy left wing can put that probability 50 basis points off.
-_CAUTION = Caution(least_price=15.0, shape_error=1.0, worst_miss=0.6)
+# Its deltas can be several basis points off where its prices are right, so Greeks are left to the second engine.
+_CAUTION = Caution(least_price=15.0, shape_error=1.0, greeks_error=0.0, worst_miss=0.6)
 # Near a tie the features' factor turns quickly, which leaves prices right but bends their gammas.
 _UNTIED = {extreme.RIVALRY: [0.0, 0.01]}
 FAMILY = Family("extreme-2", Ranges, Architecture, draw, trained_range, learner, example, _UNTIED, _CAUTION, _hardest)

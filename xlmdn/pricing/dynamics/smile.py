@@ -69,7 +69,9 @@ def level_table(quantiles: Array) -> Array:
 
     The quantiles are at those scores, or at SCORES.
     """
-    levels = np.exp(quantiles if quantiles.shape[-1] == len(FINE_SCORES) else quantiles @ _refinement())
+    if quantiles.shape[-1] != len(FINE_SCORES):  # as one product, which reads the matrix once
+        quantiles = (quantiles.reshape(-1, len(SCORES)) @ _refinement()).reshape(*quantiles.shape[:-1], -1)
+    levels = np.exp(quantiles)
     return levels / (levels @ _BELL)[..., None]
 
 

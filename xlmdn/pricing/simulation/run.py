@@ -1,4 +1,6 @@
-"""The second engine's entry points. A sum is taken along lines where its vol model allows, and all else by draws."""
+"""The second engine's entry points. Where the vol model allows, a sum is taken along lines, and a worst-of or
+best-of by its leaders. All else is drawn.
+"""
 
 import math
 from collections.abc import Iterator
@@ -17,6 +19,9 @@ from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import refinement
 from xlmdn.pricing.simulation.draws import LARGEST_VARIANCE, Draws, require_in_reach
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
+from xlmdn.pricing.simulation.leaders.field import Field
+from xlmdn.pricing.simulation.leaders.law import CheckedLaw
+from xlmdn.pricing.simulation.leaders.sensitivities import along_leaders
 from xlmdn.pricing.simulation.memory import remembered
 from xlmdn.pricing.simulation.refinement import PRICES, SHAPE, LineLaw
 from xlmdn.pricing.simulation.sensitivities import Sensitivities, along_draws, along_lines
@@ -63,6 +68,8 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
     law: SimulatedLaw
     if (factors := _factors(holdings, is_whole=not purpose.strikes)[0]) is not None:
         law = remembered(partial(LineLaw.of, factors, seed, effort, purpose), "law", *factors, seed, effort, purpose)
+    elif (field := Field.of(holdings)) and field.grid:  # on Sobol points, only Greeks gain over draws
+        law = remembered(partial(CheckedLaw, field), "leaders", *field.key)
     else:
         draws = Draws(holdings, seed)
         law = remembered(partial(draws.sample, effort, purpose), "sample", effort, purpose, *draws.key)
@@ -122,7 +129,11 @@ def sensitivities(today: Holdings, tomorrow: Holdings, moves: Scenarios, payoff:
     if (laws := _nearby_factors(today, tomorrow, moves)) is not None:
         compute = partial(along_lines, *laws, payoff, seed)
         return remembered(compute, "greeks", *laws[0], *laws[1], laws[2], *payoff, seed)
-    draws, moved, dynamics = Draws(today, seed), fine_holdings(moves), dynamics_of(moves)
+    moved, dynamics = fine_holdings(moves), dynamics_of(moves)
+    if field := Field.of(today, moved, tomorrow):
+        compute = partial(along_leaders, field, tomorrow, payoff, seed)
+        return remembered(compute, "leader greeks", *field.key, tomorrow.forwards, tomorrow.covariance, *payoff, seed)
+    draws = Draws(today, seed)
     others = (tomorrow, *(moved.rows(slice(row, row + 1)) for row in range(len(moves))))
     keys = [part for each in others for part in (*each[1:], *dynamics.response(each, draws.response).key)]
     return remembered(partial(along_draws, draws, tomorrow, moved, payoff), "draws", *draws.key, *keys, *payoff)

@@ -1,0 +1,117 @@
+"""The second engine on worst-ofs and best-ofs, against closed forms, quadrature and plain draws."""
+
+import numpy as np
+import pytest
+from extreme_cases import all_above, sector_correlation, stulz_call
+
+import xlmdn
+from xlmdn.pricing.simulation.leaders.field import Field
+
+PAYOFFS = {
+    "call": [[0, 0], [0.95, 0], [1.95, 1]],
+    "barrier": [[0, 0], [0.8, 0.8], [0.8, 1], [2, 1]],
+    "steps": [[0, 0], [0.9, 0], [0.9, 0.1], [1.1, 0.1], [1.1, 0.3], [1.3, 0.5], [2, 0.5]],
+}
+TYPED = np.array([0.05, 0.02, 0, -0.01, -0.015])
+
+
+def by_quadrature(table, combine, spots, vols, loadings, maturity=1.0):
+    """With no rates. A payoff's mean is its amount at 0, plus each rise times the chance of ending above it."""
+    (levels, amounts), total = np.array(table, float).T, vols[:, None] * maturity**0.5
+    nodes, widths = np.polynomial.legendre.leggauss(40)
+
+    def above(at):
+        scores = np.log(at / spots[:, None]) / total + 0.5 * total
+        return all_above(scores, *loadings) if combine == "worst" else 1 - all_above(-scores, *loadings)
+
+    value, ends = amounts[0], [*levels[1:-1], 9.0]
+    for low, high, run, rise in zip(levels, ends, np.diff(levels), np.diff(amounts), strict=False):
+        if not run:
+            value += rise * above(np.array([low]))[0]
+        elif rise:
+            value += rise / run * (high - low) / 2 * widths @ above(low + (high - low) * (nodes + 1) / 2)
+    return value
+
+
+def greeks(table, market, options):
+    rows = xlmdn.evaluate("MDN_GREEKS", table, *market, options)[1:]
+    return np.array([[value or 0.0 for value in row[1:]] for row in rows])
+
+
+@pytest.mark.parametrize("combine", ["worst", "best"])
+@pytest.mark.parametrize(("count", "payoff"), [(2, "steps"), (3, "call"), (3, "barrier"), (4, "steps"), (9, "barrier")])
+def test_default_greeks_are_those_of_quadrature(combine, count, payoff):
+    """Nine assets in four sectors need Sobol points, and the rest a grid."""
+    generator = np.random.default_rng(count)
+    spots, vols = generator.uniform(0.85, 1.1, count), generator.uniform(0.15, 0.4, count)
+    loadings = generator.uniform(0.4, 0.75, count), generator.uniform(0.3, 0.55, count), np.arange(count) // 2 % 4
+    market = 1.0, [[1] * count], [vols.tolist()], sector_correlation(*loadings).tolist(), 0, 0, [spots.tolist()]
+    found, last = greeks(PAYOFFS[payoff], market, f"combine={combine}"), np.eye(count)[-1]
+
+    def value(spots=spots, vols=vols, maturity=1.0):
+        return by_quadrature(PAYOFFS[payoff], combine, spots, vols, loadings, maturity)
+
+    base, up, down = (value(spots + step * last) for step in (0, 1e-3, -1e-3))
+    delta, gamma, vega = found[-2, :3]
+    assert delta == pytest.approx((up - down) / 2e-3, abs=6e-5)
+    assert gamma == pytest.approx((up + down - 2 * base) / 1e-6, rel=0.005, abs=1e-3)
+    assert vega == pytest.approx(5 * (value(vols=vols + 1e-3 * last) - value(vols=vols - 1e-3 * last)), abs=3e-6)
+    assert found[-1, 4] == pytest.approx(value(maturity=1 - 1 / 365) - base, abs=2e-6)
+
+
+@pytest.mark.parametrize("combine", ["worst", "best"])
+@pytest.mark.parametrize(
+    ("vols", "correlation", "maturity"),
+    [
+        ((0.2, 0.3), 0.5, 1),
+        ((0.01, 0.6), -0.9, 4),
+        ((0.25, 0.26), 0.999, 2),
+        ((0.3, 0.2), 0, 2 / 365),
+        ((0.4, 0.3), 0.7, 20),
+    ],
+)
+def test_prices_are_stulzs_within_their_standard_errors(combine, vols, correlation, maturity):
+    forwards, deviations = np.array([1.0, 1.01]), np.array(vols) * maturity**0.5
+    market = maturity, [[1, 1]], [list(vols)], correlation, 0, 0, [forwards.tolist()], f"combine={combine}"
+    for strike in np.exp(deviations.max() * np.linspace(-2, 2, 9)):
+        [[_, price, error, _]] = xlmdn.evaluate("MDN_VERIFY", strike, *market)
+        assert price == pytest.approx(stulz_call(strike, forwards, deviations, correlation, combine), abs=4 * error)
+        assert error < 2e-5 * max(deviations.max(), 1)
+
+
+def typed_market(count, maturity=2.0):
+    rows = [[f"A{at}", "1Y", *(0.22 + 0.04 * at + TYPED)] for at in range(count)]
+    return maturity, [[1] * count], [["Asset", "Tenor", 0.8, 0.9, 1, 1.1, 1.2], *rows], 0.55, 0.03, 0.02, None
+
+
+@pytest.mark.parametrize("combine", ["worst", "best"])
+def test_smiles_agree_with_plain_draws(combine, monkeypatch):
+    market, options = typed_market(3), f"combine={combine}; engine=simulation"
+
+    def results():
+        names = {"MDN_PUT": (0.4, 0.7, 1, 1.5), "MDN_CDF": (0.4, 0.7, 1, 1.5), "MDN_QUANTILE": (0.2, 0.5, 0.9)}
+        law = [xlmdn.evaluate(name, at, *market, options) for name, points in names.items() for at in points]
+        return law, greeks(PAYOFFS["call"], market, options)
+
+    law, sensitivities = results()
+    monkeypatch.setattr(Field, "of", lambda *holdings: None)
+    drawn_law, drawn = results()
+    assert law != drawn_law
+    assert law[:4] == pytest.approx(drawn_law[:4], abs=3e-5)
+    assert law[4:] == pytest.approx(drawn_law[4:], abs=4e-4)
+    assert sensitivities[:, 0] == pytest.approx(drawn[:, 0], abs=3e-4)
+    assert sensitivities[:, 1] == pytest.approx(drawn[:, 1], rel=0.02)
+    assert sensitivities[:, 2:] == pytest.approx(drawn[:, 2:], abs=3e-5)
+
+
+@pytest.mark.parametrize("combine", ["worst", "best"])
+@pytest.mark.parametrize(("vols", "correlation"), [((0.2, 0.3), 0.9995), ((0.2, 0.3), -0.9995), ((1e-7, 0.3), 0.4)])
+def test_twins_and_cash_are_drawn_and_still_right(combine, vols, correlation):
+    market = 1, [[1, 1]], [list(vols)], correlation, 0, 0, [[1, 1.05]]
+
+    def exact(first=1.0):
+        return stulz_call(0.95, np.array([first, 1.05]), np.array(vols), correlation, combine)
+
+    options = f"combine={combine}; engine=simulation"
+    assert xlmdn.evaluate("MDN_CALL", 0.95, *market, options) == pytest.approx(exact(), abs=3e-5)
+    assert greeks(0.95, market, options)[0, 0] == pytest.approx((exact(1.0001) - exact(0.9999)) / 2e-4, abs=2e-4)

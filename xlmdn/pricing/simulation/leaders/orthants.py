@@ -1,0 +1,108 @@
+"""The chance that k correlated normals are all above their thresholds, given that one or two of them are on theirs.
+
+Each normal is split into common factors and noise of its own. Given the factors they are independent, so the chance is
+a smooth product, which few points integrate.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtr
+
+from xlmdn.arrays import Array
+from xlmdn.pricing.simulation.points import SCRAMBLES, sobol_normals, widening
+
+_SHARES = (0.7, 0.7, 0.7, 1.0)  # of the own variance that is left to take, in each sweep
+_WEAKEST = 1e-5  # strength of a factor that counts
+_REACH, _LEAST_WEIGHT = 5.5, 1e-7  # of a grid
+_FAR = 7.0  # deviations of the own noise. A point further from its threshold counts as this far, so none counts as 0
+_AT_ONCE = 2**16  # thresholds × points
+
+
+class Points(NamedTuple):
+    factors: Array  # (factors, estimates × p)
+    weights: Array  # (estimates, p): one estimate on a grid, and SCRAMBLES from Sobol points
+
+
+class Split(NamedTuple):
+    """Normal i is widthᵢ × (loadingsᵢ · factors + its own standard normal)."""
+
+    loadings: Array  # (k, factors), the strongest first
+    widths: Array  # (k, 1)
+
+    @classmethod
+    def of(cls, correlation: Array) -> "Split":
+        widths = np.sqrt(_own_variances(correlation))
+        strengths, vectors = np.linalg.eigh(correlation / (widths * widths.T) - np.eye(len(widths)))
+        kept = np.flatnonzero(strengths > _WEAKEST)[::-1]
+        return cls(vectors[:, kept] * np.sqrt(strengths[kept]), widths)
+
+    def strengths(self) -> Array:
+        return (self.loadings**2).sum(axis=0)
+
+    def grid(self, error: float, most: int) -> Points | None:
+        """A product rule with the nodes that each factor needs for this error, unless it has over `most` points."""
+        factors, weights = np.zeros((0, 1)), np.ones(1)
+        for strength in self.strengths().tolist():
+            nodes, masses = _rule(min(strength, most**2), error)
+            products = np.outer(weights, masses)
+            old, new = np.nonzero(products > _LEAST_WEIGHT / products.size**0.5)
+            if len(old) > most:
+                return None
+            factors, weights = np.vstack((factors[:, old], nodes[new])), products[old, new]
+        return Points(factors, weights[None])
+
+    def sobol(self, seed: int, start: int, count: int) -> Points:
+        normals = sobol_normals(seed, self.loadings.shape[1], start, count)
+        stretch, weights = widening(normals, self.strengths())
+        return Points(normals * stretch[:, None].astype(np.float32), weights.reshape(SCRAMBLES, -1))
+
+    def totals(self, thresholds: Array, points: Points) -> Array:
+        """For `chances`, from m sets of thresholds (k, m): (2, estimates, m, k, k). Those of more points add up."""
+        count, weights = len(thresholds), points.weights.astype(np.float32)
+        common = (self.loadings @ points.factors).astype(np.float32).reshape(count, *weights.shape)
+        scaled, each = (thresholds / self.widths).T.astype(np.float32)[..., None], np.arange(count)
+        found, size = np.zeros((2, len(weights), len(scaled), count, count)), max(_AT_ONCE // scaled.size, 128)
+        for estimate, row in enumerate(weights):
+            for start in range(0, len(row), size):
+                gaps = (common[:, estimate, start : start + size] - scaled).clip(-_FAR, _FAR)
+                on, above, weight = np.exp(-0.5 * gaps * gaps), ndtr(gaps), row[start : start + size]
+                terms = (on / above, (above.prod(axis=1) * weight)[:, None]), (on, weight)
+                for total, (single, joint) in zip(found[:, estimate], terms, strict=True):
+                    weighted = single * joint
+                    pairs = weighted @ single.mT
+                    pairs[:, each, each] = weighted.sum(axis=2)
+                    total += pairs
+        return found
+
+
+def chances(totals: Array) -> Array:
+    """(…, m, k, k): that the rest are above their thresholds, given that the row's and the column's are on theirs.
+
+    Each is a ratio of two sums over the same points, whose errors largely cancel.
+    """
+    return totals[0] / (totals[1] + 1e-300)
+
+
+def _own_variances(correlation: Array) -> Array:
+    """Nearly the most (k, 1) that the diagonal can give up. One factor is then left where one explains the matrix."""
+    eye, own = np.eye(len(correlation)), np.zeros((len(correlation), 1))
+    for share in _SHARES:
+        rest = correlation + eye * (1e-9 - own)
+        unexplained = 1 / np.abs(np.linalg.inv(rest).diagonal())[:, None]
+        own = own + share * unexplained * np.linalg.eigvalsh(rest / np.sqrt(unexplained * unexplained.T))[0]
+    return own.clip(1e-9)
+
+
+_hermite = cache(hermegauss)
+
+
+def _rule(strength: float, error: float) -> tuple[Array, Array]:
+    """Hermite's nodes or even ones, whichever need fewer for a bell exp(−strength x² / 2) against the normal law."""
+    count = int(np.log(error) / np.log(strength / (2 + strength))) + 1
+    step = np.pi * np.sqrt(-2 / np.log(error) / (1 + strength))
+    nodes = step * np.arange(-(_REACH // step), _REACH // step + 1)
+    nodes, masses = _hermite(count) if count <= len(nodes) else (nodes, np.exp(-0.5 * nodes**2))
+    return nodes, masses / masses.sum()
