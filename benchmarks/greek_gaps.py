@@ -26,7 +26,7 @@ KINDS = {
     "term": ("term", 0, "auto"),
     "term, 12 fixings": ("term", 12, "auto"),
     "local": ("local", 0, "auto"),
-    "worst-of and best-of": ("extreme", 0, "auto"),
+    "worst-of and best-of, with `engine=network`": ("extreme", 0, "network"),
     "smile, with `engine=network`": ("smile", 0, "network"),
 }
 

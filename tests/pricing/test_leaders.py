@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from extreme_cases import all_above, sector_correlation, stulz_call
+from formula_cases import black
+from scipy.optimize import brentq
 
 import xlmdn
 from xlmdn.pricing.simulation.leaders.field import Field
@@ -79,14 +81,26 @@ def test_prices_are_stulzs_within_their_standard_errors(combine, vols, correlati
         assert error < 2e-5 * max(deviations.max(), 1)
 
 
-def typed_market(count, maturity=2.0):
-    rows = [[f"A{at}", "1Y", *(0.22 + 0.04 * at + TYPED)] for at in range(count)]
-    return maturity, [[1] * count], [["Asset", "Tenor", 0.8, 0.9, 1, 1.1, 1.2], *rows], 0.55, 0.03, 0.02, None
+def typed_market():
+    rows = [[f"A{at}", "1Y", *(0.22 + 0.04 * at + TYPED)] for at in range(3)]
+    return 2.0, [[1] * 3], [["Asset", "Tenor", 0.8, 0.9, 1, 1.1, 1.2], *rows], 0.55, 0.03, 0.02, None
+
+
+def event_market():
+    """Each asset ends near 0.8 or near 1.2."""
+
+    def miss(vol, strike):
+        return black(1, strike, vol / 2) - (black(0.8, strike, 0.08) + black(1.2, strike, 0.08)) / 2
+
+    strikes = np.linspace(0.67, 1.39, 25).tolist()
+    rows = [[f"A{at}", 0.25, *(brentq(miss, 0.01, 9, strike) for strike in strikes)] for at in range(3)]
+    return 0.25, [[1] * 3], [["Asset", "Tenor", *strikes], *rows], 0.5, 0, 0, None
 
 
 @pytest.mark.parametrize("combine", ["worst", "best"])
-def test_smiles_agree_with_plain_draws(combine, monkeypatch):
-    market, options = typed_market(3), f"combine={combine}; engine=simulation"
+@pytest.mark.parametrize("quotes", [typed_market, event_market])
+def test_smiles_agree_with_plain_draws(quotes, combine, monkeypatch):
+    market, options = quotes(), f"combine={combine}; engine=simulation"
 
     def results():
         names = {"MDN_PUT": (0.4, 0.7, 1, 1.5), "MDN_CDF": (0.4, 0.7, 1, 1.5), "MDN_QUANTILE": (0.2, 0.5, 0.9)}
@@ -99,9 +113,13 @@ def test_smiles_agree_with_plain_draws(combine, monkeypatch):
     assert law != drawn_law
     assert law[:4] == pytest.approx(drawn_law[:4], abs=3e-5)
     assert law[4:] == pytest.approx(drawn_law[4:], abs=4e-4)
-    assert sensitivities[:, 0] == pytest.approx(drawn[:, 0], abs=3e-4)
+    assert sensitivities[:, 0] == pytest.approx(drawn[:, 0], abs=2e-4)
     assert sensitivities[:, 1] == pytest.approx(drawn[:, 1], rel=0.02)
-    assert sensitivities[:, 2:] == pytest.approx(drawn[:, 2:], abs=3e-5)
+    assert np.delete(sensitivities - drawn, (0, 1, 3), axis=1) == pytest.approx(0, abs=3e-5)
+    # Beside an event the draws' own cega is noisier than the gap between two of their prices.
+    bumped = ((*market[:3], market[3] + step, *market[4:]) for step in (0.02, -0.02))
+    up, down = (xlmdn.evaluate("MDN_CALL", 0.95, *each, options) for each in bumped)
+    assert sensitivities[-1, 3] == pytest.approx((up - down) / 4, abs=1e-5)
 
 
 @pytest.mark.parametrize("combine", ["worst", "best"])

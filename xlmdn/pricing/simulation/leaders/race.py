@@ -12,7 +12,8 @@ _PER_SCORE, _LAST_SCORE = 128, 7
 SCORES = np.linspace(-_LAST_SCORE, _LAST_SCORE, 2 * _LAST_SCORE * _PER_SCORE + 1)  # those of a smile's level table
 _MEDIAN, _BELL = len(SCORES) // 2, bell(SCORES) / _PER_SCORE
 _LEAST_SLOPE = 1e-8  # of a log in its score, so that every table can be inverted
-_OUTLINE = 64  # every so many entries of the tables set the clock
+_OUTLINE = 8  # every so many entries of a table may set the clock
+_STRAIGHT, _BENT = 0.5, 0.2  # between those that do: in scores, or in the log of the table's slope
 _CORE = 2.5  # normal scores, beyond which the clock slows
 
 
@@ -75,7 +76,10 @@ class Race:
     @cached_property
     def clock(self) -> tuple[Array, Array]:
         """Rising logs, and a time at each that runs as fast as any score moves where it matters."""
-        logs = np.unique(self._tables[:, ::_OUTLINE].clip(*self._ends))
+        outline = self._tables[:, ::_OUTLINE]
+        bends = np.abs(np.diff(np.log(np.diff(outline)))).cumsum(axis=1)
+        is_kept = np.diff((SCORES[::_OUTLINE][1:-1] / _STRAIGHT + bends / _BENT) // 1, prepend=np.nan) != 0
+        logs = np.union1d(outline[:, 1:-1][is_kept].clip(*self._ends), self._ends)
         scores = self.scores(logs)
         given, middle = self.given(scores), middles(scores)
         fade = 1 / (1 + (middle / _CORE) ** 2)
