@@ -1,7 +1,7 @@
 """The holdings that an underlying combines, with their forwards and covariance. Both engines start from these."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -18,18 +18,26 @@ LEAST_VARIANCE = 1e-28  # what has no risk is priced as a lognormal this narrow
 WIDEST_BULK = 0.3  # of the forward. A larger deviation comes from a far tail, and says little of the law's middle
 
 
-class Holdings(NamedTuple):
+@dataclass(slots=True)
+class Holdings:
     """k = n × nodes, asset by asset. There is one node, at maturity, unless the underlying is observed more often."""
 
     scenarios: Scenarios
     forwards: Array  # (rows, k)
-    covariance: Array  # (rows, k, k), of the logs, were each vol that at the money
     times: Array  # (rows, nodes)
     fixed: float = 0.0  # added to the underlying's level, for past fixings
+    _covariance: Array | None = None  # at maturity, left until it is asked for
+
+    @property
+    def covariance(self) -> Array:
+        """Of the logs, were each vol that at the money: (rows, k, k)."""
+        if self._covariance is None:
+            self._covariance = self.scenarios.covariance()
+        return self._covariance
 
     def rows(self, rows: slice | Array) -> "Holdings":
-        arrays = self.forwards[rows], self.covariance[rows], self.times[rows]
-        return Holdings(self.scenarios.rows(rows), *arrays, self.fixed)
+        arrays = self.forwards[rows], self.times[rows]
+        return Holdings(self.scenarios.rows(rows), *arrays, self.fixed, self.covariance[rows])
 
     def correlation(self) -> Array:
         """Of the logs: (rows, k, k). A holding with no variance keeps its Brownian correlation."""
@@ -47,7 +55,7 @@ def holdings_of(scenarios: Scenarios, most_nodes: int = 1) -> Holdings:
     """A holding for each asset and date. More dates than `most_nodes` are condensed to that many."""
     schedule = scenarios.underlying.schedule(scenarios.maturity)
     if schedule is None:
-        return Holdings(scenarios, scenarios.forwards(), scenarios.covariance(), scenarios.maturity[:, None])
+        return Holdings(scenarios, scenarios.forwards(), scenarios.maturity[:, None])
     return _condensed(scenarios, schedule, most_nodes)
 
 
@@ -84,8 +92,8 @@ def _condensed(scenarios: Scenarios, schedule: Schedule, most_nodes: int) -> Hol
     covariance = ((to_come[:, :, None] * added) @ to_come[:, None].mT).swapaxes(2, 3)
     times = (blends @ schedule.times[..., None])[..., 0] / blends.sum(axis=2)
     count = forwards[0].size
-    shaped = forwards.reshape(rows, count), covariance.reshape(rows, count, count)
-    return Holdings(scenarios, *shaped, np.maximum(times, 0.0), schedule.fixed)
+    forwards, covariance = forwards.reshape(rows, count), covariance.reshape(rows, count, count)
+    return Holdings(scenarios, forwards, np.maximum(times, 0.0), schedule.fixed, covariance)
 
 
 def _gauss_blends(scenarios: Scenarios, times: Array, nodes: int) -> Array:

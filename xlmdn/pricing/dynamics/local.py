@@ -31,15 +31,15 @@ def step_coefficients(log_level: Array, parameters: Array, shift: Array, step: f
     assets need no further terms. `log_level` is (n, any), `parameters` (3, n, 1) and `shift` (n, 1).
     """
     a, b, c = parameters
-    level = np.exp(np.minimum(log_level, 20.0))
+    level = np.exp(log_level.clip(-80.0, 20.0))
     gap = level - a
-    base = gap * gap + c + 1e-30
-    vol = c * np.exp(b * np.log(base))
-    moving = np.where(vol < LOCAL_VOL_CAP, vol, 0.0) * (2 * b)
-    growth = gap * level / base
+    base = gap * gap + (c + 1e-30)
+    vol = (c * np.exp(b * np.log(base))).clip(0.0, LOCAL_VOL_CAP)
+    moving, ratio = vol * (vol < LOCAL_VOL_CAP) * (2 * b), level / base
+    growth = gap * ratio
     slope = moving * growth  # derivatives with respect to log x
-    bend = moving * (level * (level + gap) / base + 2 * (b - 1) * growth * growth)
-    vol = np.minimum(vol, LOCAL_VOL_CAP) + shift
+    bend = moving * ((level + gap) * ratio + 2 * (b - 1) * growth * growth)
+    vol = vol + shift
     variance = vol * vol * step
     square = 0.5 * step * vol * slope
     linear = step**0.5 * (vol + 0.25 * variance * (bend - 3 * slope))

@@ -1,6 +1,7 @@
 """Points at which to integrate over standard normal factors, and weights that cut their error."""
 
 from functools import cache, lru_cache
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ _SOBOL_DIMENSIONS = 64  # later dimensions carry too little to repay the cost of
 _MOST_HERMITE = 24  # nodes. Beyond, they crowd into tails that do not matter, and even spacing does better
 _WIDENING = 0.9
 _NEGLIGIBLE = 1e-14
+_SEQUENCE_LOCK = Lock()  # a sequence keeps its place, and all calls share it
 
 
 class Rule(NamedTuple):
@@ -54,13 +56,21 @@ def sobol_normals(seed: int, dimensions: int, start: int, count: int) -> Array:
         leading = min(dimensions, _SOBOL_DIMENSIONS)
         normals = np.empty((dimensions, SCRAMBLES, count), np.float32)
         for scramble, sobol in enumerate(_scrambles(seed, leading)):
-            sobol.reset()
-            uniform = (sobol.fast_forward(start) if start else sobol).random(count)
+            uniform = _part_of(sobol, start, count)
             normals[:leading, scramble] = ndtri(uniform.T + 2.0**-31)  # half a grid step keeps clear of 0
         np.random.default_rng([seed, start]).standard_normal(dtype=np.float32, out=normals[leading:])
         return normals.reshape(dimensions, -1)
 
     return remembered(draw, "normals", seed, dimensions, start, count)
+
+
+def _part_of(sobol: Any, start: int, count: int) -> Array:
+    with _SEQUENCE_LOCK:
+        if sobol.num_generated > start:
+            sobol.reset()
+        if sobol.num_generated < start:
+            sobol.fast_forward(start - sobol.num_generated)
+        return sobol.random(count)
 
 
 @lru_cache(maxsize=16)

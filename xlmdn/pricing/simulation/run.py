@@ -135,7 +135,9 @@ def sensitivities(today: Holdings, tomorrow: Holdings, moves: Scenarios, payoff:
         return remembered(compute, "leader greeks", *field.key, tomorrow.forwards, tomorrow.covariance, *payoff, seed)
     draws = Draws(today, seed)
     others = (tomorrow, *(moved.rows(slice(row, row + 1)) for row in range(len(moves))))
-    keys = [part for each in others for part in (*each[1:], *dynamics.response(each, draws.response).key)]
+    keys: list[object] = []
+    for each in others:
+        keys += each.forwards, each.covariance, each.times, each.fixed, *dynamics.response(each, draws.response).key
     return remembered(partial(along_draws, draws, tomorrow, moved, payoff), "draws", *draws.key, *keys, *payoff)
 
 
