@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from extreme_cases import all_above, sector_correlation, stulz_call
+from extreme_cases import all_above, both_below, sector_correlation, stulz_call
 from formula_cases import black
 from scipy.optimize import brentq
 
@@ -123,13 +123,49 @@ def test_smiles_agree_with_plain_draws(quotes, combine, monkeypatch):
 
 
 @pytest.mark.parametrize("combine", ["worst", "best"])
-@pytest.mark.parametrize(("vols", "correlation"), [((0.2, 0.3), 0.9995), ((0.2, 0.3), -0.9995), ((1e-7, 0.3), 0.4)])
-def test_twins_and_cash_are_drawn_and_still_right(combine, vols, correlation):
-    market = 1, [[1, 1]], [list(vols)], correlation, 0, 0, [[1, 1.05]]
+@pytest.mark.parametrize(
+    ("vols", "correlation", "strike"),
+    [
+        ((0.2, 0.3), 0.9999, 0.95),
+        ((0.2, 0.3), -0.9995, 0.95),
+        ((0.2, 0.3), 1, 1.0),
+        ((0.2, 0.3), -1, 0.95),
+        ((0.3, 0.005), 1, 1.02),
+        ((0.3, 0), 0.4, 1.02),
+        ((0.3, 0), 0.4, 1.0),
+    ],
+)
+def test_twins_and_cash_have_stulzs_greeks(combine, vols, correlation, strike):
+    """The last three strike beside the calm asset's level, where the other's share of the density ends."""
+    spots, options = np.array([1, 1.01]), f"combine={combine}; engine=simulation"
+    market = 1, [[1, 1]], [list(vols)], correlation, 0, 0, [spots.tolist()]
 
-    def exact(first=1.0):
-        return stulz_call(0.95, np.array([first, 1.05]), np.array(vols), correlation, combine)
+    def exact(move):
+        return stulz_call(strike, spots + move, np.maximum(vols, 1e-6), correlation * (1 - 1e-9), combine)
 
-    options = f"combine={combine}; engine=simulation"
-    assert xlmdn.evaluate("MDN_CALL", 0.95, *market, options) == pytest.approx(exact(), abs=3e-5)
-    assert greeks(0.95, market, options)[0, 0] == pytest.approx((exact(1.0001) - exact(0.9999)) / 2e-4, abs=2e-4)
+    base, found = exact(0), greeks(strike, market, options)
+    assert xlmdn.evaluate("MDN_CALL", strike, *market, options) == pytest.approx(base, abs=3e-5)
+    for (delta, gamma, *_), step in zip(found, 2e-4 * np.eye(2), strict=False):
+        assert delta == pytest.approx((exact(step) - exact(-step)) / 4e-4, abs=7e-5)
+        assert gamma == pytest.approx((exact(step) + exact(-step) - 2 * base) / 4e-8, rel=0.02, abs=0.02)
+
+
+@pytest.mark.parametrize(("combine", "side"), [("worst", -1), ("best", 1)])
+def test_deltas_where_two_assets_nearly_fix_the_third(combine, side):
+    """Struck at 0, a delta is the chance of beating both rivals, in that asset's own measure (Johnson, 1987)."""
+    spots, vols, correlation = np.array([1.06, 1.14, 1.09]), np.array([0.25, 0.1, 0.2]), -0.495
+    covariance = 5 * np.outer(vols, vols) * (correlation + (1 - correlation) * np.eye(3))
+    found = greeks(0, (5, [[1] * 3], [vols.tolist()], correlation, 0, 0, [spots.tolist()]), f"combine={combine}")
+    for own in range(3):
+        leads = side * (np.eye(3)[own] - np.delete(np.eye(3), own, axis=0))
+        joint = leads @ covariance @ leads.T
+        means, sizes = leads @ (np.log(spots) - covariance.diagonal() / 2 + covariance[own]), joint.diagonal() ** 0.5
+        assert found[own, 0] == pytest.approx(both_below(*means / sizes, joint[0, 1] / sizes.prod()), abs=3e-5)
+
+
+def test_a_barrier_on_thirty_assets():
+    spots, vols = np.ones(30), np.linspace(0.2, 0.4, 30)
+    loadings, market = (np.full(30, 0.5**0.5), np.zeros(30), np.zeros(30)), (1, [[1] * 30], [vols.tolist()], 0.5, 0, 0)
+    up, down = (by_quadrature(PAYOFFS["barrier"], "worst", spots + step, vols, loadings) for step in (1e-3, -1e-3))
+    delta = greeks(PAYOFFS["barrier"], (*market, None), "combine=worst")[-1, 0]
+    assert delta == pytest.approx((up - down) / 2e-3, abs=3e-5)

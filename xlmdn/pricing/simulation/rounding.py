@@ -18,9 +18,12 @@ class RoundedPayoff(NamedTuple):
 
     payoff: Payoff
     widths: Array  # (knots,)
+    keeps_slope: bool  # whether the first derivative takes each kink as it is
 
     @classmethod
-    def around(cls, payoff: Payoff, levels: Array, probabilities: Array, points: int) -> "RoundedPayoff":
+    def around(
+        cls, payoff: Payoff, levels: Array, probabilities: Array, points: int, keeps_slope: bool = False
+    ) -> "RoundedPayoff":
         """Narrow where the levels crowd, and never wider than their overall spread warrants, as between two peaks."""
         order = levels.argsort()
         cumulative = (probabilities[order].cumsum() - 0.5 * probabilities[order]) / probabilities.sum()
@@ -29,7 +32,8 @@ class RoundedPayoff(NamedTuple):
         overall = 0.5 * np.diff(np.interp(ndtr([-1, 1]), cumulative, levels[order]))
         nearby = np.maximum(4 * gaps.min(axis=0), 0.5 * gaps.sum(axis=0))  # beside a peak, its own side counts
         spread = np.minimum(nearby, overall * (1 + np.abs(scores)))
-        return cls(payoff, _KERNEL * (2**16 / points) ** (1 / 6) * spread + 1e-12 * np.abs(levels).max() + 1e-100)
+        widths = _KERNEL * (2**16 / points) ** (1 / 6) * spread + 1e-12 * np.abs(levels).max() + 1e-100
+        return cls(payoff, widths, keeps_slope)
 
     def at(self, levels: Array) -> tuple[Array, Array, Array]:
         """The amount, and its first and second derivatives."""
@@ -51,7 +55,7 @@ class RoundedPayoff(NamedTuple):
             normal = ndtr(score)
             below, density = normal + score * bell, (3 - score**2) * bell / width
             amounts += kink * ((knot - levels) * normal + width * bell) - jump * below
-            first += jump * density - kink * below
+            first += jump * density - kink * (levels < knot if self.keeps_slope else below)
             second += kink * density
             if jump:
                 score, bell = _half_bell(knot - levels, wide := _JUMP_WIDENING * width)

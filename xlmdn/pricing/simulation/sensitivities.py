@@ -29,6 +29,7 @@ _PRECISION = 2.5  # of a probability, beside a digital's. A delta errs as that d
 # In normals. Moves are costly and quiet, and take at most the first budget, and couplings twice that. Deltas and
 # gammas are cheap and noisy, and may go on to the second.
 _BUDGET, _SPOT_BUDGET = 2**21, 2**24
+_NARROW_RIDGE = 0.05
 _GAMMA_NOISE = 0.002  # the relative error at which gammas need no more points
 
 
@@ -100,7 +101,7 @@ def along_draws(draws: Draws, tomorrow: Holdings, moves: Holdings, payoff: Payof
         if done > FIRST and done.bit_count() == 1:  # a Sobol sequence is even over each doubling
             errors = mean_and_error(np.vstack((deltas, deltas.sum(axis=0))) / done)[1]
             density, noise = mean_and_error(densities)
-            has_gammas = done >= 2 * few or noise <= _GAMMA_NOISE * abs(density)
+            has_gammas = done >= 2 * few or (part.ridge is None and noise <= _GAMMA_NOISE * abs(density))
             if has_gammas and errors.max() * _PRECISION <= tolerance.PROBABILITY * gross:
                 break
     np.fill_diagonal(couplings, 0.0)
@@ -142,15 +143,20 @@ class _Part(NamedTuple):
 
 def _parts(draws: Draws, payoff: Payoff, usual: int) -> Iterator[_Part]:
     """Doublings of the points, as far as the budget allows. The payoff is rounded to suit their `usual` number."""
-    underlying, rounded = draws.underlying, None
+    underlying, rounded, covariance = draws.underlying, None, draws.row.covariance[0]
+    if len(draws.response.bridge) == 1 and np.abs(draws.correlation).min() > 1 - 1e-9:
+        # On a single factor the points are so even that both kernels can be far narrower.
+        usual, covariance = usual * usual, covariance * _NARROW_RIDGE**2
     stops = [FIRST << times for times in range((draws.most_points(_SPOT_BUDGET) // FIRST).bit_length())]
     last = payoff.slopes[-1] * underlying.tail_slope  # the constant that heavy tails need
     for block in chain.from_iterable(map(draws.blocks, [0, *stops], stops)):
         counts = block.probabilities.ravel() * (block.probabilities.shape[1] / SCRAMBLES)
         levels, leads = underlying.level(block.holdings), underlying.slopes(block.holdings)
-        rounded = rounded or RoundedPayoff.around(payoff, levels, counts, usual)
+        ridge = underlying.ridge(block.holdings, covariance)
+        # At a ridge a holding's share of the density can end abruptly, so rounding would bias its delta.
+        rounded = rounded or RoundedPayoff.around(payoff, levels, counts, usual, keeps_slope=ridge is not None)
         first, second = (counts * each for each in rounded.at(levels)[1:])
-        effects, ridge = first * leads, underlying.ridge(block.holdings, draws.row.covariance[0])
+        effects = first * leads
         constants = np.where(draws.is_tame, effects.sum(axis=1) / counts.sum(), last)
         effects = effects - constants[:, None] * counts
         yield _Part(block, counts, rounded, first, second, leads, ridge, constants, effects)

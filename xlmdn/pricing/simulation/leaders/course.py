@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
+from xlmdn.pricing.simulation.leaders.field import Field
 from xlmdn.pricing.simulation.leaders.race import Race
 
 _STEP, _CELLS = 0.45, 20  # of the race's clock between nodes, and the cells in that
+_USUAL_WIDTH = 0.4  # of a score's own noise, over the least distance between two
 _ORDER = 6  # nodes that each interpolation runs through
 _CENTRE = (_ORDER - 1) / 2
 _LAGRANGE = np.linalg.inv((np.arange(_ORDER) - _CENTRE)[:, None] ** np.arange(_ORDER))
@@ -38,9 +40,10 @@ class Sites(NamedTuple):
         return (pairs.diagonal().T + (pairs * self.missed).sum(axis=1)).clip(0.0, 1.0)
 
 
-def usual_nodes(race: Race) -> int:
-    """Enough for a delta to be within about 0.2 bp."""
-    return max(int(race.clock[1][-1] / _STEP) + 2, _ORDER)
+def usual_nodes(field: Field) -> int:
+    """Enough for a delta to be within about 0.2 bp. The clock sees only pairs, but two may nearly fix a third."""
+    crowding = _USUAL_WIDTH * field.race.distances.min() / field.split.widths.min() if field.grid else 1.0
+    return max(int(field.race.clock[1][-1] / _STEP * min(max(crowding, 1.0), 4.0) ** 0.5) + 2, _ORDER)
 
 
 class Course:

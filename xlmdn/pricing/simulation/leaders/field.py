@@ -12,9 +12,9 @@ from xlmdn.pricing.simulation.leaders.race import SCORES, Race, distances
 from xlmdn.pricing.underlyings.extreme import Extreme
 
 GRID_ERROR, LARGEST_GRID = 1e-4, 10_000
-_MOST_HOLDINGS = 20  # the work grows with their pairs
+_MOST_HOLDINGS = 30  # the work grows with their pairs
 _LEAST_VARIANCE = 1e-10  # of a log. With less, the holding is cash, whose level has a probability of its own
-_LEAST_DISTANCE = 0.04  # a correlation of 0.9992
+_LEAST_DISTANCE = 0.01  # a correlation of 0.99995
 _LEAST_WIDTH = 0.08  # of the typical holding's own noise. With less, Sobol points gain nothing over plain draws
 _TABLE_ERROR = 3e-6
 
@@ -29,9 +29,9 @@ class Field(NamedTuple):
 
     @classmethod
     def of(cls, holdings: Holdings, *nearby: Holdings) -> "Field | None":
-        """None for what is left to draws."""
+        """None for what is left to draws. Only Greeks have `nearby` holdings, and they need no law of cash."""
         underlying, [forwards] = holdings.scenarios.underlying, holdings.forwards
-        if not isinstance(underlying, Extreme) or not _may_race(holdings):
+        if not isinstance(underlying, Extreme) or not _may_race(holdings, takes_cash=bool(nearby)):
             return None
         split = Split.of(correlation := holdings.correlation()[0])
         if not (grid := split.grid(GRID_ERROR, LARGEST_GRID)) and np.log(split.widths / _LEAST_WIDTH).sum() < 0:
@@ -47,11 +47,12 @@ class Field(NamedTuple):
         return self.race.forwards, self.race.correlation, self.race.side, self.race.growth[outline], self.moved[outline]
 
 
-def _may_race(holdings: Holdings) -> bool:
+def _may_race(holdings: Holdings, takes_cash: bool) -> bool:
     [forwards], variances = holdings.forwards, holdings.covariance[0].diagonal()
     if dynamics_of(holdings.scenarios).MARGINALS == "paths" or len(forwards) > _MOST_HOLDINGS:
         return False
-    is_plain = 0 < forwards.min() <= forwards.max() < np.inf and variances.min() > _LEAST_VARIANCE
+    has_risk = (variances.max() if takes_cash else variances.min()) > _LEAST_VARIANCE
+    is_plain = has_risk and 0 < forwards.min() <= forwards.max() < np.inf
     return is_plain and distances(holdings.correlation()[0]).min() > _LEAST_DISTANCE
 
 

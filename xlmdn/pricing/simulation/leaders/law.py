@@ -85,7 +85,7 @@ class CheckedLaw(LeaderLaw):
 
     def __init__(self, field: Field) -> None:
         assert field.grid is not None
-        nodes, split = usual_nodes(field.race), field.split
+        nodes, split = usual_nodes(field), field.split
         rough, fine = Course(field.race, nodes), Course(field.race, int(_MORE_NODES * nodes))
         finer_grid = split.grid(GRID_ERROR / _FINER_GRID, _FINER_GRID * LARGEST_GRID) or field.grid
         super().__init__(fine, split.totals(fine.thresholds, finer_grid))

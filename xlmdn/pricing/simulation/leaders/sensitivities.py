@@ -51,7 +51,7 @@ class _Legs(NamedTuple):
 def along_leaders(field: Field, tomorrow: Holdings, payoff: Payoff, seed: int) -> Sensitivities:
     """`field.moved` has the growths after each move, and last tomorrow's. The matrix is the scores' correlation."""
     race, split, moved = field.race, field.split, field.moved
-    course, points = Course(race, usual_nodes(race)), field.grid or split.sobol(seed, 0, _FIRST)
+    course, points = Course(race, usual_nodes(field)), field.grid or split.sobol(seed, 0, _FIRST)
     legs = _Legs.of(course, payoff)
     totals, sites = split.totals(course.thresholds, points), legs.sites
     value = today = legs.value(totals)
