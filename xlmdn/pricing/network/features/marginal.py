@@ -29,6 +29,8 @@ class Marginals(NamedTuple):
 
 def marginals_of(quantiles: Array) -> Marginals:
     """From log(level / forward) at SCORES: (rows, n, scores)."""
+    if len(quantiles) == 1:  # looking for repeats would cost more than it saves
+        return _described(quantiles.tobytes())
     table = quantiles.reshape(-1, len(SCORES))
     _, distinct, places = np.unique(table @ _FINGERPRINT, return_index=True, return_inverse=True)
     places = places.reshape(quantiles.shape[:2])
