@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from extreme_cases import all_above, both_below, sector_correlation, stulz_call
-from formula_cases import black
-from scipy.optimize import brentq
+from smile_cases import black, implied
 
 import xlmdn
 from xlmdn.pricing.simulation.leaders.field import Field
@@ -88,12 +87,9 @@ def typed_market():
 
 def event_market():
     """Each asset ends near 0.8 or near 1.2."""
-
-    def miss(vol, strike):
-        return black(1, strike, vol / 2) - (black(0.8, strike, 0.08) + black(1.2, strike, 0.08)) / 2
-
-    strikes = np.linspace(0.67, 1.39, 25).tolist()
-    rows = [[f"A{at}", 0.25, *(brentq(miss, 0.01, 9, strike) for strike in strikes)] for at in range(3)]
+    strikes = np.linspace(0.67, 1.39, 25)
+    vols = implied(strikes, (black(strikes, 0.08, 0.8) + black(strikes, 0.08, 1.2)) / 2, 0.25)
+    rows = [[f"A{at}", 0.25, *vols] for at in range(3)]
     return 0.25, [[1] * 3], [["Asset", "Tenor", *strikes], *rows], 0.5, 0, 0, None
 
 
@@ -115,8 +111,9 @@ def test_smiles_agree_with_plain_draws(quotes, combine, monkeypatch):
     assert law[4:] == pytest.approx(drawn_law[4:], abs=4e-4)
     assert sensitivities[:, 0] == pytest.approx(drawn[:, 0], abs=2e-4)
     assert sensitivities[:, 1] == pytest.approx(drawn[:, 1], rel=0.02)
-    assert np.delete(sensitivities - drawn, (0, 1, 3), axis=1) == pytest.approx(0, abs=3e-5)
     # Beside an event the draws' own cega is noisier than the gap between two of their prices.
+    others = [2, 4, 5] if quotes is event_market else [2, 3, 4, 5]
+    assert sensitivities[:, others] == pytest.approx(drawn[:, others], abs=3e-5)
     bumped = ((*market[:3], market[3] + step, *market[4:]) for step in (0.02, -0.02))
     up, down = (xlmdn.evaluate("MDN_CALL", 0.95, *each, options) for each in bumped)
     assert sensitivities[-1, 3] == pytest.approx((up - down) / 4, abs=1e-5)
@@ -124,20 +121,23 @@ def test_smiles_agree_with_plain_draws(quotes, combine, monkeypatch):
 
 @pytest.mark.parametrize("combine", ["worst", "best"])
 @pytest.mark.parametrize(
-    ("vols", "correlation", "strike"),
+    ("vols", "correlation", "spot", "strike"),
     [
-        ((0.2, 0.3), 0.9999, 0.95),
-        ((0.2, 0.3), -0.9995, 0.95),
-        ((0.2, 0.3), 1, 1.0),
-        ((0.2, 0.3), -1, 0.95),
-        ((0.3, 0.005), 1, 1.02),
-        ((0.3, 0), 0.4, 1.02),
-        ((0.3, 0), 0.4, 1.0),
+        ((0.2, 0.3), 0.9995, 1.05, 0.95),
+        ((0.2, 0.3), -0.9995, 1.05, 0.95),
+        ((1e-7, 0.3), 0.4, 1.05, 0.95),
+        ((0.2, 0.3), 0.9999, 1.01, 0.95),
+        ((0.2, 0.3), -0.9995, 1.01, 0.95),
+        ((0.2, 0.3), 1, 1.01, 1.0),
+        ((0.2, 0.3), -1, 1.01, 0.95),
+        ((0.3, 0.005), 1, 1.01, 1.02),
+        ((0.3, 0), 0.4, 1.01, 1.02),
+        ((0.3, 0), 0.4, 1.01, 1.0),
     ],
 )
-def test_twins_and_cash_have_stulzs_greeks(combine, vols, correlation, strike):
+def test_twins_and_cash_have_stulzs_greeks(combine, vols, correlation, spot, strike):
     """The last three strike beside the calm asset's level, where the other's share of the density ends."""
-    spots, options = np.array([1, 1.01]), f"combine={combine}; engine=simulation"
+    spots, options = np.array([1, spot]), f"combine={combine}; engine=simulation"
     market = 1, [[1, 1]], [list(vols)], correlation, 0, 0, [spots.tolist()]
 
     def exact(move):

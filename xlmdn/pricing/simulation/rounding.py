@@ -22,7 +22,7 @@ class RoundedPayoff(NamedTuple):
 
     @classmethod
     def around(
-        cls, payoff: Payoff, levels: Array, probabilities: Array, points: int, keeps_slope: bool = False
+        cls, payoff: Payoff, levels: Array, probabilities: Array, points: int, keeps_slope: bool
     ) -> "RoundedPayoff":
         """Narrow where the levels crowd, and never wider than their overall spread warrants, as between two peaks."""
         order = levels.argsort()

@@ -29,7 +29,7 @@ _PRECISION = 2.5  # of a probability, beside a digital's. A delta errs as that d
 # In normals. Moves are costly and quiet, and take at most the first budget, and couplings twice that. Deltas and
 # gammas are cheap and noisy, and may go on to the second.
 _BUDGET, _SPOT_BUDGET = 2**21, 2**24
-_NARROW_RIDGE = 0.05
+_NARROW_RIDGE = 0.05  # of its kernel's usual width, on a single factor
 _GAMMA_NOISE = 0.002  # the relative error at which gammas need no more points
 
 
