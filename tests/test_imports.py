@@ -9,11 +9,14 @@ ROOT = Path(__file__).parent.parent
 # A part of xlmdn may import from earlier lines only.
 LAYERS = [
     {"arrays", "errors"},
-    {"files"},
+    {"files", "threads"},
+    {"kernels"},
     {"market"},
+    {"products"},
+    {"paths"},
     {"cells", "pricing"},
     {"formulas"},
-    {"api"},
+    {"api", "warm_up"},
     {"__init__"},
     {"hosts", "templates"},
     {"demo", "doctor"},
@@ -22,7 +25,7 @@ LAYERS = [
 ]
 RANK = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
 CELL_LAYERS = ["cell", "tables", "options", "curves", "market", "trades", "__init__"]
-TRAINING_ONLY = {"trainer", "torch", "numba", "onnx", "matplotlib", "dask", "distributed", "QuantLib"}
+TRAINING_ONLY = {"trainer", "torch", "onnx", "matplotlib", "dask", "distributed", "QuantLib"}
 
 
 def imports(source):
@@ -41,7 +44,7 @@ def faults(part, source):
         upward = package == "xlmdn" and target != part and RANK[target] >= RANK[part]
         # LibreOffice's own Python loads the add-in as a package of its own, which imports its neighbours.
         relative = package.startswith(".") and (package, part) != (".", "hosts")
-        if upward or relative or package in TRAINING_ONLY:
+        if upward or relative or package in TRAINING_ONLY or (package == "numba" and part != "kernels"):
             yield ".".join((package, *rest))
 
 

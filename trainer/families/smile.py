@@ -16,6 +16,7 @@ from trainer.markets.smile_ranges import SmileRanges as Ranges
 from trainer.networks.architecture import PooledArchitecture, learner
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
+from xlmdn.market.bumps import Bumps
 from xlmdn.market.carry import Carry
 from xlmdn.market.curves import Curve
 from xlmdn.market.market import Market
@@ -24,7 +25,7 @@ from xlmdn.pricing.dynamics.smile import level_table, marginals
 from xlmdn.pricing.holdings import holdings_of
 from xlmdn.pricing.network.features import smile
 from xlmdn.pricing.network.model_file import UNHEDGED
-from xlmdn.pricing.scenarios import Bumps, Scenarios
+from xlmdn.pricing.scenarios import Scenarios
 
 _ROWS = 3  # baskets drawn on each market
 _POOL, _MARKETS_PER_POOL = 12, 50  # fitting is slow, so many markets pick their assets from one pool

@@ -14,6 +14,7 @@ from trainer.markets import baskets
 from trainer.networks.architecture import Architecture, PooledArchitecture
 from trainer.networks.architecture import learner as plain_learner
 from xlmdn.arrays import Array
+from xlmdn.market.bumps import Bumps
 from xlmdn.market.carry import Carry
 from xlmdn.market.curves import Curve, VolCurve
 from xlmdn.market.market import Market
@@ -22,7 +23,7 @@ from xlmdn.pricing.holdings import holdings_of
 from xlmdn.pricing.network.features import term, term_anchors
 from xlmdn.pricing.network.features.base import TOTAL_VOL, Describe
 from xlmdn.pricing.network.model_file import UNHEDGED, Caution
-from xlmdn.pricing.scenarios import Bumps, Scenarios
+from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation.factors import factor_order, square_root
 
 _ROWS = 4  # baskets drawn on each market

@@ -35,6 +35,7 @@ _CHOICES = {
     "strikes": ("moneyness", "level"),
     "combine": ("sum", "worst", "best"),
     "theta": ("roll", "decay"),
+    "sticky": ("quotes", "strike", "moneyness"),
 }
 _PERCENT_ARGUMENTS = ("rate", "vols", "dividends", "weights", "correlation")
 _HEADERS = {"key", "keys", "option", "options", "name", "setting", "settings", "parameter"}
@@ -61,6 +62,9 @@ class Options(NamedTuple):
     fixings: int = 0  # a count of averaging dates, the last at maturity; 0 for none
     every: float = 0.0  # years between them; 0 for maturity / count
     theta: str = "roll"
+    sticky: str = "quotes"
+    tolerance: float = 3e-4  # the standard error of a note's value, as a share of notional
+    ignore: frozenset[str] = frozenset()  # columns of `trades` to pass over, as name keys; or "unknown"
 
 
 _DEFAULTS = Options()
@@ -150,6 +154,14 @@ def _setting(key: str, cell: Cell) -> Any:
         return fixing_count(cell)
     if key == "every":
         return fixing_gap(cell)
+    if key == "tolerance":
+        text = name_key(cell)
+        tolerance = magnitude(text.removesuffix("bps").removesuffix("bp")) / 1e4 if "bp" in text else magnitude(cell)
+        if not 0 < tolerance <= 0.01:
+            raise unexpected(cell, "a tolerance", "Give a share of the notional up to 100bp, such as 1bp.")
+        return tolerance
+    if key == "ignore":
+        return frozenset(name_key(column) for column in name(cell).split(","))
     if key == "model":
         if kind(cell) == "fault":
             raise unexpected(cell, "a model", "Give its name, or the path of an ONNX file.")

@@ -33,6 +33,7 @@ class Market:
     carry: Carry
     dated: frozenset[str] = frozenset()  # which of vols, rate, dividends and quanto keep their dates as time passes
     bad_quotes: tuple[BadQuote, ...] = ()
+    sticky_strikes: bool = False  # as a spot moves, its smile's quotes keep their strikes, not their moneyness
 
     def select(self, assets: Array) -> "Market":
         """The market of the assets at these positions."""

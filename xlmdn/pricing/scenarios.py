@@ -1,33 +1,16 @@
 """What is priced: a batch of trades on one market, which may be bumped row by row."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.market.bumps import Bumps
 from xlmdn.market.market import Market
 from xlmdn.market.signature import cross_area
 from xlmdn.market.vols import LocalVol
 from xlmdn.pricing.underlyings.base import Underlying
 from xlmdn.pricing.underlyings.sum import SUM
-
-
-class Bumps(NamedTuple):
-    """How each row's market differs from the one that they share."""
-
-    correlation: Array | None = None  # (rows, n, n), in place of the market's
-    spots: Array | None = None  # (rows, n), in place of the market's
-    vols: Array | None = None  # (rows, n), added to each asset's quoted vols or σ(x)
-    rate: Array | None = None  # (rows,), added to the zero curve
-
-    def rows(self, rows: slice | Array) -> "Bumps":
-        return Bumps(*(None if field is None else field[rows] for field in self))
-
-    def select(self, assets: Array) -> "Bumps":
-        correlation = None if self.correlation is None else self.correlation[:, assets[:, None], assets]
-        spots, vols = (None if field is None else field[:, assets] for field in (self.spots, self.vols))
-        return Bumps(correlation, spots, vols, self.rate)
 
 
 @dataclass(slots=True)

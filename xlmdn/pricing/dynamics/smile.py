@@ -1,11 +1,12 @@
 """Quoted smiles. Each asset keeps the law that its quotes imply, and a Gaussian copula joins them."""
 
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.market.bumps import slides
 from xlmdn.market.smile import SCORES, Smiles, finer_scores, needs_finer_scores
 from xlmdn.pricing.dynamics.base import Response
 from xlmdn.pricing.holdings import LEAST_VARIANCE, Holdings
@@ -47,13 +48,9 @@ def marginals(holdings: Holdings) -> tuple[Array, Array]:
 
 
 def _at_maturity(scenarios: Scenarios, fineness: int) -> Array:
-    bumps, market, smiles, slides = scenarios.bumps, scenarios.market, _smiles(scenarios), None
-    if bumps.rate is not None or (bumps.spots is not None and market.carry.cash is not None):
-        # Quotes keep their moneyness, so they slide against a forward that moves relative to the spot.
-        tenors, growth = smiles.tenors, partial(market.carry.log_growth, market.rate)
-        moved = [growth(scenarios.spots, np.full(len(scenarios), tenor), bumps.rate) for tenor in tenors]
-        slides = np.round(np.stack(moved, axis=1) - growth(market.spots, tenors), 12)
-    return smiles.quantiles(scenarios.maturity, bumps.vols, slides, fineness)
+    smiles, bumps = _smiles(scenarios), scenarios.bumps
+    moved = slides(scenarios.market, bumps, len(scenarios), smiles.tenors)
+    return smiles.quantiles(scenarios.maturity, bumps.vols, moved, fineness)
 
 
 @cache

@@ -8,14 +8,14 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
+from xlmdn.market.bumps import DAY, POINT, Bumps, Greeks
 from xlmdn.pricing import engine
 from xlmdn.pricing.holdings import in_blocks
 from xlmdn.pricing.measures.moments import forwards, is_certain
 from xlmdn.pricing.payoff import Payoff
-from xlmdn.pricing.scenarios import Bumps, Scenarios
+from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import run as simulation
 
-_POINT, _DAY = 0.01, 1 / 365
 _VOL_BUMP = _RATE_BUMP = 0.002
 _EIGENVALUE_BUMP = 0.004  # how far a correlation bump may move an eigenvalue
 # Spots, and at most the rate, move the basket by this share of its deviation. That is far above float32 noise, and
@@ -28,17 +28,6 @@ _SPOT_STEPS = np.array([[-2.0, -1.0, 1.0, 2.0], [1.0, 2.0, 3.0, 4.0]])
 _STENCILS = np.linalg.inv(_SPOT_STEPS[..., None] ** np.arange(1, 5))[:, :2] * np.array([[1.0], [2.0]])
 _FEW_ASSETS = 12  # beyond, even engine=network checks the range before the bumps are made
 _BATCH_SIZE = 4_000_000  # rows × assets² in one network call
-
-
-class Greeks(NamedTuple):
-    """Arrays are (n + 1,), the basket last. Units are those of MDN_GREEKS."""
-
-    delta: Array
-    gamma: Array
-    vega: Array
-    cega: Array
-    theta: float
-    rho: float
 
 
 class _Derivatives(NamedTuple):
@@ -64,7 +53,7 @@ def greeks(scenario: Scenarios, settings: engine.Settings, payoff: Payoff) -> Gr
     values = (base.weights * base.spots).T
     level, gross = base.underlying.level(values).item(), np.abs(values).sum()
     units = np.array([*base.spots.tolist(), level if abs(level) > 1e-12 * gross else gross])
-    vega, cega = (_POINT * found.vols).tolist(), (_POINT * found.correlations).tolist()
+    vega, cega = (POINT * found.vols).tolist(), (POINT * found.correlations).tolist()
     table = np.zeros((4, scenario.weights.shape[1] + 1))
     table[:, [*assets.tolist(), -1]] = (
         found.spots / units,
@@ -72,7 +61,7 @@ def greeks(scenario: Scenarios, settings: engine.Settings, payoff: Payoff) -> Gr
         [*vega, sum(vega)],
         [*cega, sum(cega) / 2],  # each pair belongs to two assets
     )
-    return Greeks(table[0], table[1], table[2], table[3], found.day, _POINT * found.rate)
+    return Greeks(table[0], table[1], table[2], table[3], found.day, POINT * found.rate)
 
 
 def _require_finite_delta(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> None:
@@ -153,9 +142,9 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _
     if (shrinkage := _EIGENVALUE_BUMP - _least_eigenvalue(correlation.tobytes())) > 0:
         shifts += shrinkage * plan.correlations.any(axis=(1, 2), keepdims=True) * (np.eye(count) - correlation)
     spots = base.spots * (1 + moves[:, :-1] + moves[:, -1:])
-    rate = min(_RATE_BUMP, spot[-1] / max(base.maturity.item(), _DAY))
+    rate = min(_RATE_BUMP, spot[-1] / max(base.maturity.item(), DAY))
     bumped = _bumped(base, Bumps(correlation + shifts, spots, _VOL_BUMP * plan.vols, rate * plan.rate))
-    later = base.later(_DAY)
+    later = base.later(DAY)
     bumped.maturity[-1:] = later.maturity
     prediction = engine.decide(bumped, settings)
     if prediction.law is None or 0 in prediction.outside:
@@ -188,7 +177,7 @@ def _give_up(settings: engine.Settings) -> _Derivatives | None:
 
 def _by_simulation(base: Scenarios, seed: int, payoff: Payoff) -> _Derivatives:
     """The engine says how the price moves with the holdings' law, and small bumps say how that law moves."""
-    count, later = base.weights.shape[1], base.later(_DAY)
+    count, later = base.weights.shape[1], base.later(DAY)
     # Every vol up and down, the rate up and down, and every spot up: that reshapes a law only beside cash dividends.
     steps = np.eye(5)[: 4 if base.market.carry.cash is None else 5] * _VOL_BUMP
     spots, vols = base.spots * (1 + steps[:, 4:]), (steps[:, :1] - steps[:, 1:2]).repeat(count, axis=1)
@@ -212,7 +201,7 @@ def _by_simulation(base: Scenarios, seed: int, payoff: Payoff) -> _Derivatives:
     each, signs = np.eye(count), np.array([1.0, -1.0])
     vol_up, vol_down = linear(Bumps(vols=_VOL_BUMP * np.vstack((each, -each)))).reshape(2, -1)
     # The matrix is linear in the correlations, so any step will do, valid or not.
-    by_correlation = linear(Bumps(base.market.correlation + _crosses(_POINT * np.vstack((each, 0 * each[0])))))
+    by_correlation = linear(Bumps(base.market.correlation + _crosses(POINT * np.vstack((each, 0 * each[0])))))
     by_rate = linear(Bumps(rate=_RATE_BUMP * signs)) @ signs + reshaped[2].sum() - reshaped[3].sum()
     # A forward is linear in its spot, and steeper than in proportion where dividends are fixed amounts.
     gearing = np.nan_to_num(
@@ -227,7 +216,7 @@ def _by_simulation(base: Scenarios, seed: int, payoff: Payoff) -> _Derivatives:
         discount * (gearing @ found.deltas + np.append(slide, slide.sum())),
         discount * has_risk * np.vecdot(gearing @ found.gammas, gearing),
         discount * (vol_up - vol_down + reshaped[0] - reshaped[1]) / (2 * _VOL_BUMP),
-        discount * has_risk * (by_correlation[:-1] - by_correlation[-1]) / _POINT,
+        discount * has_risk * (by_correlation[:-1] - by_correlation[-1]) / POINT,
         discount * (by_rate / (2 * _RATE_BUMP) - base.maturity.item() * found.value),
         later.discount().item() * tomorrow - discount * found.value,
     )

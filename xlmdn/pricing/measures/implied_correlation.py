@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.market.bumps import Bumps
 from xlmdn.pricing.engine import Settings
 from xlmdn.pricing.measures.price_error import Kind, Prices, Refusals, engines_to_try, or_simulate, prices_with_errors
-from xlmdn.pricing.scenarios import Bumps, Scenarios
+from xlmdn.pricing.scenarios import Scenarios
 
 _TOLERANCE = 0.05  # the most that an engine's error may move the correlation
 _SCANNED = {"network": 33, "simulation": 5}  # a price need not be monotonic where weights differ in sign

@@ -1,0 +1,33 @@
+"""The one pool of threads. Work is cut into the same pieces on any count of cores, so results do not depend on it."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+import numpy as np
+
+Piece, Result = TypeVar("Piece"), TypeVar("Result")
+_NAME = "xlmdn-pool"
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(work: Callable[[Piece], Result], pieces: Iterable[Piece]) -> list[Result]:
+    """`work` on each piece, in their order. An error or Ctrl+C drops the pieces not yet begun, so keep each short."""
+    pieces = list(pieces)
+    # A piece that waited for further pieces could leave no thread to run them.
+    if len(pieces) < 2 or cores() == 1 or threading.current_thread().name.startswith(_NAME):
+        return [work(piece) for piece in pieces]
+    return list(_pool(os.getpid()).map(np.errstate(**np.geterr())(work), pieces))
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork leaves the threads behind."""
+    return ThreadPoolExecutor(cores(), _NAME)
