@@ -102,7 +102,9 @@ def assemble(
     if bad_amounts:
         spoiled = map(model.widened, bad_amounts) if type(model) is QuotedSmiles else bad_amounts
         income = income._replace(bad_quotes=tuple(spoiled))
+    sticky = options.sticky == "strike"
     if type(model) is QuotedSmiles:
+        sticky = sticky or (options.sticky == "quotes" and model.by_strike)
         model, unfit = model.fit(names, today, interest.value, carry)
         if unfit:
             volatility = volatility._replace(bad_quotes=unfit + volatility.bad_quotes)
@@ -120,7 +122,7 @@ def assemble(
             dated |= {argument}
         if reading.bad_quotes:
             bad_quotes = reading.bad_quotes + bad_quotes  # the last has its say, and a bad spot spoils the rest
-    return Market(names, today, model, matrix.value, interest.value, carry, dated, bad_quotes), readings
+    return Market(names, today, model, matrix.value, interest.value, carry, dated, bad_quotes, sticky), readings
 
 
 @lru_cache(maxsize=MAX_ASSETS)

@@ -46,6 +46,15 @@ class QuotedSmiles:
             return bad
         return bad._replace(horizon=float(tenors[tenors <= bad.horizon].max(initial=-np.inf)))
 
+    @property
+    def by_strike(self) -> bool:
+        """Whether the quotes are by strike, and so stay where they are when a spot's cell changes."""
+        return any(
+            asset.scale is Scale.LEVEL or (asset.scale is Scale.UNSAID and _are_far_from_one(asset.strikes))
+            for asset in self.assets
+            if asset.strikes.any()
+        )
+
     def fit(self, names: tuple[str, ...], spots: Array, rate: Curve, carry: Carry) -> _Fit:
         """The smiles, and the quotes that suit no spot or no fit."""
         log_growth = partial(carry.log_growth, rate, spots)
@@ -70,6 +79,10 @@ class QuotedSmiles:
         fit = smiles, (*smiles.bad_quotes, *bad)
         self._last = key, fit
         return fit
+
+
+def _are_far_from_one(strikes: Array) -> bool:
+    return bool(strikes.max() < 1 / FAR or strikes[strikes > 0].min() > FAR)
 
 
 def _moneyness(asset: AssetQuotes, spot: float, label: str) -> Array:
