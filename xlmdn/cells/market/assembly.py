@@ -68,6 +68,21 @@ def read_market(
     return market, units_held(held.value, market, options)
 
 
+def read_assets(
+    names: tuple[str, ...],
+    vols: Any,
+    correlation: Any,
+    rate: Any,
+    dividends: Any,
+    spots: Any,
+    options: Options,
+    quanto: Any = None,
+    source: str = "trades",
+) -> Market:
+    """The market of these assets, in this order. `source` is the argument that lists them."""
+    return assemble(Basket(len(names), names, source), vols, correlation, rate, dividends, spots, options, quanto)[0]
+
+
 def assemble(
     basket: Basket,
     vols: Any,

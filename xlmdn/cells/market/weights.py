@@ -75,6 +75,11 @@ def read_weights(value: Any, options: Options) -> Reading[Holdings]:
     return _read_weights(value, percent, options.weights == "units", options.combine in ("worst", "best"))
 
 
+def read_holdings(value: Any, options: Options) -> Holdings:
+    """The `weights` argument as it is written."""
+    return read_weights(value, options).value
+
+
 def units_held(holdings: Holdings, market: Market, options: Options) -> Array:
     """The units of each asset in the basket (n,)."""
     weights, spots = holdings.weights, market.spots
