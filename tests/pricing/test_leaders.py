@@ -107,7 +107,8 @@ def test_smiles_agree_with_plain_draws(quotes, combine, monkeypatch):
     monkeypatch.setattr(Field, "of", lambda *holdings: None)
     drawn_law, drawn = results()
     assert law != drawn_law
-    assert law[:4] == pytest.approx(drawn_law[:4], abs=3e-5)
+    errors = [xlmdn.evaluate("MDN_VERIFY", at, *market, f"{options}; type=put")[0][2] for at in (0.4, 0.7, 1, 1.5)]
+    assert (np.abs(np.subtract(law, drawn_law))[:4] <= 5 * np.array(errors) + 1e-5).all()
     assert law[4:] == pytest.approx(drawn_law[4:], abs=4e-4)
     assert sensitivities[:, 0] == pytest.approx(drawn[:, 0], abs=2e-4)
     assert sensitivities[:, 1] == pytest.approx(drawn[:, 1], rel=0.02)

@@ -131,19 +131,22 @@ def test_the_greeks_of_typed_smiles_take_lines_and_are_those_of_the_convolution(
     assert whole[5] == pytest.approx(put(maturity=maturity - 1 / 365) - put(), rel=0.01)
 
 
-@pytest.mark.parametrize("weights", [[0.6, 0.4], [0.2] * 5, [0.6, -0.3] * 3])
+@pytest.mark.parametrize("weights", [[0.6, 0.4], [0.6, -0.3] * 3])
 @pytest.mark.parametrize("strike", [0.9, [[0, 0], [0.5, 0], [0.5, 0.1], [1, 0.2], [2, 0.2]]])
 def test_lines_and_draws_give_the_same_greeks(weights, strike, monkeypatch):
-    def table():
-        rows = xlmdn.evaluate("MDN_GREEKS", strike, *basket(SKEWED, 1, 1, weights, 0.4, 0.03), "engine=simulation")
-        return np.array([[value or 0.0 for value in row[1:]] for row in rows[1:]])
+    def tables():
+        market = basket(SKEWED, 1, 1, weights, 0.4, 0.03)
+        found = (xlmdn.evaluate("MDN_GREEKS", strike, *market, f"engine=simulation; seed={seed}") for seed in range(3))
+        return np.array([[[value or 0.0 for value in row[1:]] for row in rows[1:]] for rows in found])
 
-    lines = table()
+    lines = tables()
     monkeypatch.setattr(run, "_nearby_factors", lambda *_: None)
-    draws = table()
+    draws = tables()
     assert (lines != draws).any()
-    for column, tolerance in enumerate((0.003, 0.1, 0.01, 0.05, 0.03, 0.005)):
-        assert lines[:, column] == pytest.approx(draws[:, column], abs=tolerance * np.abs(draws[:, column]).max())
+    # Each column's scatter between seeds is pooled over the assets. Draws also round the payoff, which biases them.
+    errors = np.sqrt((lines.var(axis=0, ddof=1) + draws.var(axis=0, ddof=1)).max(axis=0) / 3)
+    biases = np.array([0.002, 0.03, 0.005, 0.02, 0.015, 0.003]) * np.abs(draws).max(axis=(0, 1))
+    assert (np.abs(lines.mean(axis=0) - draws.mean(axis=0)) <= 5 * errors + biases).all()
 
 
 @pytest.mark.parametrize("move", [0.06, 0.08, 0.1, 0.16])

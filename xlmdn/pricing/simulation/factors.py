@@ -13,6 +13,7 @@ _MOST_ON_A_GRID, _RISING_SHARE = 4, 0.33  # holdings; and of the steepest direct
 _BENDS, _MARGIN = 6, 0.05
 _LIKELY = 2.5  # standard deviations by which each holding may stray
 _ROUNDING = 1e-15  # of a variance
+_TIE = 1e-7  # far above rounding, and too little to matter
 _CONTROL_LEVELS = np.array([-1.5, 0.0, 1.5])[:, None]
 
 
@@ -83,7 +84,7 @@ def lognormal_factors(forwards: Array, covariance: Array, prices_only: bool = Fa
     sizes = np.abs(exposures)
     if np.count_nonzero(is_hedged := lone(main.mT @ exposures) ** 2 < least):
         scale = np.sqrt(sizes)
-        widest = np.linalg.eigh(scale * covariance * scale.mT)[1][..., -1:]
+        widest = principal_axes(scale * covariance * scale.mT)[1][..., :1]
         main = np.where(is_hedged, _loadings(covariance, scale * widest), main)
     others = _pivoted_root(covariance, main, sizes[..., 0])
     return Factors(forwards, main[..., 0], others, np.sqrt(variance[:, 0]))
@@ -97,6 +98,7 @@ def _pivoted_root(covariance: Array, main: Array, sizes: Array) -> Array:
     residual = covariance - main * main.mT
     rows, left = np.arange(len(sizes)), residual.diagonal(0, 1, 2)
     root, rounding = np.zeros((*sizes.shape, sizes.shape[1] - 1)), 1e-13 * covariance.diagonal(0, 1, 2) + 1e-300
+    sizes = sizes * (1 - _TIE * np.arange(sizes.shape[1]))  # of equals the first, whatever the rounding
     for factor in range(root.shape[2]):
         pivot = rows, ((left - rounding) * sizes).argmax(axis=1)
         column = residual[pivot] - np.vecdot(root, root[pivot][:, None])
@@ -148,5 +150,18 @@ def square_root(matrix: Array) -> Array:
 def factor_order(root: Array, exposures: Array) -> Array:
     """A rotation (k, k) that puts the underlying's main factor first and the others in order of their effect."""
     effects = exposures[:, None] * root
-    directions = np.linalg.svd(np.vstack((10 * effects.sum(axis=0), effects)), full_matrices=False)[2].T
-    return directions * np.where((effects @ directions).sum(axis=0) < 0, -1.0, 1.0)
+    total = effects.sum(axis=0)
+    directions = principal_axes(100 * np.outer(total, total) + effects.T @ effects)[1]
+    return directions * (-1.0 if total @ directions[:, 0] < -1e-6 * np.abs(effects).max() else 1.0)
+
+
+def principal_axes(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues (…, k) and eigenvectors (…, k, k) of a symmetric matrix, the largest first.
+
+    LAPACK leaves each vector's sign, and the axes of equal eigenvalues, to the processor's rounding. Points would then
+    fall differently on each machine, so a faint uneven diagonal settles both.
+    """
+    uneven = np.sqrt(np.arange(2.0, matrix.shape[-1] + 2))
+    vectors = np.linalg.eigh(matrix + _TIE * np.abs(matrix).max(axis=(-2, -1), keepdims=True) * np.diag(uneven))[1]
+    vectors = vectors * np.copysign(1.0, uneven @ vectors)[..., None, :]
+    return (vectors * (matrix @ vectors)).sum(axis=-2)[..., ::-1], vectors[..., ::-1]

@@ -17,14 +17,16 @@ from xlmdn.pricing.laws.law import Law, Quantity, Shifted, in_parts
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import refinement
+from xlmdn.pricing.simulation.draw_sensitivities import along_draws
 from xlmdn.pricing.simulation.draws import LARGEST_VARIANCE, Draws, require_in_reach
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
 from xlmdn.pricing.simulation.leaders.field import Field
 from xlmdn.pricing.simulation.leaders.law import CheckedLaw
 from xlmdn.pricing.simulation.leaders.sensitivities import along_leaders
+from xlmdn.pricing.simulation.line_sensitivities import along_lines
 from xlmdn.pricing.simulation.memory import remembered
 from xlmdn.pricing.simulation.refinement import PRICES, SHAPE, LineLaw
-from xlmdn.pricing.simulation.sensitivities import Sensitivities, along_draws, along_lines
+from xlmdn.pricing.simulation.sensitivities import Sensitivities
 from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose
 
 _FEW_POINTS = 16  # up to here a row is refined for its own points, and beyond for its whole law

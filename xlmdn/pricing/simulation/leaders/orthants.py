@@ -12,6 +12,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
+from xlmdn.pricing.simulation.factors import principal_axes
 from xlmdn.pricing.simulation.points import SCRAMBLES, sobol_normals, widening
 
 _SHARES = (0.7, 0.7, 0.7, 1.0)  # of the own variance that is left to take, in each sweep
@@ -35,8 +36,8 @@ class Split(NamedTuple):
     @classmethod
     def of(cls, correlation: Array) -> "Split":
         widths = np.sqrt(_own_variances(correlation))
-        strengths, vectors = np.linalg.eigh(correlation / (widths * widths.T) - np.eye(len(widths)))
-        kept = np.flatnonzero(strengths > _WEAKEST)[::-1]
+        strengths, vectors = principal_axes(correlation / (widths * widths.T) - np.eye(len(widths)))
+        kept = np.flatnonzero(strengths > _WEAKEST)
         return cls(vectors[:, kept] * np.sqrt(strengths[kept]), widths)
 
     def strengths(self) -> Array:
