@@ -1,0 +1,352 @@
+"""From terms that have been read to a Note. A term that contradicts another, or would count for nothing, is refused."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells.cell.values import Cell, Unreadable, described, years
+from xlmdn.cells.notes.dates import HALF_DAY, When, closes, counted_back, whole_months
+from xlmdn.cells.notes.ranges import TOO_MANY, Schedule, Terms, terms_of
+from xlmdn.errors import InputError
+from xlmdn.products.note import MOST_ASSETS, MOST_OBSERVATIONS, Note
+
+_COUPONS = ("Coupon p.a.", "Coupon per period", "Coupon")
+_CALLS = ("Autocall", "Issuer call")
+# A term counts for nothing without one of these.
+_NEEDS = {
+    "Coupon barrier": _COUPONS,
+    "Low coupon p.a.": ("Coupon barrier",),
+    "Memory": ("Coupon barrier",),
+    "Missed": ("Memory",),
+    "Step down": ("Autocall",),
+    "First call": _CALLS,
+    "Call premium p.a.": _CALLS,
+    "Call premium": _CALLS,
+    "Cap": ("Participation",),
+    "Watch": ("Barrier", "Strike"),
+}
+# One of each at most, whether among the terms or in the schedule.
+_RIVALS = (
+    _COUPONS,
+    ("Call premium p.a.", "Call premium"),
+    ("Every", "Date"),
+    ("Lag", "Payment date"),
+    ("Buffer", "Barrier"),
+    ("Buffer", "Strike"),
+    ("Memory", "Low coupon p.a."),
+)
+_NEAR = 8 / 365  # a holiday or a payment lag moves a date by less
+_ROUNDED = 0.002  # three weights of 33.3% add up to 1
+
+
+class Underlyings(NamedTuple):
+    combine: Any  # "sum", "worst" or "best"
+    weights: Array  # (n,), as written, none of them 0
+    initial: Array | None  # (n,), if they are given
+    spots: Array  # (n,)
+
+
+class Calendar(NamedTuple):
+    start: When | None  # None where only a schedule shows that it is past
+    observations: list[When]  # past ones included
+    payments: list[When]
+    past: int  # how many were before today
+
+
+@dataclass(frozen=True, slots=True)
+class TermSheet:
+    terms: Terms
+    schedule: Schedule | None
+    maturity: When
+    underlyings: Underlyings
+
+    def note(self) -> Note:
+        _check_together(self.terms, self.schedule)
+        terms, calendar = self.terms, self.calendar()
+        start = calendar.start.years if calendar.start else -np.inf
+        coupons, low_coupons, coupon_barriers = self._coupons(calendar)
+        call_levels, call_premiums, issuer_calls = self._calls(calendar)
+        watch, to_come = terms.get("Watch", "maturity"), slice(calendar.past, None)
+        return Note(
+            combine=self.underlyings.combine,
+            weights=_weights(self.underlyings),
+            initial=_initial(self.underlyings, start),
+            start=max(start, 0.0),
+            times=np.array([when.years for when in calendar.observations[to_come]]),
+            payments=np.array([when.years for when in calendar.payments[to_come]]),
+            coupons=coupons[to_come],
+            low_coupons=low_coupons[to_come],
+            coupon_barriers=coupon_barriers[to_come],
+            call_levels=call_levels[to_come],
+            call_premiums=call_premiums[to_come],
+            issuer_calls=issuer_calls[to_come],
+            memory=terms.get("Memory", False),
+            missed=self._missed(calendar, coupons, coupon_barriers),
+            barrier=1 - terms["Buffer"] if "Buffer" in terms else terms.get("Barrier", terms.get("Strike") or 0.0),
+            watch=watch,
+            closes=closes(start, calendar.observations[-1]) if watch == "daily" else None,
+            knocked_in=_knocked_in(terms, start),
+            strike=terms.get("Strike", 1.0),
+            buffer=terms.get("Buffer", 0.0),
+            bonus=terms.get("Bonus", 0.0),
+            participation=terms.get("Participation", 0.0),
+            cap=terms.get("Cap", np.inf),
+            funding_spread=terms.get("Funding spread", 0.0),
+        )
+
+    def calendar(self) -> Calendar:
+        start: When | None = self.terms.get("Start")
+        if self.schedule:
+            observations = self.schedule.observations
+            if start is None and observations[0].years > 0:
+                start = When(0.0)
+        else:
+            start = start or When(0.0)
+            every = self.terms.get("Every")
+            counted = counted_back(self.maturity, every, start) if every else [self.maturity]
+            observations = list(islice(counted, MOST_OBSERVATIONS + 1))[::-1]
+            if len(observations) > MOST_OBSERVATIONS:
+                raise InputError(f"terms: Every is too short for this maturity, as {TOO_MANY} Lengthen it.")
+        if start and "Start" in self.terms and observations[0].years < start.years + HALF_DAY:
+            raise InputError(
+                f"terms: Start ({start}) is not before the first observation ({observations[0]}). Start is when the "
+                "initial levels are fixed, and tenors count from today. Correct one of the two."
+            )
+        past = sum(when.years < 0 for when in observations)
+        calendar = Calendar(start, observations, self._payments(observations), past)
+        if self.schedule:
+            _check_maturity(self.maturity, calendar)
+        elif len(observations) > 1:
+            self._check_stub(calendar)
+        return calendar
+
+    def _payments(self, observations: list[When]) -> list[When]:
+        if not (self.schedule and (listed := self.schedule.columns.get("Payment date"))):
+            return [when.after(self.terms.get("Lag", 0.0)) for when in observations]
+        for observed, paid in zip(observations, listed, strict=True):
+            if observed.years >= 0 and (paid is None or paid.years < observed.years):
+                problem = "is blank" if paid is None else f"is before it, on {paid}"
+                raise InputError(f"fixings: the Payment date for {observed} {problem}. Give one on or after it.")
+        return [paid or observed for observed, paid in zip(observations, listed, strict=True)]
+
+    def _check_stub(self, calendar: Calendar) -> None:
+        """Counting back from a payment date, or from a holiday, leaves an observation a few days after the start."""
+        first, is_new = calendar.observations[0], "Start" in self.terms or self.underlyings.initial is None
+        is_stub = calendar.start and first.years - calendar.start.years < min(self.terms["Every"] / 4, 1 / 24)
+        is_counted = self.terms.get("Step down") or self.terms.get("First call") in range(calendar.past + 1, 1000)
+        if is_stub and is_new and (first.years >= 0 or is_counted):
+            raise InputError(
+                f"terms: counted back from maturity ({self.maturity}), Every puts the first observation ({first}) "
+                f"only days after Start ({calendar.start}). Give the last observation as maturity, a whole number of "
+                "periods after Start; or list the dates in a schedule."
+            )
+
+    def _by_date(self, term: str, calendar: Calendar, blank: float = 0.0) -> Array:
+        """A term or a column of the schedule, on every observation. A rate a year becomes each period's amount."""
+        listed = self.schedule.columns.get(term) if self.schedule else None
+        if listed is None and term not in self.terms:
+            return np.full(len(calendar.observations), blank)
+        cells = listed or [self.terms[term]] * len(calendar.observations)
+        values = np.array([blank if cell is None else cell for cell in cells])
+        return values * _accruals(term, calendar) if term.endswith("p.a.") and values.any() else values
+
+    def _coupons(self, calendar: Calendar) -> tuple[Array, Array, Array]:
+        """The coupons, low coupons and coupon barriers."""
+        if "Coupon" in self.terms and not (calendar.start and (_months(calendar) == 12).all()):
+            raise InputError(
+                "terms: Coupon may be by the year or by the period. Write Coupon p.a. or Coupon per period."
+            )
+        coupons = np.sum([self._by_date(term, calendar) for term in _COUPONS], axis=0)
+        low_coupons = self._by_date("Low coupon p.a.", calendar) * (coupons > 0)
+        if (low_coupons > coupons).any():
+            raise InputError("terms: Low coupon p.a. is more than the coupon. Give it as a rate such as 0.1%.")
+        barriers = self._by_date("Coupon barrier", calendar, np.nan)
+        if not np.isnan(barriers).all() and (unsaid := np.isnan(barriers) & (coupons > 0))[calendar.past :].any():
+            raise InputError(
+                f"fixings: Coupon barrier is blank on {calendar.observations[np.flatnonzero(unsaid)[-1]]}, which has "
+                "a coupon. Enter 0 if the coupon is certain; if there is none, leave a blank in a column Coupon."
+            )
+        # A date without a coupon must not release those in memory.
+        is_skipped = self.terms.get("Memory", False) & (coupons == 0) & coupons.any()
+        return coupons, low_coupons, np.where(is_skipped, np.inf, np.nan_to_num(barriers))
+
+    def _missed(self, calendar: Calendar, coupons: Array, barriers: Array) -> float:
+        """The amount in memory: the latest coupons, of those that could have been missed."""
+        if not self.terms.get("Memory"):
+            return 0.0
+        missable = coupons[: calendar.past][barriers[: calendar.past] < np.inf]
+        if "Missed" not in self.terms and (len(missable) or _lacks_past(calendar)):
+            raise InputError(
+                "terms: the note has Memory, and observations have passed. Add Missed: how many coupons are in memory "
+                "today, or 0 for none."
+            )
+        if (count := self.terms.get("Missed", 0)) > len(missable):
+            raise InputError(
+                f"terms: Missed is {count}, but {len(missable)} coupons were observed before today. Correct it, or "
+                "give the note's past: its Start, and in a schedule every observation since."
+            )
+        return float(missable[len(missable) - count :].sum())
+
+    def _calls(self, calendar: Calendar) -> tuple[Array, Array, Array]:
+        """The call levels, call premiums and issuer's calls."""
+        numbers, first = np.arange(1, len(calendar.observations) + 1), self._first_call(calendar)
+        levels = self._by_date("Autocall", calendar, np.inf)
+        if "Autocall" in self.terms:
+            levels = np.round(levels - self.terms.get("Step down", 0.0) * (numbers - first), 12)
+            levels[numbers < first] = np.inf
+            if levels[-1] <= 0:
+                raise InputError(f"terms: Step down takes the call level to {levels[-1]:.0%}. Give the fall a period.")
+        elif self.terms.get("Step down"):
+            raise InputError("terms: Step down is given here, and by the schedule's column Autocall. Keep one.")
+        elif "First call" in self.terms and (numbers[np.isfinite(levels)][:1] != first).any():
+            raise InputError("terms: First call is not where the schedule's column Autocall begins. Keep one.")
+        issuer = (numbers >= first) & (numbers < numbers[-1]) & self.terms.get("Issuer call", False)
+        if self.terms.get("Issuer call") and not issuer.any():
+            raise InputError(
+                "terms: Issuer call has no date, as it runs from First call to the last observation but one. Give "
+                "Every or a schedule, and an earlier First call."
+            )
+        premiums, can_call = self._by_date("Call premium", calendar), np.isfinite(levels) | issuer
+        if "Call premium" in self.terms or premiums[premiums > 0][:1].sum() >= 1:
+            raise InputError(
+                f"{'terms' if 'Call premium' in self.terms else 'fixings'}: Call premium is the amount on top of 100% "
+                "for one date. Give a column of those in a schedule, or a rate a year as Call premium p.a."
+            )
+        if (unpaid := (premiums > 0) & ~can_call & (can_call.cumsum() > 0)).any():
+            raise InputError(
+                f"fixings: there is a Call premium on {calendar.observations[unpaid.argmax()]}, but no call. Give that "
+                "date a level under Autocall, or clear the premium. One that is paid at maturity may be a Bonus."
+            )
+        return levels, (premiums + self._by_date("Call premium p.a.", calendar).cumsum()) * can_call, issuer
+
+    def _first_call(self, calendar: Calendar) -> int:
+        """Its number. A date within days of an observation is that one, and any other stands for the next."""
+        first, observations = self.terms.get("First call", 1), calendar.observations
+        if isinstance(first, When):
+            if first.day is None and not (calendar.start and calendar.start.years == 0):
+                raise InputError("terms: First call is a tenor, from Start or from today. Give its number or date.")
+            gaps = np.array([when.years for when in observations]) - first.years
+            first = 1 + int(np.abs(gaps).argmin() if np.abs(gaps).min() < _NEAR else (gaps < 0).sum())
+        if first > len(observations):
+            raise InputError(
+                f"terms: First call ({self.terms['First call']}) is after the last observation, which is number "
+                f"{len(observations)} ({observations[-1]}). Give the number or date of an observation."
+            )
+        return first
+
+
+def read_note(terms: Mapping[Cell, Cell], maturity: Cell, underlyings: Underlyings, asof: date | None) -> Note:
+    """From the cells of one row of a table of trades, by their headers."""
+    read = terms_of((("", header, cell) for header, cell in terms.items()), asof)
+    return TermSheet(read, None, read_maturity(maturity, asof), underlyings).note()
+
+
+def read_maturity(cell: Cell, asof: date | None) -> When:
+    try:
+        years(cell, asof)  # which refuses the past
+        return When.of(cell, asof)
+    except Unreadable as problem:
+        raise InputError(f"maturity: {described(cell, problem)}") from None
+
+
+def _check_together(terms: Terms, schedule: Schedule | None) -> None:
+    columns = ["Date", *schedule.columns] if schedule else []
+    given = {*terms, *columns} - {term for term, value in terms.items() if value is False}
+    in_force = given - {term for term, value in terms.items() if value in (0, "maturity")}
+    if twice := [term for term in columns if term in terms]:
+        raise InputError(f"terms: {twice[0]} is given here, and as a column of the schedule. Keep one.")
+    for rivals in _RIVALS:
+        present = given if "Buffer" in rivals else in_force
+        if (
+            len(found := [f"the schedule's {term}" if term in columns else term for term in rivals if term in present])
+            > 1
+        ):
+            raise InputError(f"terms: {found[0]} and {found[1]} are both given, but a note has only one. Keep one.")
+    for term, needed in _NEEDS.items():
+        if term in in_force and given.isdisjoint(needed):
+            raise InputError(f"terms: {term} means nothing without {' or '.join(needed[:2])}. Add that, or drop it.")
+
+
+def _check_maturity(maturity: When, calendar: Calendar) -> None:
+    last, paid = calendar.observations[-1], calendar.payments[-1]
+    if last.years < 0:
+        raise InputError(f"fixings: the last observation ({last}) is past, so the note's payment is known already.")
+    if not (maturity.is_at(last) or maturity.is_at(paid)):
+        payment = "" if paid == last else f", paid on {paid}"
+        raise InputError(
+            f"maturity: it is {maturity}, but the schedule in fixings ends on {last}{payment}. Give the last "
+            "observation or the last payment date, and list every observation."
+        )
+
+
+def _months(calendar: Calendar) -> Array:
+    return whole_months(calendar.start or calendar.observations[0], calendar.observations)
+
+
+def _lacks_past(calendar: Calendar) -> bool:
+    """Whether a schedule seems to leave out past observations: one would have been due by now."""
+    periods = np.diff([when.years for when in calendar.observations])
+    if calendar.past or calendar.start is None or not len(periods):
+        return False
+    return calendar.start.years < 0 and calendar.observations[0].years - calendar.start.years > 1.9 * periods.max()
+
+
+def _accruals(term: str, calendar: Calendar) -> Array:
+    """The years in each period, in whole months."""
+    is_premium, months = term == "Call premium p.a.", _months(calendar)
+    if calendar.start is None and (is_premium or not calendar.past):
+        raise InputError(f"terms: {term} counts from Start, which the schedule shows to be past. Add Start.")
+    if not is_premium and _lacks_past(calendar):
+        raise InputError(
+            f"fixings: the first observation is {months[0]:g} months after Start, and {term} would pay for them all. "
+            "List the past observations too, or give each amount in a column Coupon."
+        )
+    life = calendar.observations[-1].years - (calendar.start or calendar.observations[0]).years
+    if not months[calendar.past :].all() or abs(months.sum() - 12 * life) > 1:
+        raise InputError(
+            f"terms: {term} is paid for whole months, and these periods are not. For a note under way, give its Start; "
+            "otherwise give Coupon per period, or the amounts in a schedule."
+        )
+    return months / 12
+
+
+def _weights(underlyings: Underlyings) -> Array:
+    combine, weights = underlyings.combine, underlyings.weights
+    if not 0 < len(weights) <= MOST_ASSETS:
+        raise InputError(f"weights: {len(weights)} assets have a weight, but a note takes from 1 to {MOST_ASSETS}.")
+    if weights.min() < 0:
+        raise InputError("weights: a note on a negative weight is not built. Give weights of 0 or more.")
+    if combine != "sum" and (weights != 1).any():
+        raise InputError(
+            f"weights: with combine={combine}, a note is on the {combine} performance. Give each asset a weight of 1; "
+            "for a basket, use combine=sum."
+        )
+    if combine == "sum" and abs(weights.sum() - 1) > _ROUNDED:
+        raise InputError(
+            f"weights: they add up to {weights.sum():.6g}, but those of a note's basket must add up to 1. For the "
+            "worst or best performance, give each a weight of 1 and add combine=worst or combine=best to options."
+        )
+    return weights / weights.sum() if combine == "sum" else weights
+
+
+def _initial(underlyings: Underlyings, start: float) -> Array | None:
+    if start > 0 and underlyings.initial is not None:
+        raise InputError("terms: Start lies ahead, so the Initial levels are not yet known. Leave out one of the two.")
+    if start < 0 and underlyings.initial is None:
+        raise InputError("weights: the note's Start is past. Give each asset's initial level, in a column Initial.")
+    return underlyings.spots if underlyings.initial is None and not start else underlyings.initial
+
+
+def _knocked_in(terms: Terms, start: float) -> bool:
+    is_watched = terms.get("Watch", "maturity") != "maturity"
+    if terms.get("Knocked in") and (start > 0 or not is_watched):
+        why = "Start lies ahead" if start > 0 else "the barrier is watched only at maturity"
+        raise InputError(f"terms: Knocked in is yes, but {why}. Correct it, or Start, Barrier and Watch.")
+    if is_watched and start < 0 and "Knocked in" not in terms:
+        raise InputError("terms: the barrier has been watched since Start, which is past. Add Knocked in: yes or no.")
+    return terms.get("Knocked in", False)

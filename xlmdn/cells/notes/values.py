@@ -1,0 +1,157 @@
+"""One term of a note: which it is, and its value."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from xlmdn.cells.cell.values import (
+    Cell,
+    Unreadable,
+    described,
+    has_unit,
+    is_date,
+    kind,
+    magnitude,
+    name,
+    name_key,
+    number,
+    shown,
+    time_from,
+    unexpected,
+)
+from xlmdn.cells.notes.dates import When
+from xlmdn.cells.notes.terms import TERMS, Sort, key, objection, term_named, unbuilt
+
+_NONE = {"", "-", "--", "n/a", "none", "not applicable"}
+_FLAGS = dict.fromkeys(("yes", "y", "true", "1", "applicable"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+_FREQUENCIES = {"weekly": "1W", "monthly": "1M", "quarterly": "3M", "pa": "1Y", "annually": "1Y"}
+_FREQUENCIES |= dict.fromkeys(("semiannual", "semiannually", "semipa", "halfpa", "halfyearly"), "6M")
+_WATCHES = {
+    "maturity": ("maturity", "atmaturity", "european", "final", "expiry", "atexpiry"),
+    "daily": ("daily", "dailyclose", "dailycloses", "close", "closes", "closing"),
+    "continuous": ("continuous", "continuously", "intraday", "anytime"),
+}
+_QUALIFIED = re.compile(r"(.*\d ?(?:%|bps?)) ?(\(?[a-z].*)")  # such as "8% p.a." and "70% of the initial level"
+_LONGEST_LAG = 0.25
+
+
+def is_omitted(cell: Cell) -> bool:
+    return name_key(cell) in _NONE
+
+
+def read_term(header: Cell, cell: Cell, asof: date | None) -> tuple[str, Any] | None:
+    """The term's key in TERMS and its value; None if it is left out. Raises Unreadable with the whole message."""
+    term = term_named(header)
+    if is_omitted(cell) or (unbuilt(header) and _FLAGS.get(name_key(cell)) is False):
+        return None
+    if term is None:
+        raise Unreadable(described(header, unknown(header)))
+    if isinstance(cell, str) and (parts := _QUALIFIED.fullmatch(name_key(cell))):
+        qualified = term if key(term).endswith(key(parts[2])) else term_named(f"{term} {parts[2]}")
+        if qualified and (qualified == term or term in ("Coupon", "Call premium", "Funding spread")):
+            term, cell = qualified, parts[1]
+    try:
+        value = read_value(term, header, cell, asof)
+    except Unreadable as problem:
+        raise Unreadable(f"{name(header)}: {described(cell, problem)}") from None
+    return None if value is None else (term, value)
+
+
+def read_value(term: str, header: Cell, cell: Cell, asof: date | None) -> Any:
+    sort = TERMS[term].sort
+    if isinstance(sort, str):
+        return _READERS[sort](cell, asof)
+    return None if name_key(cell) in ("no", "false") else _fraction(cell, sort, "%" in name(header))
+
+
+def unknown(header: Cell) -> str:
+    """What is wrong with a name that is no term, and the cure."""
+    close = get_close_matches(name(header).capitalize(), TERMS, 1, 0.7)
+    cure = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(TERMS)}."
+    return objection(header) or f"is not a term of a note. {cure}"
+
+
+def _fraction(cell: Cell, sort: Sort, under_percent: bool) -> float:
+    """A header's % makes a plain number a percentage, unless only the fraction is believable."""
+    example = f"{sort.usual:g} or {100 * sort.usual:g}%"
+    if kind(cell) != "number" or not set("$€£¥").isdisjoint(name(cell)):
+        by_date = " Those that differ by date go in a schedule." * (len(re.findall(r"\d[\d.,]*", name(cell))) > 1)
+        raise unexpected(
+            cell, "a share of the notional or of the initial level", f"Enter one such as {example}.{by_date}"
+        )
+    value = magnitude(cell) if isinstance(cell, str) else number(cell)
+    if under_percent and not has_unit(cell) and abs(value) / 100 >= sort.slight:
+        if sort.least <= value <= sort.most:
+            raise Unreadable(f"could be {value:g}% or {100 * value:g}%. Take the % out of the name, and type it here.")
+        value /= 100
+    if value > sort.most:
+        raise Unreadable(
+            f"is {100 * value:g}%, and the limit is {sort.most:.0%}. Give a share of the notional or of the initial "
+            f"level, such as {example}."
+        )
+    if value < sort.least:
+        least = "not above 0" if sort.least > 0 else f"below {sort.least:.0%}"
+        raise Unreadable(f"is {least}. Give a number such as {example}, or leave it blank for none.")
+    return value
+
+
+def _flag(cell: Cell, _: date | None) -> bool:
+    flag = bool(cell) if isinstance(cell, np.bool_) else _FLAGS.get(name_key(cell))
+    if flag is None:
+        raise unexpected(cell, "yes or no", "Write one of the two.")
+    return flag
+
+
+def _count(cell: Cell, _: date | None) -> int:
+    if has_unit(cell) or not (magnitude(cell) >= 0 and magnitude(cell).is_integer()):
+        raise unexpected(cell, "a count of coupons", "Give a whole number, or 0 for none.")
+    return int(magnitude(cell))
+
+
+def _period(cell: Cell, _: date | None) -> float:
+    cell = _FREQUENCIES.get(key(cell), cell)
+    if kind(cell) == "number" and magnitude(cell) > 1:
+        raise Unreadable(f"could count months, years, or observations a year. Write a label such as {shown(cell)}M.")
+    if kind(cell) not in ("label", "number") or (years := time_from(cell, None)) < 1 / 365:
+        raise unexpected(cell, "a time between observations", "Give a label such as 3M, or a word such as quarterly.")
+    return years
+
+
+def _lag(cell: Cell, _: date | None) -> float:
+    if kind(cell) not in ("label", "number") or is_date(cell) or not 0 <= time_from(cell, None) <= _LONGEST_LAG:
+        raise unexpected(
+            cell, "a lag of up to 3M", "Give calendar days, such as 5D; or list each Payment date in a schedule."
+        )
+    return time_from(cell, None)
+
+
+def _observation(cell: Cell, asof: date | None) -> int | When:
+    if is_date(cell) or kind(cell) == "label":
+        return When.of(cell, asof)
+    if has_unit(cell) or not (magnitude(cell) >= 1 and magnitude(cell).is_integer()):
+        raise unexpected(cell, "an observation", "Give its number, counted from 1, or its date.")
+    return int(magnitude(cell))
+
+
+def _watch(cell: Cell, _: date | None) -> str:
+    for watch, words in _WATCHES.items():
+        if key(cell) in words or (watch != "maturity" and key(cell).removeprefix("american") in words):
+            return watch
+    if key(cell) == "american":
+        raise Unreadable("may mean on closes, or at any time. Write daily or continuous.")
+    raise unexpected(cell, "a way to watch the barrier", f"Choose from {', '.join(_WATCHES)}.")
+
+
+_READERS: dict[str, Callable[[Cell, date | None], Any]] = {
+    "time": When.of,
+    "flag": _flag,
+    "count": _count,
+    "period": _period,
+    "lag": _lag,
+    "observation": _observation,
+    "watch": _watch,
+}
