@@ -40,20 +40,20 @@ class Smiles:
     ) -> None:
         """`log_growth` gives log(forward / spot) at tenors (k,), as (k, 1 or assets)."""
         self._names = list(names)
-        self._surfaces: list[Surface] = []
+        self.surfaces: list[Surface] = []
         self._log_growth, self._columns, self._elapsed = log_growth, np.arange(len(quotes)), 0.0
         tenors = np.unique(np.concatenate([asset.tenors for asset in quotes]))
         log_forwards = log_growth(tenors).T
         for position, (name, asset) in enumerate(zip(names, quotes, strict=True)):
             log_forward = log_forwards[position % len(log_forwards)].take(tenors.searchsorted(asset.tenors))
             table = np.array((asset.tenors, np.log(asset.moneyness) - log_forward, asset.vols), dtype=float)
-            self._surfaces.append(_fit(name, table.tobytes()))
+            self.surfaces.append(_fit(name, table.tobytes()))
 
     def select(self, assets: Array) -> "Smiles":
         """The same fits for the assets at these positions."""
         chosen = object.__new__(Smiles)
         chosen._names = [self._names[asset] for asset in assets]
-        chosen._surfaces = [self._surfaces[asset] for asset in assets]
+        chosen.surfaces = [self.surfaces[asset] for asset in assets]
         chosen._log_growth, chosen._columns, chosen._elapsed = self._log_growth, self._columns[assets], self._elapsed
         return chosen
 
@@ -65,35 +65,35 @@ class Smiles:
         aged = self.select(np.arange(len(self._names)))
         aged._elapsed += years
         growth = np.diff(self._log_growth(np.array([self._elapsed, aged._elapsed])), axis=0)[0]
-        pairs = zip(self._surfaces, growth[self._columns % len(growth)].tolist(), strict=True)
-        aged._surfaces = [_later(surface, years, log_growth) for surface, log_growth in pairs]
+        pairs = zip(self.surfaces, growth[self._columns % len(growth)].tolist(), strict=True)
+        aged.surfaces = [_later(surface, years, log_growth) for surface, log_growth in pairs]
         return aged
 
     @property
     def bad_quotes(self) -> tuple[BadQuote, ...]:
         """The maturities of each asset that would draw on a tenor that cannot be fitted."""
-        gaps = ((asset, gap) for asset, surface in enumerate(self._surfaces) for gap in surface.gaps)
+        gaps = ((asset, gap) for asset, surface in enumerate(self.surfaces) for gap in surface.gaps)
         return tuple(BadQuote(asset, gap.after, gap.refusal, gap.before) for asset, gap in gaps)
 
     @property
     def is_flat(self) -> bool:
         """Whether `at_the_money` says all there is to say."""
-        return all(surface.is_flat for surface in self._surfaces)
+        return all(surface.is_flat for surface in self.surfaces)
 
     @cached_property
     def at_the_money(self) -> VolCurve:
         """The fitted vols at the forward, a column per asset."""
-        curve = _at_the_money(tuple(self._surfaces))
+        curve = _at_the_money(tuple(self.surfaces))
         return curve.later(self._elapsed) if self._elapsed else curve
 
     @cached_property
     def tenors(self) -> Array:
         """Those at which any asset is fitted, rising."""
-        return np.unique(np.concatenate([surface.tenors for surface in self._surfaces]))
+        return np.unique(np.concatenate([surface.tenors for surface in self.surfaces]))
 
     def vols(self, maturity: Array, log_strikes: Array, asset: int) -> Array:
         """One asset's implied vols (rows, k) at maturities (rows,) and log(strike / forward) (rows, k)."""
-        return self._surfaces[asset].vols(maturity, log_strikes)
+        return self.surfaces[asset].vols(maturity, log_strikes)
 
     def quantiles(
         self, maturity: Array, vol_shift: Array | None = None, slides: Array | None = None, fineness: int = 1
@@ -103,7 +103,7 @@ class Smiles:
         `maturity` (rows,) is in years. `vol_shift` (rows, assets) is added to every implied vol. `slides`
         (rows, tenors, 1 or assets) is added to each log forward at `tenors`, while quotes keep their strikes.
         """
-        result = np.empty((len(maturity), len(self._surfaces), len(finer_scores(fineness))))
+        result = np.empty((len(maturity), len(self.surfaces), len(finer_scores(fineness))))
         if vol_shift is None and slides is None and len(maturity) != 1:
             self._fill_unshifted(maturity, fineness, result)
         else:
@@ -123,14 +123,14 @@ class Smiles:
 
     def describe(self) -> list[tuple[str, str]]:
         """A labelled row for each asset: its fit error, and any arbitrage that was smoothed."""
-        pairs = zip(self._names, self._surfaces, strict=True)
+        pairs = zip(self._names, self.surfaces, strict=True)
         return [(f"Smile fit, {name}", surface.summary) for name, surface in pairs]
 
     def _fill(
         self, maturity: Array, vol_shift: Array | None, slides: Array | None, fineness: int, result: Array
     ) -> None:
         maturities = maturity.tolist()
-        for asset, surface in enumerate(self._surfaces):
+        for asset, surface in enumerate(self.surfaces):
             shifts = [[0.0] * len(maturities) if vol_shift is None else vol_shift[:, asset].tolist()]
             if slides is not None:
                 shifts += slides[:, self.tenors.searchsorted(surface.tenors), asset % slides.shape[2]].T.tolist()
@@ -146,7 +146,7 @@ class Smiles:
         if len(distinct) <= _FEW or fineness > 1:
             self._fill(distinct, None, None, fineness, table)
         else:
-            for asset, surface in enumerate(self._surfaces):
+            for asset, surface in enumerate(self.surfaces):
                 surface.interpolate(distinct, table[:, asset])
         table.take(rows, axis=0, out=result, mode="clip")
 

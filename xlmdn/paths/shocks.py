@@ -1,0 +1,73 @@
+"""The normal shocks that move the paths: scrambled Sobol points on a Brownian bridge."""
+
+from functools import cache, lru_cache
+from threading import Lock
+
+import numpy as np
+from cachetools import LRUCache, cached
+from scipy.stats import qmc
+
+from xlmdn.arrays import Array
+from xlmdn.kernels.sobol import BLOCK, bridge, fill_normals
+
+SCRAMBLES = 16  # independent estimates, whose scatter gives the standard error
+_DIMENSIONS = 192  # later ones carry too little to gain from Sobol points
+_BLOCKS = 256  # of one sequence. Beyond, a scramble starts afresh
+_MINOR_FACTOR = 0.3  # how much a factor matters, beside the first
+_KEPT_BYTES = 96 * 2**20
+
+
+@cached(LRUCache(_KEPT_BYTES, getsizeof=lambda normals: normals.nbytes), lock=Lock())
+def shocks(seed: int, dates: int, factors: int, blocks: range) -> Array:
+    """Independent standard normals for the step to each date: (blocks, dates, factors, BLOCK), float32.
+
+    Block b belongs to scramble b % SCRAMBLES, and the points are most even over the first SCRAMBLES × 2ᵏ blocks.
+    Date 0 is today, and has zeros. The first factor gets the best of the points. Calls share the result.
+    """
+    (points, offsets), (splits, ranks) = _sequence(), _plan(dates, factors)
+    normals = np.empty((len(blocks), dates, factors, BLOCK), np.float32)
+    for block, own in zip(blocks, normals, strict=True):
+        lap, place = divmod(block // SCRAMBLES, _BLOCKS)
+        fill_normals(points, offsets, _key(seed, block % SCRAMBLES, lap), place, ranks, own[1:].reshape(-1, BLOCK))
+        bridge(splits, own)
+    return normals
+
+
+@lru_cache(maxsize=1024)
+def _key(*identity: int) -> int:
+    return np.random.SeedSequence(identity).generate_state(1).item()
+
+
+@cache
+def _sequence() -> tuple[Array, Array]:
+    """The first block's points and each block's offset, as the kernel takes them: leading digit in the lowest bit."""
+    sobol, digits = qmc.Sobol(_DIMENSIONS, scramble=False), np.arange((BLOCK * _BLOCKS).bit_length() - 1)
+    directions = np.empty((len(digits), _DIMENSIONS))
+    sobol.random()
+    for digit in range(len(digits)):  # in Gray code order, point 2ᵏ⁺¹ − 1 is the k-th direction number
+        directions[digit] = sobol.fast_forward(2**digit - 1).random()
+    words = ((directions[..., None] * 2.0 ** (digits + 1)).astype(int) % 2 @ 2**digits).astype(np.uint32)
+
+    def spanned(basis: Array) -> Array:
+        found = np.zeros((_DIMENSIONS, 1), np.uint32)
+        for word in basis:
+            found = np.hstack((found, found ^ word[:, None]))
+        return found
+
+    first, rest = np.split(words, [BLOCK.bit_length() - 1])
+    return spanned(first), spanned(rest)
+
+
+@lru_cache(maxsize=256)
+def _plan(dates: int, factors: int) -> tuple[Array, Array]:
+    """The bridge's splits, and the rank of each normal after today's by the variance that it gives the path."""
+    splits, spans = [], [(0, dates - 1)]
+    importance = np.full(dates, 2.0 * dates)
+    for before, after in spans:
+        if after - before > 1:
+            date = (before + after) // 2
+            splits.append((date, before, after))
+            spans += (before, date), (date, after)
+            importance[date] = after - before
+    weights = np.outer(importance[1:], np.where(np.arange(factors), _MINOR_FACTOR, 1.0))
+    return np.array(splits, np.int64).reshape(-1, 3), np.argsort(np.argsort(-weights.ravel(), kind="stable"))

@@ -1,0 +1,57 @@
+"""Quoted smiles, by the Bass construction: each asset is a martingale that gives back its quotes on every date."""
+
+from threading import Lock
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from xlmdn.arrays import Array
+from xlmdn.kernels.bass import fill_bass_tables
+from xlmdn.market.bumps import Bumps, slides
+from xlmdn.market.market import Market
+from xlmdn.market.smile import Smiles, finer_scores
+from xlmdn.market.smile.surface import Surface
+from xlmdn.paths.steps import Tables
+
+DESCRIPTION = "local vol that gives back each asset's quotes on every date, by the Bass construction"
+_LONGEST_STEP, _FEWEST_STEPS = 0.125, 6  # shorter steps bring the construction nearer to Dupire's
+_ENTRIES, _FINENESS = 256, 3  # of a table, and of the scores; more of each for many steps or a sharp law
+_KEPT_BYTES = 64 * 2**20
+
+
+def longest_step(market: Market, maturity: float) -> float:
+    return min(_LONGEST_STEP, maturity / _FEWEST_STEPS)
+
+
+def tables(market: Market, bumps: Bumps, times: Array) -> Tables:
+    smiles = market.vols
+    assert isinstance(smiles, Smiles)
+    moved = slides(market, bumps, 1, smiles.tenors)
+    is_sharp = any(fitted.is_sharp for surface in smiles.surfaces for fitted in surface.slices)
+    detail = 4 if is_sharp or len(times) > 150 else 2 if len(times) > 50 else 1
+
+    def of_asset(asset: int) -> tuple[Array, ...]:
+        surface, shift = smiles.surfaces[asset], 0.0 if bumps.vols is None else bumps.vols.item(asset)
+        tenors = smiles.tenors.searchsorted(surface.tenors)
+        slide = np.zeros(len(tenors)) if moved is None else moved[0, tenors, asset % moved.shape[2]]
+        return _fitted(surface, times.tobytes(), shift, tuple(slide.tolist()), detail)
+
+    origins, *by_date = zip(*map(of_asset, range(len(smiles.surfaces))), strict=True)
+    return Tables(np.array(origins), *(np.stack(table, axis=1) for table in by_date))
+
+
+@cached(LRUCache(_KEPT_BYTES, getsizeof=lambda fitted: 2 * fitted[-1].nbytes), lock=Lock())
+def _fitted(
+    surface: Surface, packed_times: bytes, shift: float, slide: tuple[float, ...], detail: int
+) -> tuple[Array, ...]:
+    """One asset's part of each field of `Tables`."""
+    times, scores = np.frombuffer(packed_times)[1:], finer_scores(_FINENESS * detail).copy()
+    quantiles = surface.quantiles(times, np.full(len(times), shift), np.tile(slide, (len(times), 1)), scores)
+    deviations = np.empty(len(times) + 1, np.float32)
+    growths, onward = np.empty((2, len(deviations), _ENTRIES * detail), np.float32)
+    return (
+        np.array(fill_bass_tables(quantiles, scores, deviations, growths, onward), np.float32),
+        deviations,
+        growths,
+        onward,
+    )
