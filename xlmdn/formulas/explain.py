@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from xlmdn.formulas.results import Rows, finite
 from xlmdn.pricing.engine import Settings, describe
 from xlmdn.pricing.measures.moments import forwards
 from xlmdn.pricing.scenarios import Scenarios
+
+if TYPE_CHECKING:
+    from xlmdn.market.smile import Smiles
 
 REFUSED = "Refused"
 _ASIDES = (" passed over", " set aside")
@@ -41,6 +44,8 @@ def _pricing_notes(scenario: Scenarios, today: float, settings: Settings) -> Ite
     yield from describe(scenario, settings)
     yield "Written on", scenario.underlying.description
     yield from _holdings(scenario)
+    if (vols := scenario.market.vols).kind == "smile":
+        yield from cast("Smiles", vols).held(years)
 
 
 def _holdings(scenario: Scenarios) -> Iterator[tuple[str, str]]:

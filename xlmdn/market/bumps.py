@@ -1,11 +1,15 @@
 """Moves of a market, and the sensitivities to them."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.market.market import Market
+from xlmdn.market.signature import Path
+
+if TYPE_CHECKING:
+    from xlmdn.market.smile import Smiles
 
 POINT, DAY = 0.01, 1 / 365  # the units of vega, cega and rho; and of theta
 
@@ -28,7 +32,7 @@ class Bumps(NamedTuple):
 
 
 class Greeks(NamedTuple):
-    """Arrays are (n + 1,), the basket last. Units are those of MDN_GREEKS."""
+    """Arrays are (n + 1,), the basket last. Units are those of MDN_GREEKS. A gamma that does not exist is NaN."""
 
     delta: Array
     gamma: Array
@@ -36,6 +40,17 @@ class Greeks(NamedTuple):
     cega: Array
     theta: float
     rho: float
+
+
+def at_the_money(market: Market, bumps: Bumps) -> Path:
+    """Each row's instantaneous vols at the forward, which moves along a smile that does not follow its spot."""
+    curve = market.vols.at_the_money
+    if market.vols.kind != "smile" or bumps.spots is None:
+        return curve.shifted_path(bumps.vols)
+    smiles = cast("Smiles", market.vols)
+    if (moved := slides(market, bumps, len(bumps.spots), smiles.tenors)) is None:
+        return curve.shifted_path(bumps.vols)
+    return curve.shifted_path(bumps.vols, smiles.slid_at_the_money(moved))
 
 
 def slides(market: Market, bumps: Bumps, rows: int, tenors: Array) -> Array | None:

@@ -120,11 +120,11 @@ class VolCurve(Curve):
 
     __slots__ = ()
 
-    def shifted_path(self, shift: Array | None) -> Path:
-        """The instantaneous vols once `shift` (rows, columns) is added to every quote."""
+    def shifted_path(self, shift: Array | None, quotes: Array | None = None) -> Path:
+        """The instantaneous vols once `shift` (rows, columns) is added to every quote, or to each row's `quotes`."""
         if shift is None:
-            return self.path
-        quotes = self.quotes + shift[:, None]
+            return self.path if quotes is None else self.path_of(quotes)
+        quotes = (self.quotes if quotes is None else quotes) + shift[:, None]
         path = self.path_of(quotes)
         if self.instantaneous or quotes.min() >= 0:
             return path

@@ -1,16 +1,19 @@
 """What is priced: a batch of trades on one market, which may be bumped row by row."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.market.bumps import Bumps
+from xlmdn.market.bumps import Bumps, at_the_money, slides
 from xlmdn.market.market import Market
-from xlmdn.market.signature import cross_area
-from xlmdn.market.vols import LocalVol
+from xlmdn.market.signature import Path, cross_area, product_area
 from xlmdn.pricing.underlyings.base import Underlying
 from xlmdn.pricing.underlyings.sum import SUM
+
+if TYPE_CHECKING:
+    from xlmdn.market.smile import Smiles
 
 
 @dataclass(slots=True)
@@ -64,7 +67,15 @@ class Scenarios:
 
     def _depends_on_path(self) -> bool:
         has_dates = self.underlying.schedule(self.maturity[:1]) is not None
-        return has_dates or isinstance(self.market.vols, LocalVol) or not self.market.carry.is_plain
+        return has_dates or self.follows_paths or not self.market.carry.is_plain
+
+    @property
+    def follows_paths(self) -> bool:
+        """Whether the law of the holdings is known only from paths: under local vol, and for averages on smiles."""
+        if (kind := self.market.vols.kind) != "smile":
+            return kind == "local"
+        schedule = self.underlying.schedule(self.maturity[:1])
+        return schedule is not None and schedule.times.shape[1] > 1
 
     @property
     def spots(self) -> Array:
@@ -86,12 +97,26 @@ class Scenarios:
         return self.market.carry.log_growth(self.market.rate, self.spots, self.maturity, self.bumps.rate)
 
     def log_growth(self) -> Array:
-        """log(forward / spot) to maturity, with any quanto adjustment: (rows, 1 or n)."""
+        """log(forward / spot) to maturity, with any quanto adjustment: (rows, 1 or n).
+
+        Along paths that adjustment is only an estimate, from the vols at the money.
+        """
         growth = self.own_log_growth()
         if (quanto := self.market.carry.quanto) is None:
             return growth
-        vols = self.market.vols.at_the_money.shifted_path(self.bumps.vols)
-        return growth + quanto.log_adjustment(vols, self.maturity)
+        if self.market.vols.kind == "smile" and not self.follows_paths:
+            from xlmdn.market.smile.quanto import log_means  # late, as the smile fitter is slow to load
+
+            return growth + log_means(self._own_quantiles, self._score_shifts())
+        return growth + quanto.log_adjustment(self._vols(), self.maturity)
+
+    def quantiles(self, fineness: int = 1) -> Array:
+        """On smiles, log(price / forward) at maturity, at `finer_scores(fineness)`: (rows, n, scores)."""
+        if self.market.carry.quanto is None:
+            return self._own_quantiles(fineness)
+        from xlmdn.market.smile.quanto import shifted
+
+        return shifted(self._own_quantiles, self._score_shifts(), fineness)
 
     def forwards(self) -> Array:
         """The forward value of each holding at maturity: (rows, n)."""
@@ -99,4 +124,18 @@ class Scenarios:
 
     def covariance(self) -> Array:
         """ρᵢⱼ ∫σᵢσⱼ dt to maturity of the at-the-money vols, from the signatures of (t, σᵢ, σⱼ): (rows, n, n)."""
-        return cross_area(self.market.vols.at_the_money.shifted_path(self.bumps.vols), self.maturity) * self.correlation
+        return cross_area(self._vols(), self.maturity) * self.correlation
+
+    def _vols(self) -> Path:
+        return at_the_money(self.market, self.bumps)
+
+    def _own_quantiles(self, fineness: int) -> Array:
+        smiles = cast("Smiles", self.market.vols)
+        moved = slides(self.market, self.bumps, len(self), smiles.tenors)
+        return smiles.quantiles(self.maturity, self.bumps.vols, moved, fineness)
+
+    def _score_shifts(self) -> Array:
+        """What a quanto's drift of −ρ·σ_FX adds to each normal score at maturity: (rows, n)."""
+        quanto, vols = self.market.carry.quanto, self._vols()
+        assert quanto is not None
+        return quanto.log_adjustment(vols, self.maturity) / np.sqrt(product_area(vols, vols, self.maturity) + 1e-300)

@@ -86,6 +86,18 @@ class Smiles:
         curve = _at_the_money(tuple(self.surfaces))
         return curve.later(self._elapsed) if self._elapsed else curve
 
+    def slid_at_the_money(self, slides: Array) -> Array:
+        """The quotes of `at_the_money` (rows, its tenors, assets), after `slides` as in `quantiles`."""
+        found = np.empty((len(slides), *self.at_the_money.quotes.shape))
+        for asset, surface in enumerate(self._surfaces):
+            places = self.tenors.searchsorted(surface.tenors)
+            distinct, rows = np.unique(slides[:, places, asset % slides.shape[2]], axis=0, return_inverse=True)
+            vols = np.full((len(self.tenors), len(distinct)), np.nan)
+            vols[places] = [fitted.vols(moved) for fitted, moved in zip(surface.slices, distinct.T, strict=True)]
+            curve = VolCurve(self.tenors, vols, gaps=len(places) < len(vols))
+            found[..., asset] = (curve.later(self._elapsed) if self._elapsed else curve).quotes.T[rows.ravel()]
+        return found
+
     @cached_property
     def tenors(self) -> Array:
         """Those at which any asset is fitted, rising."""
@@ -125,6 +137,11 @@ class Smiles:
         """A labelled row for each asset: its fit error, and any arbitrage that was smoothed."""
         pairs = zip(self._names, self.surfaces, strict=True)
         return [(f"Smile fit, {name}", surface.summary) for name, surface in pairs]
+
+    def held(self, maturity: float) -> list[tuple[str, str]]:
+        """A labelled row for each asset whose smile is held beyond its last tenor, to reach this maturity."""
+        notes = (surface.held_note(maturity) for surface in self._surfaces)
+        return [(f"Smile held, {name}", note) for name, note in zip(self._names, notes, strict=True) if note]
 
     def _fill(
         self, maturity: Array, vol_shift: Array | None, slides: Array | None, fineness: int, result: Array

@@ -17,6 +17,7 @@ from xlmdn.market.smile.tenors import fit_tenors
 _CHEBYSHEV_NODES = chebyshev.chebpts2(10)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_CHEBYSHEV_NODES, len(_CHEBYSHEV_NODES) - 1))
 _PROBABILITIES = normal_density(SCORES) * (SCORES[1] - SCORES[0])
+_SAME_DAY, _NOTICEABLE = 0.5 / 365, 0.001  # in years, and in vol
 _POINTS_AT_ONCE = 2**18  # rows × scores, which bounds memory
 
 
@@ -61,6 +62,19 @@ class Surface:
                 quoted[rows] += time * self._through_far_quotes(smile, strikes, vols) ** 2
         is_worthless = log_strikes**2 > (WORTHLESS - 0.5) ** 2 * quoted
         return np.sqrt(np.maximum(np.where(is_worthless, quoted, fitted), 0.0) / maturity[:, None])
+
+    def held_note(self, maturity: float) -> str:
+        """How the smile at a maturity beyond the last tenor comes about. Empty for an earlier maturity."""
+        last, quotes = self.slices[-1], self._quotes[-1]
+        if maturity <= last.tenor + _SAME_DAY:
+            return ""
+        strikes = quotes.log_strikes[quotes.presence > 0]
+        change = np.abs(self.vols(np.array([maturity]), strikes[None]) - last.vols(strikes)).max(initial=0.0)
+        flattened = f", and flattened by up to {100 * change:.2g} vol points to avoid arbitrage"
+        return (
+            f"the smile at the last tenor, {last.tenor:.4g}Y, is held to {maturity:.4g}Y"
+            f"{flattened if change > _NOTICEABLE else ''}. The price rests on that: quote a tenor at or beyond maturity"
+        )
 
     def interpolate(self, maturity: Array, result: Array) -> None:
         """Fill `result` with the unshifted quantiles at many rising maturities, by polynomials in √maturity."""

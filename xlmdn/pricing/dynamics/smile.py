@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.market.bumps import slides
 from xlmdn.market.smile import SCORES, Smiles, finer_scores, needs_finer_scores
 from xlmdn.pricing.dynamics.base import Response
 from xlmdn.pricing.holdings import LEAST_VARIANCE, Holdings
@@ -34,23 +33,17 @@ def quantiles(holdings: Holdings, fineness: int = 1) -> Array:
     """Each holding's log(level / forward) at SCORES, or finer ones: (rows, k, scores)."""
     scenarios, (rows, nodes) = holdings.scenarios, holdings.times.shape
     if scenarios.underlying.schedule(scenarios.maturity) is None:
-        return _at_maturity(scenarios, fineness)
+        return scenarios.quantiles(fineness)
     # A blend of dates has the smile of its own date, and a little less variance.
     dated = scenarios.at(holdings.times)
     variances = dated.covariance().diagonal(0, 1, 2).reshape(rows, nodes, -1).mT.reshape(rows, -1)
-    found = _at_maturity(dated, fineness)
+    found = dated.quantiles(fineness)
     found = found.reshape(rows, nodes, *found.shape[1:]).swapaxes(1, 2).reshape(rows, -1, found.shape[2])
     return found * np.sqrt(np.abs(holdings.covariance.diagonal(0, 1, 2)) / (variances + LEAST_VARIANCE))[..., None]
 
 
 def marginals(holdings: Holdings) -> tuple[Array, Array]:
     return quantiles(holdings), holdings.correlation()
-
-
-def _at_maturity(scenarios: Scenarios, fineness: int) -> Array:
-    smiles, bumps = _smiles(scenarios), scenarios.bumps
-    moved = slides(scenarios.market, bumps, len(scenarios), smiles.tenors)
-    return smiles.quantiles(scenarios.maturity, bumps.vols, moved, fineness)
 
 
 @cache

@@ -1,6 +1,5 @@
 """Sensitivities to the market: by bumps through the network, or by the chain rule from the second engine's pass."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import run as simulation
 
 _VOL_BUMP = _RATE_BUMP = 0.002
+_RESHAPING_BUMP = 0.05  # of the calmest holding's deviation, for a spot whose move changes its law
 _EIGENVALUE_BUMP = 0.004  # how far a correlation bump may move an eigenvalue
 # Spots, and at most the rate, move the basket by this share of its deviation. That is far above float32 noise, and
 # five-point stencils leave little bias even at the sharp edge that a calm asset gives to a wild one's law.
@@ -178,11 +178,16 @@ def _give_up(settings: engine.Settings) -> _Derivatives | None:
 def _by_simulation(base: Scenarios, seed: int, payoff: Payoff) -> _Derivatives:
     """The engine says how the price moves with the holdings' law, and small bumps say how that law moves."""
     count, later = base.weights.shape[1], base.later(DAY)
-    # Every vol up and down, the rate up and down, and every spot up: that reshapes a law only beside cash dividends.
-    steps = np.eye(5)[: 4 if base.market.carry.cash is None else 5] * _VOL_BUMP
-    spots, vols = base.spots * (1 + steps[:, 4:]), (steps[:, :1] - steps[:, 1:2]).repeat(count, axis=1)
-    moves = _bumped(base, Bumps(None, spots, vols, steps[:, 2] - steps[:, 3]))
     today = simulation.fine_holdings(base)
+    # Every vol up and down, the rate up and down and, if that does more than scale the holdings, every spot.
+    market, nodes = base.market, today.times.shape[1]
+    is_reshaped = market.vols.kind != "term" and (market.sticky_strikes or market.carry.cash is not None)
+    steps = np.kron(np.eye(3), [[1.0], [-1.0]])[: 6 if is_reshaped else 4]
+    deviations = np.sqrt(np.abs(today.covariance[0].diagonal()))[nodes - 1 :: nodes]
+    spot = (_RESHAPING_BUMP * deviations.min(where=deviations > 1e-4, initial=1.0)).clip(max=0.01)
+    spots = base.spots * (1 + spot * steps[:, 2:]) if is_reshaped else None
+    vols = _VOL_BUMP * steps[:, :1].repeat(count, axis=1)
+    moves = _bumped(base, Bumps(None, spots, vols, _RATE_BUMP * steps[:, 1]))
     found = simulation.sensitivities(today, simulation.fine_holdings(later), moves, payoff, seed)
     reshaped = found.reshaped.reshape(len(steps), count, -1).sum(axis=2)
 
@@ -203,18 +208,22 @@ def _by_simulation(base: Scenarios, seed: int, payoff: Payoff) -> _Derivatives:
     # The matrix is linear in the correlations, so any step will do, valid or not.
     by_correlation = linear(Bumps(base.market.correlation + _crosses(POINT * np.vstack((each, 0 * each[0])))))
     by_rate = linear(Bumps(rate=_RATE_BUMP * signs)) @ signs + reshaped[2].sum() - reshaped[3].sum()
-    # A forward is linear in its spot, and steeper than in proportion where dividends are fixed amounts.
-    gearing = np.nan_to_num(
-        simulation.fine_holdings(replace(base, bumps=Bumps(spots=2 * base.spots[None]))).forwards / today.forwards - 1
-    )
-    gearing = np.kron(np.vstack((each, np.ones(count))), np.ones(today.times.shape[1])) * gearing
-    slide = reshaped[4:].sum(axis=0) / _VOL_BUMP
+    # A forward is steeper than in proportion to its spot where dividends are fixed amounts.
+    groups = np.vstack((each, np.ones(count)))
+    up, down = simulation.fine_holdings(_bumped(base, Bumps(spots=base.spots * (1 + spot * signs[:, None])))).forwards
+    gearing = np.kron(groups, np.ones(nodes)) * np.nan_to_num((up - down) / (2 * spot * today.forwards))
+    by_spot, by_spot_twice = gearing @ found.deltas, np.vecdot(gearing @ found.gammas, gearing)
+    if is_reshaped:  # the vols at the money move too, and with them the copula and a quanto's forward
+        moved = linear(Bumps(spots=base.spots * (1 + spot * np.vstack((groups, -groups, 0 * each[0])))))
+        own = (np.nan_to_num(np.array((up, down)) / today.forwards) * found.reshaped[4:]).reshape(2, count, nodes)
+        changes = (moved[:-1] - moved[-1]).reshape(2, -1) + own.sum(axis=2) @ groups.T
+        by_spot, by_spot_twice = signs @ changes / (2 * spot), by_spot_twice + changes.sum(axis=0) / spot**2
     discount, has_risk = base.discount().item(), not is_certain(base)
     # On its last day a payoff decays to its kinks and jumps, which the engine's pass rounds.
     tomorrow = simulation.mean_payoff(later, seed, payoff) if is_certain(later) else found.value + found.decay
     return _Derivatives(
-        discount * (gearing @ found.deltas + np.append(slide, slide.sum())),
-        discount * has_risk * np.vecdot(gearing @ found.gammas, gearing),
+        discount * (groups @ (signs @ changes) / (2 * spot)),
+        discount * has_risk * (np.vecdot(gearing @ found.gammas, gearing) + groups @ changes.sum(axis=0) / spot**2),
         discount * (vol_up - vol_down + reshaped[0] - reshaped[1]) / (2 * _VOL_BUMP),
         discount * has_risk * (by_correlation[:-1] - by_correlation[-1]) / POINT,
         discount * (by_rate / (2 * _RATE_BUMP) - base.maturity.item() * found.value),

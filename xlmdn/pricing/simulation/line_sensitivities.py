@@ -14,7 +14,9 @@ _JUMP_GAP = 0.01  # of the standard deviation, either side of a jump
 _FEW_KNOTS, _DECAY_RULE = 4, Rule(2**10)
 
 
-def along_lines(factors: Factors, later: Factors, moved: Array, payoff: Payoff, seed: int) -> Sensitivities:
+def along_lines(
+    factors: Factors, later: Factors, moved: Array, stretch: Array | None, payoff: Payoff, seed: int
+) -> Sensitivities:
     """For a sum. `later` is tomorrow's law, and `moved` (moves, k, scores) has any quantiles after each move.
 
     The matrix of lognormals is the covariance of the logs, and that of smiles the correlation of the scores.
@@ -31,6 +33,8 @@ def along_lines(factors: Factors, later: Factors, moved: Array, payoff: Payoff, 
         sizes, done = quantities[done : done + found.strikes.size], done + found.strikes.size
         below = below + lines.below(found, sizes)
         (values, slopes), densities = lines.holdings_at(found), lines.weighted(found, sizes) * lines.densities(found)
+        if stretch is not None:
+            values = values * lines.read(stretch, found)
         gammas += (values * densities) @ values.T
         couplings += 0.5 * (slopes * densities) @ slopes.T
     held, reshaped = lines.held_below(below, moved) if done else (0.0, np.zeros(moved.shape[:2]))

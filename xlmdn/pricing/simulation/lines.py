@@ -61,6 +61,10 @@ class Lines(ABC):
     def holdings_at(self, found: Crossings) -> tuple[Array, Array]:
         """Of a lone row: each holding at each crossing, and its slope in its own normal, both (k, crossings)."""
 
+    def read(self, tables: Array, found: Crossings) -> Array:
+        """Of a lone row on smiles: `tables` (k, fine scores) at each holding's score at each crossing."""
+        raise NotImplementedError
+
     @abstractmethod
     def below(self, found: Crossings, quantities: Array) -> Array:
         """Of a lone row: what `held_below` needs of `quantities` (m,) of puts at the strikes. Results add up."""

@@ -126,14 +126,17 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
 
 
 def sensitivities(today: Holdings, tomorrow: Holdings, moves: Scenarios, payoff: Payoff, seed: int) -> Sensitivities:
-    """Of one row, from `fine_holdings`. In each row of `moves`, one kind of input moves for every asset at once."""
+    """Of one row, from `fine_holdings`. In each row of `moves`, one kind of input moves for every asset at once.
+
+    If spots move, they go up and down in the last two.
+    """
     payoff = payoff._replace(knots=payoff.knots - today.fixed)
     if (laws := _nearby_factors(today, tomorrow, moves)) is not None:
-        compute = partial(along_lines, *laws, payoff, seed)
-        return remembered(compute, "greeks", *laws[0], *laws[1], laws[2], *payoff, seed)
+        compute = partial(along_lines, *laws, stretch := _stretch(moves), payoff, seed)
+        return remembered(compute, "greeks", *laws[0], *laws[1], laws[2], stretch, *payoff, seed)
     moved, dynamics = fine_holdings(moves), dynamics_of(moves)
     if field := Field.of(today, moved, tomorrow):
-        compute = partial(along_leaders, field, tomorrow, payoff, seed)
+        compute = partial(along_leaders, field, tomorrow, _stretch(moves), payoff, seed)
         return remembered(compute, "leader greeks", *field.key, tomorrow.forwards, tomorrow.covariance, *payoff, seed)
     draws = Draws(today, seed)
     others = (tomorrow, *(moved.rows(slice(row, row + 1)) for row in range(len(moves))))
@@ -147,6 +150,17 @@ def joining_matrix(holdings: Holdings) -> Array:
     """What `Sensitivities.couplings` refers to: (rows, k, k)."""
     scenarios = holdings.scenarios
     return holdings.covariance if is_lognormal_sum(scenarios) else dynamics_of(scenarios).correlation(holdings)
+
+
+def _stretch(moves: Scenarios) -> Array | None:
+    """d log(holding) / d log(forward) at FINE_SCORES, where a smile does not simply follow its spot: (k, scores)."""
+    if moves.bumps.spots is None or moves.market.vols.kind != "smile":
+        return None
+    from xlmdn.pricing.dynamics.smile import REFINED, level_table, quantiles
+
+    moved = fine_holdings(moves.rows(slice(-2, None)))
+    up, down = np.log(level_table(quantiles(moved, REFINED)))
+    return 1 + np.nan_to_num((up - down) / np.log(moved.forwards[0] / moved.forwards[1])[:, None], posinf=0, neginf=0)
 
 
 def _may_have_lines(scenarios: Scenarios) -> bool:

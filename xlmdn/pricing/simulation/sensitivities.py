@@ -17,6 +17,8 @@ class Sensitivities(NamedTuple):
     value: float
     decay: float  # its change by tomorrow
     deltas: Array  # (k,): Fᵢ ∂V/∂Fᵢ
-    gammas: Array  # (k, k): Fᵢ Fⱼ ∂²V/∂Fᵢ∂Fⱼ
+    # (k, k): Fᵢ Fⱼ ∂²V/∂Fᵢ∂Fⱼ. Where a spot's move reshapes its law, each holding counts by its `stretch`, which is
+    # d log(holding) / d log(forward) at its own score.
+    gammas: Array
     couplings: Array  # (k, k): ∂V/∂ of each entry of the matrix that joins the holdings
     reshaped: Array  # (moves, k): what each move adds through a holding's own law, beyond its forward and that matrix

@@ -66,8 +66,10 @@ class SmileLines(Lines):
         return (first + part * (2 * second + 3 * part * third)) / self._step
 
     def holdings_at(self, found: Crossings) -> tuple[Array, Array]:
-        scores = self._across[0].take(found.line, axis=1) + self._loadings[0] * found.score
-        return smile_tables.values_and_slopes(self._tables[0], scores)
+        return smile_tables.values_and_slopes(self._tables[0], self._scores_at(found))
+
+    def read(self, tables: Array, found: Crossings) -> Array:
+        return smile_tables.values_and_slopes(tables, self._scores_at(found))[0]
 
     def below(self, found: Crossings, quantities: Array) -> Array:
         """Weights (p, nodes) that integrate any smooth function over where the lines are below the strikes."""
@@ -84,6 +86,9 @@ class SmileLines(Lines):
         probabilities, tables = self.probabilities() if self.weights.ndim > 2 else None, self._tables[0]
         weights = self._blend(0).table_weights(below, probabilities)
         return np.vecdot(weights, tables), np.vecdot(weights, self._factors.forwards.T * level_table(moved) - tables)
+
+    def _scores_at(self, found: Crossings) -> Array:
+        return self._across[0].take(found.line, axis=1) + self._loadings[0] * found.score
 
     def _blend(self, row: int) -> Blend:
         return Blend(self._tables[row], self._across[row], self._widths[row], self._loadings[row], self.scores)

@@ -7,7 +7,7 @@ import numpy as np
 from xlmdn.arrays import Array, any_outside
 from xlmdn.market.smile import SCORES, needs_finer_scores
 from xlmdn.pricing.dynamics.smile import quantiles
-from xlmdn.pricing.holdings import Holdings
+from xlmdn.pricing.holdings import LEAST_VARIANCE, Holdings
 from xlmdn.pricing.network.features import smile
 from xlmdn.pricing.network.features.base import ASSET_COUNT, TOTAL_VOL, Features, common_extent, in_parts, where_held
 from xlmdn.pricing.network.features.extreme_law import Curves, Lines, estimate
@@ -47,6 +47,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
         widest = np.fmax.reduce(deviations, axis=1)
         lognormal = (widest < 2 * _LEAST_DEVIATION) | ((counts == 1) & (table is None))
         exact = sign * (sign * log_shares).min(axis=1) - 0.5 * widest**2
+        widest = np.where(widest < 2 * _LEAST_DEVIATION, LEAST_VARIANCE**0.5, widest)  # or it would straddle a jump
         log_centre, deviation = np.where(lognormal, exact, log_centre), np.where(lognormal, widest, deviation)
     centre = np.exp(log_centre)
 

@@ -48,7 +48,7 @@ class _Legs(NamedTuple):
         return np.vdot(leads, self.amounts).item() / np.vdot(leads, self.masses).item()
 
 
-def along_leaders(field: Field, tomorrow: Holdings, payoff: Payoff, seed: int) -> Sensitivities:
+def along_leaders(field: Field, tomorrow: Holdings, stretch: Array | None, payoff: Payoff, seed: int) -> Sensitivities:
     """`field.moved` has the growths after each move, and last tomorrow's. The matrix is the scores' correlation."""
     race, split, moved = field.race, field.split, field.moved
     course, points = Course(race, usual_nodes(field)), field.grid or split.sobol(seed, 0, _FIRST)
@@ -65,9 +65,11 @@ def along_leaders(field: Field, tomorrow: Holdings, payoff: Payoff, seed: int) -
 
     ties = race.side * legs.deltas[:, None] * sites.pairs(found) * bell(sites.given) / race.distances
     ties *= 1 - np.eye(len(ties))[..., None]
-    couplings, gammas = 0.5 * np.vecdot(ties, slopes[:, None]), np.vecdot(ties, 1 / slopes)
-    gammas = 0.5 * (gammas + gammas.T)
-    gammas += np.diag(_bends(course, found, payoff) - gammas.sum(axis=1))
+    couplings, ties = 0.5 * np.vecdot(ties, slopes[:, None]), ties / slopes
+    stretch = np.ones_like(race.growth) if stretch is None else stretch
+    ties, stretches = 0.5 * (ties + ties.swapaxes(0, 1)), race.read(stretch, sites.scores)
+    gammas = np.vecdot(ties * stretches, stretches[:, None])
+    gammas += np.diag(_bends(course, found, stretch, payoff) - np.vecdot(ties.sum(axis=1), stretches**2))
 
     # The two days err alike, so the first points will do.
     later = Course(Race(tomorrow.forwards[0], moved[-1], race.correlation, race.side), course.nodes)
@@ -87,10 +89,11 @@ def _refined(split: Split, thresholds: Array, totals: Array, pulls: Array, seed:
     return totals
 
 
-def _bends(course: Course, found: Array, payoff: Payoff) -> Array:
+def _bends(course: Course, found: Array, stretch: Array, payoff: Payoff) -> Array:
     """Each row's total of the gammas (k,). Scaling all holdings leaves the leader as it is, so only knots count."""
     race = course.race
     widths = np.diff(course.edges)[course.cells(race.logs(payoff.knots))]
     strikes, quantities = payoff.as_puts(0.5 * widths * np.abs(payoff.knots) + 1e-300)
     sites = course.sites(race.logs(strikes))
-    return (sites.leads(found) * race.densities(sites.scores)) @ (quantities * strikes)
+    densities = sites.leads(found) * race.densities(sites.scores)
+    return (densities * race.read(stretch, sites.scores) ** 2) @ (quantities * strikes)
