@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from xlmdn.arrays import Array
 from xlmdn.cells import Options, read_options
 from xlmdn.cells.tables.table import as_rows
-from xlmdn.errors import InputError
+from xlmdn.errors import CellError, InputError
 from xlmdn.formulas import distribution, explain, prices, risk
 from xlmdn.formulas.broadcast import MOST_CELLS
 from xlmdn.formulas.inputs import Inputs, read_inputs
@@ -128,7 +128,10 @@ class Basket:
     @np.errstate(all="ignore")
     def greeks(self, strike: float | Table, maturity: ArrayLike, type: Kind = None) -> dict[str, dict[str, float]]:
         """MDN_GREEKS by column and row, as in `["Delta"]["Basket"]`, for one strike or a payoff table."""
-        header, *rows = risk.greeks(self._of_type(type), *as_cells({"payoff": strike, "maturity": maturity}))
+        table = risk.greeks(self._of_type(type), *as_cells({"payoff": strike, "maturity": maturity}))
+        if isinstance(table, PartlyRefused):  # a gamma that does not exist
+            table = [[np.nan if isinstance(cell, CellError) else cell for cell in row] for row in table.rows]
+        header, *rows = table
         if rows[-1][0] in self._inputs.market.names:
             rows[-1][0] += " (all)"
         return {greek: {row[0]: row[at] for row in rows if row[at] != ""} for at, greek in enumerate(header) if at}

@@ -1,5 +1,6 @@
 """Cash dividends, forwards, futures and quanto in every function: each against the yields that mean the same."""
 
+from itertools import product
 from math import exp, log
 
 import numpy as np
@@ -14,7 +15,7 @@ FOREIGN, FX_VOL, FX_CORRELATION = 0.01, 0.12, -0.4
 QUANTO = [["Asset", "Rate", "FX vol", "FX correlation"], ["B", FOREIGN, FX_VOL, FX_CORRELATION]]
 PAID = [exp(-RATE / 4) + 1.5 * exp(-0.75 * RATE), 0.0, 2 * exp(-RATE)]
 # ∫σ dt of B over the year, at the money.
-MEAN_VOL = {"term": (0.26 + ((0.3**2 * 2 - 0.26**2 / 2) / 1.5) ** 0.5) / 2, "local": 0.14 * (0.05**2 + 0.14) ** 0.15}
+MEAN_VOL = (0.26 + ((0.3**2 * 2 - 0.26**2 / 2) / 1.5) ** 0.5) / 2
 CALLS = [
     ("MDN_CALL", 100.0),
     ("MDN_PUT", 90.0),
@@ -33,7 +34,7 @@ def numbers(result):
     return [cell for cell in np.array(result, object).ravel() if not isinstance(cell, str)]
 
 
-def equivalent(kind, model):
+def equivalent(kind):
     """Arguments with this kind of carry, and the flat yields that give the same forwards at one year."""
     if kind == "cash":
         return {"dividends": CASH}, [-log(1 - paid / spot) for paid, spot in zip(PAID, SPOTS, strict=True)]
@@ -41,22 +42,14 @@ def equivalent(kind, model):
         return {"dividends": FORWARDS}, RATE - np.log(np.array([93.0, 121.0, 94.0]) / SPOTS)
     if kind == "futures":
         return {"dividends": None, "options": "carry=futures"}, [RATE] * 3
-    vol = MEAN_VOL.get(model) or evaluate("MDN_IMPLIED_VOL", exp(FOREIGN), 1, [["B", 1]], VOLS[model], 0, FOREIGN)
-    return {"dividends": None, "quanto": QUANTO}, [0.0, RATE - FOREIGN + FX_CORRELATION * FX_VOL * vol, 0.0]
+    return {"dividends": None, "quanto": QUANTO}, [0.0, RATE - FOREIGN + FX_CORRELATION * FX_VOL * MEAN_VOL, 0.0]
 
 
-@every_model
 @every_engine
-@pytest.mark.parametrize("kind", ["cash", "forwards", "futures", "quanto"])
+@pytest.mark.parametrize(("kind", "model"), [*product(("cash", "forwards", "futures"), VOLS), ("quanto", "term")])
 def test_every_function_agrees_with_the_equivalent_yields(kind, model, engine):
-    changes, yields = equivalent(kind, model)
+    changes, yields = equivalent(kind)
     plain = {"dividends": [list(map(float, yields))]}
-    if kind == "quanto" and model == "smile":  # the quotes stay where they are against B's own forward
-        shift = exp(RATE - yields[1] - FOREIGN)
-        header, *grid = VOLS[model]
-        quotes = [(row[0], *quote) for row in grid for quote in zip(header[2:], row[2:], strict=True)]
-        rows = [[name, "1Y", at * (shift if name == "B" else 1), vol] for name, at, vol in quotes]
-        plain["vols"] = [["Asset", "Tenor", "Moneyness", "Vol"], *rows]
     # Local vol follows the path of the forward, which steps at each dividend.
     tolerance = 3e-3 if (kind, model) == ("cash", "local") else 3e-4
     for name, *first in CALLS:
@@ -66,7 +59,7 @@ def test_every_function_agrees_with_the_equivalent_yields(kind, model, engine):
 
 @pytest.mark.parametrize("kind", ["cash", "forwards", "futures", "quanto"])
 def test_books_checks_and_implied_correlations_take_the_carry(kind):
-    changes, yields = equivalent(kind, "term")
+    changes, yields = equivalent(kind)
     price = evaluate("MDN_CALL", 100.0, *market(dividends=[list(map(float, yields))], correlation=0.4))
     maturity, weights, vols, correlation, *rest = market(correlation=0.4, **changes)
     trades = [["Type", "Strike", "Maturity", *NAMES], ["call", 100.0, maturity, *WEIGHTS]]

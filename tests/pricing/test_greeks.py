@@ -105,11 +105,11 @@ def test_an_asset_with_no_weight_has_no_greeks():
     assert found["Delta"][0] > 0
 
 
-@pytest.mark.parametrize(("maturity", "vol"), [(0, 0.2), (1, 0)])
-def test_a_certain_basket_has_no_gamma_even_at_the_strike(maturity, vol):
-    found = greeks(1, maturity, [[0.5, 0.5]], vol, 0.4, 0)
+@pytest.mark.parametrize(("strike", "maturity", "vol", "delta"), [(1, 0, 0.2, 0.5), (0.99, 1, 0, 1)])
+def test_a_certain_basket_has_no_gamma(strike, maturity, vol, delta):
+    found = greeks(strike, maturity, [[0.5, 0.5]], vol, 0.4, 0)
     assert list(found["Gamma"]) == [0, 0, 0]
-    assert found["Delta"][-1] == pytest.approx(0.5, abs=1e-3)
+    assert found["Delta"][-1] == pytest.approx(delta, abs=1e-3)
 
 
 @pytest.mark.parametrize("correlation", [0.9, 0.999])

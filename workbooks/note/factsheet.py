@@ -84,7 +84,8 @@ def _in_words(workings: Workings) -> str:
         below + "1% for each 1% of the fall.",
         below + "1% for each 1% of the fall beyond that.",
         below + "{LossSlope/100%} for each 1% of the fall beyond that.",
-        below + "the whole of the fall from 100%. At or above that barrier, capital is repaid in full.",
+        below.replace("below", "at or below")
+        + "the whole of the fall from 100%. Above that barrier, capital is repaid in full.",
         " Capital is repaid in full if the underlying falls.",
     ]
     several = [f"{kind} of {{AssetCount}} assets" for kind in ("a basket", "the worst performer", "the best performer")]
@@ -105,7 +106,7 @@ def _in_words(workings: Workings) -> str:
         _if(f"AND({has_coupons},CouponBarrier*1=0)", ", whatever the assets do."),
         _if(
             f"AND({has_coupons},CouponBarrier*1>0)",
-            ", each only if the underlying is at or above {CouponBarrier%} on its date.",
+            ", each only if the underlying is above {CouponBarrier%} on its date.",
         ),
     ]
     workings.values("Count", AssetCount='SUMPRODUCT(1*(Assets<>""))')

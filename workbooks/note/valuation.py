@@ -1,7 +1,7 @@
 """A note's workings: what it redeems, its coupons, its value, its fair terms and its Greeks.
 
 With X the underlying's final level, the note redeems max(floor, min(cap, 1 + rise) - loss), where
-rise = Gearing × max(X - RiseFrom, 0), and below LossBelow, loss = LossAtOnce + LossSlope × (LossBelow - X).
+rise = Gearing × max(X - RiseFrom, 0), and up to LossBelow, loss = LossAtOnce + LossSlope × (LossBelow - X).
 """
 
 from workbooks.blocks import SLOTS, unless_blank
@@ -42,7 +42,7 @@ def draw(workings: Workings) -> None:
 
 def redemption(level: str) -> str:
     """A formula for what the note redeems at this final level, as a share of the notional."""
-    return f"MAX(RedemptionFloor*1,1+{_capped(_rise(level))}-{_loss(level, f'{level}<LossBelow')})"
+    return f"MAX(RedemptionFloor*1,1+{_capped(_rise(level))}-{_loss(level, f'{level}<=LossBelow')})"
 
 
 def _rise(level: str) -> str:

@@ -11,10 +11,12 @@ from xlmdn.formulas.broadcast import Values, broadcast
 from xlmdn.formulas.inputs import Inputs
 from xlmdn.formulas.results import Result, Rows, finite, to_cells
 from xlmdn.pricing.engine import Settings, law_of, measure
+from xlmdn.pricing.laws.bounded import Bounded
 from xlmdn.pricing.laws.fitting import fitted_mixture
 from xlmdn.pricing.laws.mixture import Mixture
-from xlmdn.pricing.measures.moments import forwards, is_certain, is_fixed
+from xlmdn.pricing.measures.moments import forwards, is_certain, is_fixed, point_mass
 from xlmdn.pricing.measures.moments import moments as basket_moments
+from xlmdn.pricing.measures.price_error import Refusals
 from xlmdn.pricing.payoff import just_above
 from xlmdn.pricing.scenarios import Scenarios
 
@@ -22,6 +24,7 @@ _MOMENTS = ("Forward", "Standard deviation", "Skewness", "Excess kurtosis")
 _CHART_PROBABILITIES = ndtr(np.linspace(-3.72, 3.72, 201))  # leaves out 0.01% at each end
 _STEPS_BETWEEN_QUARTILES = 15  # the fewest that draw a peak smoothly
 _LARGEST_LOG_RETURN = 500.0  # far past any probability, and short of overflow
+_ON_CASH = "level: {:.8g} is where the cash ends, which has a probability of its own and no density. Use MDN_CDF."
 
 
 def density(inputs: Inputs, level: Any, maturity: Any) -> Result:
@@ -73,11 +76,16 @@ def sample(inputs: Inputs, count: Any, maturity: Any) -> Result:
 def _densities(inputs: Inputs, scenarios: Scenarios, points: Array) -> Values:
     levels = _to_levels(inputs, points)
     found = measure(scenarios, inputs.settings, "density", levels)
+    refusals: Refusals = dict(found.refusals)
     for row in np.argsort(scenarios.maturity).tolist():
-        if not is_certain(scenario := scenarios.rows(slice(row, row + 1))):
-            break  # nor is it at any later maturity
-        found.refusals.setdefault(row, _no_density(scenario))
-    return found.values * levels if inputs.options.space == "log" else found.values, found.refusals
+        if (mass := point_mass(scenario := scenarios.rows(slice(row, row + 1)), Settings())) is None:
+            break  # nor is there any at a later maturity
+        if is_certain(scenario):
+            refusals.setdefault(row, _no_density(scenario))
+        elif row not in refusals:
+            on_cash = np.flatnonzero(np.isclose(levels[row], mass.level, rtol=1e-12, atol=0.0)).tolist()
+            refusals |= {(row, column): _ON_CASH.format(mass.level) for column in on_cash}
+    return found.values * levels if inputs.options.space == "log" else found.values, refusals
 
 
 def _probabilities(inputs: Inputs, scenarios: Scenarios, points: Array) -> Values:
@@ -96,8 +104,17 @@ def _chart(inputs: Inputs, maturity: Any) -> Rows:
     if is_certain(scenario):
         raise InputError(_no_density(scenario))
     law = law_of(scenario, inputs.settings)
-    probabilities = np.array([[_CHART_PROBABILITIES[0], 0.25, 0.75, _CHART_PROBABILITIES[-1]]])
-    lowest, lower, upper, highest = _from_levels(inputs, law.quantile(probabilities))[0]
+    start, share = 0.0, 1.0
+    if isinstance(law, Bounded):  # the chart shows the rest of the probability, beside that of the cash
+        below = law.law.cdf(np.array([[law.cash]])).item()
+        start, share = (below, 1 - below) if law.is_floor else (0.0, below)
+        if share < _CHART_PROBABILITIES[0]:
+            raise InputError(_ON_CASH.format(law.cash))
+
+    def quantiles(probabilities: Array) -> Array:
+        return _from_levels(inputs, law.quantile(start + share * probabilities[None]))[0]
+
+    lowest, lower, upper, highest = quantiles(np.array([_CHART_PROBABILITIES[0], 0.25, 0.75, _CHART_PROBABILITIES[-1]]))
     points = np.linspace(lowest, highest, len(_CHART_PROBABILITIES))
 
     def densities(points: Array) -> Array:
@@ -105,8 +122,8 @@ def _chart(inputs: Inputs, maturity: Any) -> Rows:
         return law.density(levels[None])[0] * (levels if inputs.options.space == "log" else 1.0)
 
     if upper - lower < _STEPS_BETWEEN_QUARTILES * (points[1] - points[0]):
-        points = _from_levels(inputs, law.quantile(_CHART_PROBABILITIES[None]))[0]
-    elif densities(points[:1]) * (upper - lower) > 1:  # a spike, at twice the density between the quartiles
+        points = quantiles(_CHART_PROBABILITIES)
+    elif not start and densities(points[:1]) * (upper - lower) > share:  # a spike: twice the density in the middle
         points = np.linspace(points[1], highest, len(points))
     return finite(np.stack((points, densities(points)), axis=1)).tolist()
 

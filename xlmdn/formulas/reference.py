@@ -92,8 +92,9 @@ ENTRIES = {
 
         - **Delta and gamma** are per unit of the asset's spot. The basket's are per unit of its level, with all spots
           moving in proportion; for a spread whose level is 0, per unit of its gross value.
-          Under smiles they are *sticky moneyness*: the smile moves with the spot, as local vol
-          does. Initial levels, cash dividends and past fixings stay fixed. With no risk left, gamma and cega are 0.
+          Smiles move as `sticky` says: by default, as they do when the spot's cell is changed. Initial levels, cash
+          dividends and past fixings stay fixed. With no risk left, gamma and cega are 0. Where a holding with no vol
+          is to end exactly on a strike, its gamma and the basket's do not exist, and their cells are errors.
         - **Vega, cega and rho** are slopes, per 0.01 of a parallel shift in the vols, the correlations and the zero
           curve. An asset's cega moves all of its correlations. The basket's moves every pair once, so it is half
           their sum. Vega includes the quanto adjustment. Rho moves `rate` alone, and no foreign rate.
@@ -117,14 +118,16 @@ ENTRIES = {
     ),
     "MDN_VERIFY": Entry(
         """The gap is the network's price less the simulated one, over the discounted forward. Outside the network's
-        range the first and last cells are errors and the simulated price still shows. Use `type=put` for a put.""",
+        range the first and last cells are errors and the simulated price still shows. Use `type=put` for a put,
+        or a payoff table in place of the strike. Its standard error is then the scatter over five seeds.""",
         (1, *_MARKET),
         f"0.0983 | 0.0983 | 0.0000 | {ANYTHING}",
     ),
     "MDN_EXPLAIN": Entry(
         """Rows of label and text give, in this order: each range as it was read, with any repair; the model with its
         measured error, and the engine with the reason for it; what the option is written on; each holding's value and
-        share today, forward, vol and quanto adjustment; and every label, column or bad quote that was passed over.
+        share today, forward, vol and quanto adjustment; any smile that is held beyond its last tenor, or flattened;
+        and every label, column or bad quote that was passed over.
         Bad input gives no error here: the first row says what is wrong.""",
         ("1Y", _WEIGHTS, [[20, 30]], 0.4, _RATE),
         f"Refused | {ANYTHING} \n {ANYTHING}",

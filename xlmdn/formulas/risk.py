@@ -7,17 +7,22 @@ import numpy as np
 from xlmdn.cells import is_payoff
 from xlmdn.errors import CellError, InputError
 from xlmdn.formulas.inputs import Inputs
-from xlmdn.formulas.results import Result, Rows, finite, to_cells
-from xlmdn.pricing.engine import measure
+from xlmdn.formulas.results import PartlyRefused, Result, Rows, finite, to_cells
+from xlmdn.pricing.engine import Settings, mean_payoff, measure
 from xlmdn.pricing.measures.greeks import greeks as greeks_of
 from xlmdn.pricing.measures.moments import forwards
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 
 _HEADER = ("Asset", "Delta", "Gamma", "Vega", "Cega", "Theta", "Rho")
+_SEEDS = 5
+_NO_GAMMA = CellError(
+    "strike: a holding with no vol is to end exactly where the payoff bends, so this gamma does not exist. Move the "
+    "strike, or give that holding a vol above 0."
+)
 
 
-def greeks(inputs: Inputs, strike: Any, maturity: Any) -> Rows:
+def greeks(inputs: Inputs, strike: Any, maturity: Any) -> Rows | PartlyRefused:
     # Not `inputs.scenarios`: an asset with a weight of 0 keeps its row.
     scenario = Scenarios(inputs.market, inputs.one(maturity, "maturity"), inputs.weights[None], inputs.underlying)
     if is_payoff(strike):
@@ -25,12 +30,17 @@ def greeks(inputs: Inputs, strike: Any, maturity: Any) -> Rows:
     else:
         payoff = Payoff.option(inputs.kind, inputs.one(strike, "strike").item())
     found = greeks_of(scenario, inputs.settings, payoff)
-    *assets, basket = finite(np.array((found.delta, found.gamma, found.vega, found.cega))).T.tolist()
-    return [
+    is_missing = np.isnan(found.gamma)
+    gamma = np.where(is_missing, 0.0, found.gamma)
+    *assets, basket = finite(np.array((found.delta, gamma, found.vega, found.cega))).T.tolist()
+    rows: Rows = [
         list(_HEADER),
         *([name, *row, "", ""] for name, row in zip(inputs.market.names, assets, strict=True)),
         ["Basket", *basket, *finite(np.array((found.theta, found.rho))).tolist()],
     ]
+    for row in np.flatnonzero(is_missing).tolist():
+        rows[1 + row][_HEADER.index("Gamma")] = _NO_GAMMA
+    return PartlyRefused(rows, [_NO_GAMMA.message]) if is_missing.any() else rows
 
 
 def verify(inputs: Inputs, strike: Any, maturity: Any) -> Result:
@@ -38,17 +48,32 @@ def verify(inputs: Inputs, strike: Any, maturity: Any) -> Result:
 
     Outside the network's range there is no network price, so the first and last cells are errors.
     """
-    scenario, strikes = inputs.scenario(maturity), inputs.one(strike, "strike")[None]
-    network = measure(scenario, inputs.settings._replace(engine="network"), inputs.kind, strikes)
-    if network.refusals and inputs.settings.engine == "network":
-        raise InputError(network.refusals[0])
-    simulated = measure(scenario, inputs.settings._replace(engine="simulation"), inputs.kind, strikes)
-    if simulated.refusals:
-        raise InputError(simulated.refusals[0])
-    prices = np.concatenate((network.values[0], simulated.values[0], simulated.errors[0]))
-    forward = forwards(scenario, inputs.settings._replace(engine="simulation"))
-    row = np.append(prices * scenario.discount(), 1e4 * (prices[0] - prices[1]) / forward)
-    if not network.refusals:
+    scenario, price = inputs.scenario(maturity), _table_price if is_payoff(strike) else _option_price
+    network, simulation = (inputs.settings._replace(engine=engine) for engine in ("network", "simulation"))
+    try:
+        by_network = price(inputs, scenario, network, strike)[0]
+    except InputError:
+        if inputs.settings.engine == "network":
+            raise
+        by_network = np.nan
+    simulated, error = price(inputs, scenario, simulation, strike)
+    gap = 1e4 * (by_network - simulated) / forwards(scenario, simulation)
+    row = np.append(np.array((by_network, simulated, error)) * scenario.discount(), gap)
+    if not np.isnan(by_network):
         return to_cells(row[None])
     missing = CellError("There is no network price to verify: only simulation prices this basket. See MDN_EXPLAIN.")
     return to_cells(row[None], {0: missing, 3: missing})
+
+
+def _option_price(inputs: Inputs, scenario: Scenarios, settings: Settings, strike: Any) -> tuple[float, float]:
+    found = measure(scenario, settings, inputs.kind, inputs.one(strike, "strike")[None])
+    if found.refusals:
+        raise InputError(found.refusals[0])
+    return found.values.item(), found.errors.item()
+
+
+def _table_price(inputs: Inputs, scenario: Scenarios, settings: Settings, table: Any) -> tuple[float, float]:
+    """The errors of a table's legs partly cancel, so only other seeds show what is left."""
+    payoff, seeds = Payoff.through(*inputs.payoff(table)), range(settings.seed, settings.seed + _SEEDS)
+    prices = [mean_payoff(scenario, settings._replace(seed=seed), payoff) for seed in seeds]
+    return prices[0], np.std(prices, ddof=1).item()

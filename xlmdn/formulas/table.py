@@ -55,7 +55,6 @@ def _implied_correlation(price: Any, strike: Any, maturity: Any, weights: Any, v
 
 
 _STRIKE = Argument("strike", "Strike in the units of the basket (1 is 100% without spots). May be a range.")
-_ONE_STRIKE = Argument("strike", "One strike, in the units of the basket (1 is 100% without spots).")
 _HEDGED = Argument("strike", "One strike, in the units of the basket; or a payoff table, as for MDN_PAYOFF.")
 _LEVEL = Argument("level", "Level of the basket at maturity, or its log return with space=log. May be a range.")
 _CHART_LEVEL = Argument("level", 'Level of the basket at maturity, a range of them, or "auto" for columns to chart.')
@@ -147,7 +146,7 @@ _TABLE = (
         "MDN_VERIFY",
         "A row of network price, simulated price, its standard error, and their gap in basis points of the forward.",
         risk.verify,
-        _ONE_STRIKE,
+        _HEDGED,
         _ONE_MATURITY,
     ),
     _plain(

@@ -10,7 +10,7 @@ from xlmdn.errors import InputError
 from xlmdn.market.bumps import DAY, POINT, Bumps, Greeks
 from xlmdn.pricing import engine
 from xlmdn.pricing.holdings import in_blocks
-from xlmdn.pricing.measures.moments import forwards, is_certain
+from xlmdn.pricing.measures.moments import is_certain, is_fixed, point_mass
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import run as simulation
@@ -34,7 +34,7 @@ class _Derivatives(NamedTuple):
     """Of the present value. A spot moves in proportion to itself; the last of (n + 1,) is all of them together."""
 
     spots: Array  # (n + 1,)
-    spots_twice: Array  # (n + 1,); 0 with no risk, though at a kink it is infinite
+    spots_twice: Array  # (n + 1,); 0 with no risk
     vols: Array  # (n,)
     correlations: Array  # (n,), all of each asset's at once; likewise 0 with no risk
     rate: float
@@ -47,7 +47,7 @@ def greeks(scenario: Scenarios, settings: engine.Settings, payoff: Payoff) -> Gr
     if len(assets) == 0:
         raise InputError("weights: every weight is 0, so the basket has no Greeks. Give at least one other weight.")
     base = scenario if len(assets) == scenario.weights.size else scenario.held()
-    _require_finite_delta(base, settings, payoff)
+    has_no_gamma = _on_a_corner(base, settings, payoff)
     found = _by_network(base, settings, payoff) or _by_simulation(base, settings.seed, payoff)
     # The basket row is per unit of its level. Where a spread leaves that at 0, its gross value stands in.
     values = (base.weights * base.spots).T
@@ -57,22 +57,28 @@ def greeks(scenario: Scenarios, settings: engine.Settings, payoff: Payoff) -> Gr
     table = np.zeros((4, scenario.weights.shape[1] + 1))
     table[:, [*assets.tolist(), -1]] = (
         found.spots / units,
-        found.spots_twice / units**2,
+        np.where(has_no_gamma, np.nan, found.spots_twice / units**2),
         [*vega, sum(vega)],
         [*cega, sum(cega) / 2],  # each pair belongs to two assets
     )
     return Greeks(table[0], table[1], table[2], table[3], found.day, POINT * found.rate)
 
 
-def _require_finite_delta(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> None:
-    jumps = payoff.knots[payoff.before != payoff.after]
-    if jumps.size and is_certain(base):
-        level = forwards(base, settings).item()
-        if np.abs(jumps - level).min() <= 2 * _LEAST_SPOT_BUMP * np.abs(base.forwards()).sum():
-            raise InputError(
-                f"strike: the basket is certain to end at {level:.8g}, where the payoff jumps, so its delta is "
-                "infinite. Put a slope in place of the jump, or give a maturity and a vol above 0."
-            )
+def _on_a_corner(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> Array:
+    """Which gammas (n + 1,) do not exist, as a level with a probability of its own lies on a kink. Refuses a jump."""
+    corners = np.zeros(base.weights.size + 1, bool)
+    if (mass := point_mass(base, settings)) is None:
+        return corners
+    is_on = np.abs(payoff.knots - mass.level) <= 2 * _LEAST_SPOT_BUMP * np.abs(base.forwards()).sum()
+    if (payoff.before != payoff.after)[is_on].any():
+        raise InputError(
+            f"strike: the basket {'is certain to' if is_certain(base) else 'may'} end at exactly {mass.level:.8g}, "
+            "where the payoff jumps, so its delta is infinite. Put a slope in place of the jump, or give a maturity "
+            "and a vol above 0."
+        )
+    if np.diff(payoff.slopes)[is_on].any() and base.maturity[0] > 0 and not is_fixed(base):
+        corners[[*mass.assets, -1]] = True
+    return corners
 
 
 class _Plan(NamedTuple):
@@ -222,8 +228,8 @@ def _by_simulation(base: Scenarios, seed: int, payoff: Payoff) -> _Derivatives:
     # On its last day a payoff decays to its kinks and jumps, which the engine's pass rounds.
     tomorrow = simulation.mean_payoff(later, seed, payoff) if is_certain(later) else found.value + found.decay
     return _Derivatives(
-        discount * (groups @ (signs @ changes) / (2 * spot)),
-        discount * has_risk * (np.vecdot(gearing @ found.gammas, gearing) + groups @ changes.sum(axis=0) / spot**2),
+        discount * by_spot,
+        discount * has_risk * by_spot_twice,
         discount * (vol_up - vol_down + reshaped[0] - reshaped[1]) / (2 * _VOL_BUMP),
         discount * has_risk * (by_correlation[:-1] - by_correlation[-1]) / POINT,
         discount * (by_rate / (2 * _RATE_BUMP) - base.maturity.item() * found.value),

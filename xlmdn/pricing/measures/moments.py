@@ -1,5 +1,7 @@
 """The underlying's forward and first four moments, exact where a closed form exists."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from xlmdn.arrays import Array
@@ -8,7 +10,7 @@ from xlmdn.pricing import engine
 from xlmdn.pricing.holdings import LEAST_VARIANCE, holdings_of, in_blocks
 from xlmdn.pricing.laws import lognormal_moments
 from xlmdn.pricing.scenarios import Scenarios
-from xlmdn.pricing.simulation.run import fine_holdings, is_lognormal_sum
+from xlmdn.pricing.simulation.run import cash_of, fine_holdings, is_lognormal_sum
 
 _LARGEST_KURTOSIS = 300.0  # beyond it, a few draws or one faint component make the whole figure
 _ROUNDING = 1e-15  # what a perfect hedge leaves of the variance
@@ -34,6 +36,23 @@ def is_certain(scenario: Scenarios) -> bool:
     return bool(
         held @ spread @ held <= (2 * LEAST_VARIANCE + _ROUNDING * spread.max()) * np.abs(held).sum() ** 2 < np.inf
     )
+
+
+class PointMass(NamedTuple):
+    level: float
+    assets: list[int]  # those that set it
+
+
+def point_mass(scenario: Scenarios, settings: engine.Settings) -> PointMass | None:
+    """The level of one row that has a probability of its own: a certain one, or that of cash in a worst or best-of."""
+    if scenario.underlying.kind == "sum":
+        assets = list(range(scenario.weights.size))
+        return PointMass(forwards(scenario, settings).item(), assets) if is_certain(scenario) else None
+    if not (cash := cash_of(scenario)).any():
+        return None
+    values = scenario.forwards()[0]
+    level = scenario.underlying.level(values[cash, None]).item()
+    return PointMass(level, np.flatnonzero(cash & (values == level)).tolist())
 
 
 def is_fixed(scenario: Scenarios) -> bool:

@@ -18,7 +18,6 @@ from xlmdn.pricing.simulation.sample import BINS, Axis, Sample
 from xlmdn.pricing.simulation.tolerance import Purpose
 
 LARGEST_VARIANCE = 600.0  # of a log, short of overflow
-_NO_VARIANCE = 1e-14  # too little to show in single precision
 FIRST = 2**9  # points in each scramble
 _BUDGET, _LEAST = 2**24, 2**19  # normals
 _AT_ONCE, _LEAST_AT_ONCE = 2**19, 2**7  # normals; and points in each scramble, for the controls' regression
@@ -103,7 +102,7 @@ class Draws:
                 assert axis is not None
                 means = excess / done + slope * self.forwards.sum()
                 totals = masses.reshape(SCRAMBLES, -1) / done, values.reshape(SCRAMBLES, -1) / done
-                sample = Sample(axis, totals[0], totals[1], means, self._atom())
+                sample = Sample(axis, totals[0], totals[1], means)
                 shortfall = self._shortfall(sample, purpose) * effort
                 wanted = min(done * 2 ** int(np.ceil(np.log2(min(shortfall, 8.0)))), most) if shortfall > 1 else done
         return sample
@@ -119,12 +118,6 @@ class Draws:
         errors = np.where(strikes < sample.forward, *(sample.standard_error(strikes, kind) for kind in ("put", "call")))
         of_shape = sample.standard_error(strikes, "cdf").max() / (2 * tolerance.PROBABILITY) if purpose.shape else 0.0
         return max((errors / allowed).max(), of_shape)
-
-    def _atom(self) -> float | None:
-        """The level wherever the holdings with no risk alone decide it."""
-        is_riskless = self.row.covariance[0].diagonal() < _NO_VARIANCE
-        level = self.underlying.level(self.forwards[is_riskless]).item() if is_riskless.any() else 0.0
-        return level if level > 0 else None
 
     def _controls(self, leading: Array, growth: Array) -> Array:
         surprises = (growth - 1.0)[self.is_tame]

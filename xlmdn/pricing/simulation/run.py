@@ -4,8 +4,9 @@ best-of by its leaders. All else is drawn.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.pricing.dynamics.base import dynamics_of
 from xlmdn.pricing.holdings import Holdings, holdings_of, in_blocks
-from xlmdn.pricing.laws.law import Law, Quantity, Shifted, in_parts
+from xlmdn.pricing.laws.bounded import Bounded, SimulatedLaw
+from xlmdn.pricing.laws.law import Quantity, Shifted, in_parts
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import refinement
@@ -28,17 +30,14 @@ from xlmdn.pricing.simulation.memory import remembered
 from xlmdn.pricing.simulation.refinement import PRICES, SHAPE, LineLaw
 from xlmdn.pricing.simulation.sensitivities import Sensitivities
 from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose
+from xlmdn.pricing.underlyings.extreme import Extreme
 
 _FEW_POINTS = 16  # up to here a row is refined for its own points, and beyond for its whole law
 _FEW_LAWS = 32
 _CERTAIN = 1e-6  # of the gross forward: with a smaller deviation, lines of smiles are too flat to cross a strike
 _BLUR = 1e-24  # a variance that puts a certain basket on both sides of a strike that it ends on
+_NO_VARIANCE = 1e-14  # too little to show in single precision
 _FEW_HOLDINGS = 3  # up to here a price is cheaper to work out than to look up
-
-
-class SimulatedLaw(Law, Protocol):
-    def standard_error(self, strikes: Array, kind: str = "put") -> Array:
-        """Of calls or puts."""
 
 
 class Measured(NamedTuple):
@@ -62,10 +61,20 @@ def is_lognormal_sum(scenarios: Scenarios) -> bool:
     return scenarios.underlying.kind == "sum" and dynamics_of(scenarios).MARGINALS == "lognormal"
 
 
+def cash_of(scenario: Scenarios) -> Array:
+    """Which assets of one row have no risk up to maturity: (n,)."""
+    return scenario.covariance()[0].diagonal() < _NO_VARIANCE
+
+
 @np.errstate(all="ignore")
 def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpose = WHOLE_LAW) -> SimulatedLaw:
     """The law of one row. `effort` divides the error allowed."""
-    holdings = fine_holdings(scenario.held())
+    scenario = scenario.held()
+    if isinstance(extreme := scenario.underlying, Extreme) and 0 < (cash := cash_of(scenario)).mean() < 1:
+        level = extreme.level(scenario.forwards()[:, cash].T).item()
+        risky = replace(scenario, weights=scenario.weights * ~cash)
+        return Bounded(simulate(risky, seed, effort, purpose), level, extreme.is_best)
+    holdings = fine_holdings(scenario)
     purpose = purpose._replace(strikes=tuple(strike - holdings.fixed for strike in purpose.strikes))
     law: SimulatedLaw
     if (factors := _factors(holdings, is_whole=not purpose.strikes)[0]) is not None:

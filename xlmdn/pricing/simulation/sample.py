@@ -12,7 +12,6 @@ from xlmdn.pricing.simulation.points import mean_and_error
 BINS, _REACH = 2**13, 12.0
 _WIDTH = 2 * _REACH / BINS
 _LINEAR_SPAN = 2.0  # standard deviations from the median within which bins are about even
-_NEARBY = 16  # bins
 _KERNEL_WIDTHS = (0.2, 0.1, 0.05, 0.025, 0.0125)  # in standard deviations
 
 
@@ -53,12 +52,8 @@ class Sample:
     Puts are simulated and calls follow by parity, as a sample's mean can fall short of the forward.
     """
 
-    def __init__(self, axis: Axis, masses: Array, values: Array, means: Array, atom: float | None = None) -> None:
-        """`masses` and `values` (scrambles, BINS) hold each bin's probability, and probability times level.
-
-        `atom` is a level that may have a probability of its own, such as that of cash in a best-of.
-        """
-        self._atom = atom
+    def __init__(self, axis: Axis, masses: Array, values: Array, means: Array) -> None:
+        """`masses` and `values` (scrambles, BINS) hold each bin's probability, and probability times level."""
         self.forward, self._means, self._axis = float(means.mean()), means, axis
         self._all_masses = masses.mean(axis=0)
         self._bins = np.flatnonzero(self._all_masses > 0)
@@ -82,11 +77,7 @@ class Sample:
     def cdf(self, levels: Array) -> Array:
         if self._is_certain:
             return (levels >= self.forward - 1e-13 * abs(self.forward)).astype(float)
-        found = np.interp(self._axis.position(levels), np.arange(BINS + 1), self._cumulative)
-        if self._atom is None:
-            return found
-        below, above = self._around(self._atom)
-        return np.where(levels < self._atom, np.minimum(found, below), np.maximum(found, above))
+        return np.interp(self._axis.position(levels), np.arange(BINS + 1), self._cumulative)
 
     def survival(self, levels: Array) -> Array:
         return 1.0 - self.cdf(levels)
@@ -103,11 +94,7 @@ class Sample:
         before = self._cumulative[self._bins]
         place = np.searchsorted(before, probabilities, side="right") - 1
         within = np.minimum((probabilities - before[place]) / self._masses[place], 1.0)
-        found = self._axis.level(self._bins[place] + within)
-        if self._atom is None:
-            return found
-        below, above = self._around(self._atom)
-        return np.where((below <= probabilities) & (probabilities <= above), self._atom, found)
+        return self._axis.level(self._bins[place] + within)
 
     def mean(self) -> Array:
         return np.array([self.forward])
@@ -144,15 +131,6 @@ class Sample:
             smoothed += trust * (finer - smoothed)
         smoothed[smoothed < 1e-14] = 0.0
         return smoothed / smoothed.sum()
-
-    def _around(self, atom: float) -> tuple[float, float]:
-        """The CDF just below an atom and on it. Rounding may have split it between two bins."""
-        first, last = self._axis.position(atom * np.array([1 - 1e-6, 1 + 1e-6])).astype(int)
-        # The rest of those bins' probability follows the slope on each side.
-        edges = np.clip([first - _NEARBY, first, last + 1, last + 1 + _NEARBY], 0, BINS)
-        (lowest, low, high, highest), position = self._cumulative[edges], self._axis.position(np.array(atom))
-        below = low + (low - lowest) / _NEARBY * (position - first)
-        return below, max(below, high - (highest - high) / _NEARBY * (last + 1 - position))
 
     def _puts(self, strikes: Array) -> Array:
         """(1, m, scrambles)."""
