@@ -5,7 +5,7 @@ from math import exp, log
 
 import numpy as np
 import pytest
-from formula_cases import NAMES, RATE, SPOTS, VOLS, WEIGHTS, black, every_engine, every_model, market
+from formula_cases import NAMES, RATE, SPOTS, VOLS, WEIGHTS, black, every_engine, market
 
 from xlmdn import InputError, evaluate
 

@@ -89,7 +89,7 @@ class Smiles:
     def slid_at_the_money(self, slides: Array) -> Array:
         """The quotes of `at_the_money` (rows, its tenors, assets), after `slides` as in `quantiles`."""
         found = np.empty((len(slides), *self.at_the_money.quotes.shape))
-        for asset, surface in enumerate(self._surfaces):
+        for asset, surface in enumerate(self.surfaces):
             places = self.tenors.searchsorted(surface.tenors)
             distinct, rows = np.unique(slides[:, places, asset % slides.shape[2]], axis=0, return_inverse=True)
             vols = np.full((len(self.tenors), len(distinct)), np.nan)
@@ -140,7 +140,7 @@ class Smiles:
 
     def held(self, maturity: float) -> list[tuple[str, str]]:
         """A labelled row for each asset whose smile is held beyond its last tenor, to reach this maturity."""
-        notes = (surface.held_note(maturity) for surface in self._surfaces)
+        notes = (surface.held_note(maturity) for surface in self.surfaces)
         return [(f"Smile held, {name}", note) for name, note in zip(self._names, notes, strict=True) if note]
 
     def _fill(
