@@ -76,11 +76,6 @@ def unless_blank(cell: str, formula: str | None = None) -> str:
     return f'=IF({cell}="","",{formula or cell})'
 
 
-def counting(count: int, separator: str) -> str:
-    """An array constant from 1 up: a column with ";" and a row with ","."""
-    return "{" + separator.join(map(str, range(1, count + 1))) + "}"
-
-
 def field(page: Page, row: int, label: str, name: str, value: Any, entry: Entry, left: int = 2, width: int = 1) -> None:
     """A label `width` cells wide, and a named input beside it."""
     page.write(block(row, left, 1, width), [label], "label")
@@ -219,7 +214,10 @@ def price_grid(page: Page, workings: Workings, maturities: Sequence[str], argume
     # Share times level, in a form that also spreads the strikes of a long-short basket whose level is near 0.
     strikes = [[f"={prefix}Level+({page.reference(block(row, 5))}-1)*{prefix}Gross"] for row in range(19, 26)]
     workings.table(f"{prefix}GridStrikes", strikes)
-    prices = price(f"{prefix}GridStrikes,{arguments}", f"{prefix}OptionType")
+    # In two arrays, since Excel enters none of over 255 characters.
+    kind, grid = f"{prefix}OptionType", f"{prefix}GridStrikes,{arguments}"
+    workings.hold(f"{prefix}GridPuts", len(shares), len(maturities), f'=IF(TRIM({kind})="Put",MDN_PUT({grid}),0)')
+    prices = _by_type(f"{prefix}GridPuts", f"MDN_CALL({grid})", kind)
     workings.show(page, "F19:J25", f"{prefix}Grid", f"={prices}", "0.00%")
 
 

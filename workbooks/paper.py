@@ -27,12 +27,13 @@ def draw(book: Workbook) -> None:
     scenarios = term_scenarios() + local_scenarios()
     page = Page(book, "Overview", "The paper's scenarios", _SUBTITLE, [19, 21, 2.5, 21] + [11.5] * 5)
     sheets = [Page(book, scenario.name, scenario.name, _SUBTITLE, [9] * 17) for scenario in scenarios]
-    chosen = ",".join(
-        f"CHOOSE(Chosen,{','.join(f'{name}_{number}' for number in range(1, len(scenarios) + 1))})" for name in _RANGES
-    )
+    for name in _RANGES:
+        ranges = ",".join(f"{name}_{number}" for number in range(1, len(scenarios) + 1))
+        book.define_name(f"Chosen{name}", f"=CHOOSE(Chosen,{ranges})")
+    chosen = ",".join(f"Chosen{name}" for name in _RANGES)
     status.explain_page(page)
     workings = Workings.hidden(book)
-    workings.hold("Explanation", status.EXPLAIN_ROWS, 2, status.padded_explanation(f"Maturity,{chosen},,Options"))
+    status.hold_explanation(workings, f"Maturity,{chosen},,Options")
     page.section("B4:C4", "Option on the basket's return")
     page.write("B5:B7", ["Strike", "Maturity", "Scenario to check"], "label")
     page.inputs("C5", [1.0], _STRIKE)

@@ -44,14 +44,14 @@ class Risk:
             greeks = f"INDEX(MDN_GREEKS({position.arguments}),{fixed(down)},{fixed(across)})"
             formula = f"=IF({block(row, self._sizes.left)}=0,0,{greeks})"
             page.array(block(row, self._flat.left, 1, len(rows)), formula, FINE)
-        delta, gamma, *others = (column(self._flat, len(rows) - back) for back in reversed(range(len(TOTALS))))
-        profit = "+".join(f"{column(self._flat, slot)}*INDEX(OnePercent,1,{slot})" for slot in SLOTS)
-        # That profit over the basket's delta is 1% of its level, whether it is a sum or the worst or best holding.
-        change = f"IF({delta}=0,0,{gamma}*(({profit})/{delta})^2)"
-        totals = workings.claim(len(positions), len(TOTALS), "PositionGreeks")
-        page.define(PositionGreeks=totals)
-        for index, greek in enumerate((profit, change, *others), 1):
-            page.array(column(totals, index), f"=Sizes*({greek})", MONEY)
+        page.define(PositionGreeks=(totals := workings.claim(len(positions), len(TOTALS), "PositionGreeks")))
+        for row in range(totals.top, totals.bottom + 1):
+            delta, gamma, *others = (block(row, self._flat.right - back) for back in reversed(range(len(TOTALS))))
+            profit = f"SUMPRODUCT({block(row, self._flat.left, 1, ASSET_SLOTS)}*OnePercent)"
+            # That profit over the basket's delta is 1% of its level, whether it is a sum or the worst or best holding.
+            change = f"IF({delta}=0,0,{gamma}*({profit}/{delta})^2)"
+            amounts = [f"={block(row, self._sizes.left)}*{greek}" for greek in (profit, change, *others)]
+            page.write(block(row, totals.left, 1, len(TOTALS)), amounts, "value", MONEY)
 
     @staticmethod
     def total(greek: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from workbooks.blocks import Origins, counting
+from workbooks.blocks import Origins
 from workbooks.page import Page, block, fixed
 from workbooks.workings import Workings
 from xlmdn.hosts.headless.references import Area
@@ -10,18 +10,20 @@ from xlmdn.hosts.headless.references import Area
 EXPLAIN_ROWS = 48
 
 
-def padded_explanation(arguments: str) -> str:
-    """An array formula for MDN_EXPLAIN, with blanks where a fixed array would show #N/A.
+def hold_explanation(workings: Workings, arguments: str, tag: str = "") -> str:
+    """Names the table of MDN_EXPLAIN, with blanks where a fixed array would show #N/A.
 
     LibreOffice's lookups match no text that comes straight from an add-in's array, so "" is joined to it.
     """
-    return f'=IFERROR(INDEX(MDN_EXPLAIN({arguments}),{counting(EXPLAIN_ROWS, ";")},{{1,2}})&"","")'
+    workings.table(f"ExplainedRows{tag}", [[row] for row in range(1, EXPLAIN_ROWS + 1)])
+    padded = f'=IFERROR(INDEX(MDN_EXPLAIN({arguments}),ExplainedRows{tag},{{1,2}})&"","")'
+    workings.hold(f"Explanation{tag}", EXPLAIN_ROWS, 2, padded)
+    return f"Explanation{tag}"
 
 
 def explained(workings: Workings, arguments: str, origins: Origins, result: str, tag: str = "") -> str:
     """A formula for the status of `result`, a cell that is priced on these arguments of MDN_EXPLAIN."""
-    notes = f"Explanation{tag}"
-    workings.hold(notes, EXPLAIN_ROWS, 2, padded_explanation(arguments))
+    notes = hold_explanation(workings, arguments, tag)
     refused, engine, why = (f'VLOOKUP("{label}",{notes},2,FALSE)' for label in ("Refused", "Engine", "Why"))
     refusal = located(workings, f'IFERROR({refused},"")', origins, tag)
     unexplained = "Refused. The market was read, so check the terms. MDN_ERRORS may say more."

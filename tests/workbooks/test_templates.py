@@ -1,5 +1,6 @@
 """The shipped templates: current, the same in each host, and open to more assets and tenors."""
 
+import re
 import runpy
 from datetime import date
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import excel_path
 import openpyxl
 import pytest
+from openpyxl.utils import column_index_from_string
 from sheets import edited
 
 from xlmdn import evaluate, templates
@@ -84,6 +86,24 @@ def test_templates_show_no_errors_and_mark_and_validate_their_inputs(name):
         validated = {at for rule in sheet.data_validations.dataValidation for area in rule.sqref for at in area.cells}
         assert [cell for cell in cells if cell.data_type == "e"] == []
         assert {(cell.row, cell.column) for cell in cells if cell.fill.fgColor.rgb == "FFFFF9E5"} == validated
+
+
+def in_r1c1(formula, cell):
+    def relative(found):
+        column_sign, letters, row_sign, row = found.groups()
+        axes = ("R", row_sign, int(row), cell.row), ("C", column_sign, column_index_from_string(letters), cell.column)
+        return "".join(f"{axis}{at}" if sign else axis + f"[{at - own}]" * (at != own) for axis, sign, at, own in axes)
+
+    return re.sub(r"(?<![\w$])(\$?)([A-Z]{1,3})(\$?)(\d+)\b", relative, formula)
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "book"])
+def test_excel_can_enter_every_array_formula_again(name):
+    """Range.FormulaArray takes 255 characters, and counts them in R1C1 notation too."""
+    book = openpyxl.load_workbook(templates.path_of(name))
+    arrays = [sheet[first] for sheet in book for first in sheet.array_formulae]
+    lengths = {cell: max(len(cell.value.text), len(in_r1c1(cell.value.text, cell))) for cell in arrays}
+    assert lengths and {cell: length for cell, length in lengths.items() if length > 255} == {}
 
 
 def clean(rows):
