@@ -52,6 +52,20 @@ class Note:
         holdings = self.weights * prices / self.initial
         return float({"sum": np.sum, "worst": np.min, "best": np.max}[self.combine](holdings))
 
+    def observed(self, spots: Array) -> "Note":
+        """With each test that falls today decided at these spots: its threshold becomes 0 or infinite."""
+        if self.initial is None:
+            return self
+        level, is_today = self.level(spots) * (1 + 1e-12), self.times == 0
+        is_close = self.watch == "daily" and self.closes is not None and not self.closes[:1].all()
+        is_watched = is_today[-1] or is_close or self.watch == "continuous"
+        call_levels, coupon_barriers = (
+            np.where(is_today, np.where(level < thresholds, np.inf, 0.0), thresholds)
+            for thresholds in (self.call_levels, self.coupon_barriers)
+        )
+        knocked_in = bool(self.knocked_in or (is_watched and level < self.barrier))
+        return replace(self, call_levels=call_levels, coupon_barriers=coupon_barriers, knocked_in=knocked_in)
+
     def later(self, years: float, spots: Array) -> "Note":
         """Once this time has passed at these spots. Dates that it overtakes fall today, so no cash goes missing."""
 

@@ -1,0 +1,99 @@
+"""A note's Greeks, from bumps on shared random points. One-step survival makes the value smooth in each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.errors import InputError
+from xlmdn.kernels.sobol import BLOCK
+from xlmdn.market.bumps import DAY, POINT, Bumps, Greeks
+from xlmdn.market.market import Market
+from xlmdn.market.signature import cross_area
+from xlmdn.paths.case import Case
+from xlmdn.paths.simulation import USUAL_TOLERANCE, aged, first_timeline
+from xlmdn.products.note import Note
+from xlmdn.threads import in_parallel
+
+_BLOCKS, _MOST_BLOCKS = 64, 2048  # at the usual tolerance. A count that followed the error would jump as spots move
+_MOST_CALLS = 2**24  # of the issuer's decisions that are kept
+_SPOT_BUMP, _LEAST_SPOT_BUMP = 0.15, 1e-3  # of the deviation up to the next test of the level; and of the spot
+_VOL_BUMP, _CORRELATION_BUMP, _RATE_BUMP = 1e-3, 4e-3, 5e-4
+
+
+def note_greeks(note: Note, market: Market, tolerance: float, seed: int) -> Greeks:
+    """`market` holds the note's assets and no others. What is observed today stays as it is under each bump."""
+    count, timeline = len(market.spots), first_timeline(note, market)
+    if (blocks := 2 ** round(np.log2(_BLOCKS * max(USUAL_TOLERANCE / tolerance, 0.25) ** 1.5))) > _MOST_BLOCKS:
+        least = 1e4 * USUAL_TOLERANCE * (_BLOCKS / _MOST_BLOCKS) ** (1 / 1.5)
+        raise InputError(
+            f"options: a tolerance of {1e4 * tolerance:g}bp needs too many paths for Greeks. "
+            f"Give tolerance={least:.1g}bp or more."
+        )
+    blocks, today = max(blocks, 16), note.observed(market.spots)
+    base = Case.of(today, market, timeline, Bumps()).with_issuer(seed, blocks)
+    calls = (
+        np.empty((blocks, len(base.issuer.blurs), BLOCK), np.float32)
+        if base.issuer.blurs.size * blocks * BLOCK <= _MOST_CALLS
+        else None
+    )
+    value = base.values(base.means(seed, range(blocks), calls)).mean()
+
+    def change(bumps: Bumps | None) -> float:
+        """Under the bumps, or with none over a day."""
+        case = (
+            Case.of(today, market, timeline, bumps)
+            if bumps
+            else Case.of(*aged(note, market, timeline, market.spots, DAY), Bumps())
+        )
+        case = replace(case, issuer=base.issuer)
+        return case.values(case.means(seed, range(blocks), calls, is_frozen=calls is not None)).mean() - value
+
+    directions, moves = np.vstack((np.eye(count), np.ones(count))), _spot_moves(today, market)
+    rows = [
+        Bumps(spots=market.spots * (1 + move * along[None]))
+        for along, pair in zip(directions, moves, strict=True)
+        for move in pair
+    ]
+    rows += [Bumps(vols=_VOL_BUMP * along[None]) for along in directions[:-1]]
+    rows += [Bumps(correlation=each[None]) for each in _correlations(market.correlation)]
+    *changes, by_rate, by_day = in_parallel(change, [*rows, Bumps(rate=np.full(1, _RATE_BUMP)), None])
+    by_spot, by_vol, by_correlation = np.split(np.array(changes), (2 * count + 2, 3 * count + 2))
+
+    slopes = by_spot.reshape(-1, 2) / moves
+    gamma = 2 * np.diff(slopes)[:, 0] / np.diff(moves)[:, 0]
+    units = np.append(market.spots, 1.0 if note.initial is None else note.level(market.spots))
+    vega = POINT * by_vol / _VOL_BUMP
+    cega = POINT * (by_correlation[1:] - by_correlation[0]) / _CORRELATION_BUMP if count > 1 else np.zeros(1)
+    return Greeks(
+        (slopes[:, 0] - 0.5 * gamma * moves[:, 0]) / units,
+        gamma / units**2,
+        np.append(vega, vega.sum()),
+        np.append(cega, cega.sum() / 2),  # each pair belongs to two assets
+        float(by_day),
+        float(POINT * by_rate / _RATE_BUMP),
+    )
+
+
+def _spot_moves(note: Note, market: Market) -> Array:
+    """Two relative moves of each spot, and last of all together: (n + 1, 2). None crosses a barrier that is live."""
+    is_tested = (note.times > 0) & (np.isfinite(note.call_levels) | (note.coupon_barriers > 0) | note.issuer_calls)
+    variances = cross_area(market.vols.at_the_money.path, np.append(note.times[is_tested], note.times[-1])[:1])[0]
+    sizes = _SPOT_BUMP * np.sqrt(variances.diagonal())
+    sizes = np.append(sizes, sizes.mean())
+    if note.watch == "maturity" or note.knocked_in or note.initial is None or not note.barrier:
+        return np.outer(sizes.clip(_LEAST_SPOT_BUMP, 0.03), (-1.0, 1.0))
+    # Near a watched barrier the value bends sharply, and on it has a kink.
+    distance = 1 - note.barrier / note.level(market.spots)
+    sizes = np.minimum(sizes, 0.25 * abs(distance) + 2 * _LEAST_SPOT_BUMP).clip(_LEAST_SPOT_BUMP, 0.03)
+    return np.column_stack((np.where((sizes < distance) | (note.watch == "daily"), -sizes, 2 * sizes), sizes))
+
+
+def _correlations(correlation: Array) -> list[Array]:
+    """A matrix with room to move, and then the same with each asset's correlations raised in turn."""
+    if (count := len(correlation)) == 1:
+        return []
+    identity = np.eye(count)
+    shortfall = max(2 * _CORRELATION_BUMP * (count - 1) ** 0.5 - np.linalg.eigvalsh(correlation)[0], 0.0)
+    roomy = correlation + shortfall * (identity - correlation)
+    return [roomy, *(roomy + _CORRELATION_BUMP * (own + own[:, None]) * (1 - identity) for own in identity)]

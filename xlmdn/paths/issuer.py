@@ -1,0 +1,88 @@
+"""The issuer's call, by regression on paths of its own: Longstaff and Schwartz (2001)."""
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.kernels.cash_flows import FEATURES, HORIZONS, Issuer, fill_features
+from xlmdn.kernels.sobol import BLOCK
+from xlmdn.kernels.walk import Terms, Walk, new_walk, walk
+from xlmdn.market.market import Market
+from xlmdn.market.signature import cross_area
+from xlmdn.paths.shocks import shocks
+from xlmdn.paths.steps import Steps
+from xlmdn.products.note import Note
+from xlmdn.threads import in_parallel
+
+NO_ISSUER = Issuer(*(np.empty((0,) * axes, np.float32) for axes in (3, 3, 2, 1)))
+_FIRST_BLOCK = 2**24  # far beyond those that value the note
+_MOST_BYTES = 120 * 2**20
+_LOGISTIC = 1.7  # the logistic curve with this slope is nearest to the normal CDF
+_BLUR = 0.02  # of the scatter about the regression
+
+
+def fit_issuer(
+    note: Note, market: Market, steps: Steps, terms: Terms, discounts: Array, seed: int, blocks: int
+) -> Issuer:
+    """From the last date back. `discounts` are those of each observation's payment."""
+    if not note.issuer_calls.any():
+        return NO_ISSUER
+    observations, (dates, assets) = len(note.times), steps.deviations.shape
+    blocks = max(min(blocks, _MOST_BYTES // (4 * BLOCK * (observations * (assets + 6) + 5 * FEATURES))), 1)
+
+    def walked(block: int) -> Walk:
+        found = new_walk(observations, assets, True)
+        walk(steps, terms, shocks(seed, dates, assets, range(block, block + 1))[0], found)
+        return found
+
+    walks = in_parallel(walked, range(_FIRST_BLOCK, _FIRST_BLOCK + blocks))
+    coefficients, blurs = np.zeros((observations, FEATURES), np.float32), np.zeros(observations, np.float32)
+    issuer = Issuer(*_odds(note, market), coefficients, blurs)
+    features, prices = np.empty((blocks, FEATURES, BLOCK), np.float32), 1 + note.call_premiums
+    values = np.concatenate([each.redemption for each in walks]).astype(float)
+    for at in reversed(range(observations)):
+        called, coupons = np.hstack([(each.called[at], each.coupons[at]) for each in walks])
+        if at < observations - 1:
+            values *= discounts[at + 1] / discounts[at]
+            if note.issuer_calls[at]:
+                for each, own in zip(walks, features, strict=True):
+                    fill_features(terms.combine, each.states[at], issuer.centres[at], issuer.steepness[at], own)
+                basis = features.transpose(1, 0, 2).astype(float, order="C").reshape(FEATURES, -1)
+                coefficients[at], blurs[at] = _regress(basis, values - prices[at])
+                values = np.where(coefficients[at] @ basis > 0, prices[at], values)
+            values *= 1 - called
+        values += coupons + called * prices[at]
+    return issuer
+
+
+def _regress(basis: Array, excess: Array) -> tuple[Array, float]:
+    """Least squares, and then again with most weight where the decision is close."""
+
+    def fitted(weights: Array | float) -> Array:
+        weighted = basis * weights
+        gram = weighted @ basis.T
+        return np.linalg.solve(gram + np.diag(1e-7 * gram.diagonal() + 1e-12 * gram[0, 0]), weighted @ excess)
+
+    rough = fitted(1.0) @ basis
+    scatter = np.std(excess - rough) + 1e-6
+    return fitted(1 / (1 + (rough / (0.3 * scatter)) ** 2)), _BLUR * scatter
+
+
+def _odds(note: Note, market: Market) -> tuple[Array, Array]:
+    """Of trouble: missing the next coupon, missing one half way to maturity, and a loss at maturity."""
+    times, count = note.times, len(note.weights)
+    horizons = np.column_stack(
+        (np.append(times[1:], times[-1]), 0.5 * (times + times[-1]), np.full(len(times), times[-1]))
+    )
+    built = cross_area(market.vols.at_the_money.path, np.append(times, horizons))
+    covariances = (
+        built[len(times) :].reshape(-1, HORIZONS, count, count) - built[: len(times), None]
+    ) * market.correlation
+    variances = covariances.diagonal(0, 2, 3)
+    of_level = covariances @ note.weights @ note.weights if note.combine == "sum" else variances.mean(axis=2)
+    variances = np.dstack((variances, of_level)) + 1e-4
+    barrier = note.barrier or 1.0
+    coupon_barrier = note.coupon_barriers[-1] or max(barrier, 0.8)
+    centres = np.log([coupon_barrier, coupon_barrier, barrier])[:, None] + 0.5 * variances
+    if note.combine == "sum":
+        centres[..., :-1] += np.log(note.weights)
+    return centres.astype(np.float32), (_LOGISTIC / np.sqrt(variances)).astype(np.float32)

@@ -1,0 +1,85 @@
+"""The dates of a note's paths: its own, and between them the steps that the model and the barrier need."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.kernels.walk import AT_END, THROUGHOUT, UNWATCHED
+from xlmdn.products.note import Note
+
+# Broadie, Glasserman and Kou (1997): closes act as a barrier watched throughout, lower by this many daily deviations.
+_OVERSHOOT = 0.5826
+_EXACT_CLOSES = 3  # that holds only from a distance, so the first closes are dates of their own
+_WATCHED_STEPS = {"worst": 1 / 24, "sum": 1 / 24, "best": 1 / 252}  # years
+_FEWEST_WATCHED_STEPS, _MOST_STEPS = 16, 750
+_SAME_TIME = 1e-9
+
+
+class Timeline(NamedTuple):
+    times: Array  # (dates,), years, from today. Each observation that falls today has a date of its own
+    start: int  # the date of a forward start, or 0
+    observations: Array  # (dates,), the number of the observation on each date, or −1
+    watches: Array  # (dates,), how the barrier is watched in the step to each
+    shifts: Array  # (dates,), how much lower it then lies, in deviations of the step
+
+    def later(self, note: Note, years: float) -> "Timeline":
+        """The same dates once this time has passed, for the note as it is then. They keep their random points."""
+        times = np.where(self.times > years + _SAME_TIME, self.times - years, 0.0)
+        return _watched(note, times, self.start * (note.initial is None), self.observations)
+
+
+def timeline_of(note: Note, longest_step: float) -> Timeline:
+    maturity, closes = note.times[-1], np.empty(0)
+    if _is_watched(note):
+        longest_step = min(longest_step, _WATCHED_STEPS[note.combine], (maturity - note.start) / _FEWEST_WATCHED_STEPS)
+        if note.watch == "daily" and note.closes is not None:
+            closes = note.closes[note.closes > 0]
+    longest_step = max(longest_step, maturity / _MOST_STEPS, _SAME_TIME)
+    firm = np.union1d(note.times, (0.0, note.start))
+    times = _with(firm, closes[:_EXACT_CLOSES])
+    counts = np.ceil(np.diff(times) / longest_step - 0.05).clip(1)
+    between = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), times)
+    if len(closes):  # a step should hold a whole number of closes
+        nearest = closes[np.searchsorted(0.5 * (closes[1:] + closes[:-1]), between)]
+        between = np.where(between > note.start, nearest, between)
+    times = _with(times, np.unique(between))
+    today = np.count_nonzero(note.times == 0)
+    observations = np.full(today + len(times), -1)
+    observations[1 : 1 + today] = np.arange(today)
+    observations[today + times.searchsorted(note.times[today:])] = np.arange(today, len(note.times))
+    start = int(today + times.searchsorted(note.start)) if note.initial is None else 0
+    return _watched(note, np.append(np.zeros(today), times), start, observations)
+
+
+def _is_watched(note: Note) -> bool:
+    return note.watch != "maturity" and note.barrier > 0 and not note.knocked_in
+
+
+def _with(times: Array, more: Array) -> Array:
+    """`times`, and those of `more` that are not among them but for rounding."""
+    is_new = times.searchsorted(more - _SAME_TIME) == times.searchsorted(more + _SAME_TIME)
+    return np.union1d(times, more[is_new])
+
+
+def _watched(note: Note, times: Array, start: int, observations: Array) -> Timeline:
+    watches, shifts = np.full(len(times), UNWATCHED), np.zeros(len(times), np.float32)
+    is_after_start = (times > 0) & (np.arange(len(times)) > start)
+    if _is_watched(note) and note.watch == "continuous":
+        watches[is_after_start] = THROUGHOUT
+    elif _is_watched(note) and note.closes is not None:
+        closes = _with(times[-1:], note.closes)
+        closes = closes[closes > note.start]
+        passed = closes.searchsorted(times + _SAME_TIME)
+        counts, is_close = np.diff(passed, prepend=0), passed > closes.searchsorted(times - _SAME_TIME)
+        is_exact = (passed <= _EXACT_CLOSES) & (counts <= is_close)
+        watches[is_after_start] = np.where(is_exact, AT_END * is_close, THROUGHOUT)[is_after_start]
+        shifts[:] = _OVERSHOOT * _typical_root(np.diff(closes)) / np.sqrt(np.diff(times, prepend=0.0) + _SAME_TIME)
+    elif times[-1] > 0:
+        watches[-1] = AT_END
+    return Timeline(times, start, observations, watches, shifts)
+
+
+def _typical_root(gaps: Array) -> float:
+    """Of the time between closes. A barrier is likelier to be crossed in a long gap, such as a weekend."""
+    return (gaps**1.5).sum() / gaps.sum() if len(gaps) else 0.0
