@@ -175,7 +175,7 @@ def test_explain_gives_each_holding_and_what_was_passed_over():
     cash = [[*row, "x" if at else "Source"] for at, row in enumerate([*CASH, ["Z", "1Y", 1.0], ["A", "-1M", 1.0]])]
     rows = evaluate("MDN_EXPLAIN", *market(dividends=cash, quanto=QUANTO))
     notes, own = dict(rows), 120 * exp(FOREIGN)
-    adjustment = exp(-FX_CORRELATION * FX_VOL * MEAN_VOL["term"])
+    adjustment = exp(-FX_CORRELATION * FX_VOL * MEAN_VOL)
     assert f"45.00% of the level; forward {(90 - PAID[0]) * exp(RATE):.8g}" in notes["Holding A"]
     assert (
         f"forward {own * adjustment:.8g}; at-the-money vol {(0.26**2 / 3 + 0.3**2 * 2 / 3) ** 0.5:.2%}"

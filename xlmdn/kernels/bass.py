@@ -46,13 +46,13 @@ def fill_bass_tables(quantiles: Array, scores: Array, deviations: Array, growths
             onward[date - 1, entry] = (value_at(starts, _place(scores, ends[entry])) - first) / cell
         _end_scores(starts, scores, first, cell, ends)
     for date in range(len(growths)):
-        _unbias(growths[date])
-        _unbias(onward[date])
+        unbias(growths[date])
+        unbias(onward[date])
     return centre
 
 
 @kernel
-def _unbias(table: Array) -> None:
+def unbias(table: Array) -> None:
     """Moves the entries so that straight lines between them are right on average. The table still rises."""
     below = table[1] - table[0]
     for entry in range(1, len(table) - 1):
@@ -85,7 +85,7 @@ def _fit_step(
         _end_scores(starts, scores, first, cell, ends)
         _levels(after, scores, ends, cell, growths, means)
         if turn % 2:
-            _invert(means, before, implied)
+            invert(means, before, implied)
             for at in range(count - 1):
                 if abs(scores[at]) < _REACH:
                     gaps[at] = clip((implied[at + 1] - implied[at]) * cell, 0.5 * gaps[at], 2 * gaps[at])
@@ -139,7 +139,7 @@ def _spaced(quantiles: Array, scores: Array, gaps: Array, starts: Array) -> None
 
 
 @kernel
-def _invert(table: Array, values: Array, positions: Array) -> None:
+def invert(table: Array, values: Array, positions: Array) -> None:
     """`position_of` each of some rising values, in one pass."""
     cell = 0
     for at in range(len(values)):
@@ -153,7 +153,7 @@ def _start_scores(starts: Array, scores: Array, first: float, cell: float, found
     """The normal score of each entry of the table, at the step's start."""
     for entry in range(len(found)):
         found[entry] = first + entry * cell
-    _invert(starts, found, found)
+    invert(starts, found, found)
     for entry in range(len(found)):
         found[entry] = scores[0] + found[entry] * (scores[1] - scores[0])
 
@@ -164,7 +164,7 @@ def _end_scores(starts: Array, scores: Array, first: float, cell: float, found: 
     _start_scores(starts, scores, first, cell, found)
     for entry in range(len(found)):
         found[entry] = 0.5 * math.erfc(-found[entry] * 0.5**0.5)
-    _diffuse(found, cell)
+    diffuse(found, cell)
     for entry in range(len(found)):
         score = normal_quantile(single(min(found[entry], 1 - found[entry])))
         found[entry] = clip(score if found[entry] < 0.5 else -score, scores[0], scores[-1])
@@ -176,13 +176,13 @@ def _levels(quantiles: Array, scores: Array, ends: Array, cell: float, growths: 
     for entry in range(len(ends)):
         growths[entry] = level = value_at(quantiles, _place(scores, ends[entry]))
         means[entry] = math.exp(level)
-    _diffuse(means, cell)
+    diffuse(means, cell)
     for entry in range(len(ends)):
         means[entry] = math.log(means[entry])
 
 
 @kernel
-def _diffuse(values: Array, cell: float) -> None:
+def diffuse(values: Array, cell: float) -> None:
     """Convolves values that lie `cell` apart with a standard normal density, in place."""
     count, reach = len(values), int(6 / cell) + 1 if cell < _NARROW else 1
     padded, total = np.empty(count + 2 * reach), 1.0
