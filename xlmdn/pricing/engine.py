@@ -34,7 +34,7 @@ class _Attempt(NamedTuple):
 def measure(scenarios: Scenarios, settings: Settings, quantity: Quantity, points: Array) -> Measured:
     """One quantity of each row's law at its own points (rows, k), in bounded memory."""
     values, handed, refusals = (_by_network if len(points) == 1 else _by_blocks)(scenarios, settings, quantity, points)
-    found = Measured(values, np.zeros(points.shape), refusals | scenarios.faults())
+    found = Measured(values, np.zeros(points.shape), refusals | scenarios.faults(), handed)
     if handed is not None:
         if found.refusals:
             handed[list(found.refusals)] = False
@@ -158,11 +158,11 @@ def _hand_over(
 ) -> None:
     """Fills in `found` from the second engine, where `cells` (rows, k) is true."""
     if np.count_nonzero(cells) == cells.size:
-        found.values[:], found.errors[:], refusals = simulation.measure(scenarios, settings.seed, quantity, points)
+        found.values[:], found.errors[:], refusals, _ = simulation.measure(scenarios, settings.seed, quantity, points)
         found.refusals.update(refusals)
     elif (rows := np.flatnonzero(cells.any(axis=1))).size:
         place = np.ix_(rows, np.flatnonzero(cells.any(axis=0)))
-        values, errors, refusals = simulation.measure(scenarios.rows(rows), settings.seed, quantity, points[place])
+        values, errors, refusals, _ = simulation.measure(scenarios.rows(rows), settings.seed, quantity, points[place])
         found.values[place] = np.where(cells[place], values, found.values[place])
         found.errors[place] = errors * cells[place]
         found.refusals.update({int(rows[row]): message for row, message in refusals.items()})

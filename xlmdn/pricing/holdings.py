@@ -102,7 +102,7 @@ def _gauss_blends(scenarios: Scenarios, times: Array, nodes: int) -> Array:
     They add up to 1 on each date. Unlike plain groups of neighbours, they also keep the average's skewness. Their
     variable is mostly the variance built up, in which a path is smooth even across an event.
     """
-    vols = scenarios.market.vols.at_the_money.path
+    vols = scenarios.at(times).own_path(scenarios.market.vols.at_the_money.path)
     variance = product_area(vols, vols, times.ravel()).sum(axis=1).reshape(times.shape)
     variance -= variance[:, :1]
     clock = 1.4 * variance / np.maximum(variance[:, -1:], 1e-300) + np.linspace(-1.0, -0.4, times.shape[1])

@@ -44,6 +44,7 @@ class Measured(NamedTuple):
     values: Array  # (rows, m), not discounted; meaningless in refused rows
     errors: Array  # (rows, m), the standard errors of simulated calls and puts, and 0 elsewhere
     refusals: dict[int, str]  # row: message
+    is_simulated: Array | None = None  # (rows, m) bool: where both engines may answer, the second's cells, if any
 
 
 class _ShiftedSimulation(Shifted):
@@ -227,7 +228,8 @@ def _alike_blocks(scenarios: Scenarios) -> Iterator[tuple[slice | Array, Scenari
 def _same_law(scenarios: Scenarios, rows: Array) -> list[Array]:
     if len(rows) <= 1 or any(field is not None for field in scenarios.bumps):
         return list(rows[:, None])
-    return [rows[group] for group in _groups(np.column_stack((scenarios.maturity[rows], scenarios.weights[rows])))]
+    terms = (each[rows] for each in (scenarios.maturity, scenarios.weights, scenarios.assets) if each is not None)
+    return [rows[group] for group in _groups(np.column_stack(tuple(terms)))]
 
 
 def _groups(keys: Array) -> list[Array]:

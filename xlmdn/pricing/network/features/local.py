@@ -46,11 +46,12 @@ def forward_signature(scenarios: Scenarios) -> Array:
     market, maturity = scenarios.market, np.maximum(scenarios.maturity, 1e-30)
     if not market.carry.is_plain:
         return _sampled_signature(scenarios)
-    terms = time_terms(market.rate.path, maturity, _DEPTH) - time_terms(market.carry.dividends.path, maturity, _DEPTH)
+    dividends = scenarios.own_path(market.carry.dividends.path)
+    terms = time_terms(market.rate.path, maturity, _DEPTH) - time_terms(dividends, maturity, _DEPTH)
     terms = terms / maturity[:, None, None] ** _POWERS
     if scenarios.bumps.rate is not None:
         terms = terms + (scenarios.bumps.rate * maturity)[:, None, None] / np.cumprod(_POWERS + 1.0, axis=0)
-    return terms if terms.shape[2] > 1 else terms.repeat(len(market.spots), axis=2)
+    return terms if terms.shape[2] > 1 else terms.repeat(scenarios.weights.shape[1], axis=2)
 
 
 def _sampled_signature(scenarios: Scenarios) -> Array:
@@ -58,12 +59,18 @@ def _sampled_signature(scenarios: Scenarios) -> Array:
     fractions = np.append((np.arange(_SAMPLES) + 0.5) / _SAMPLES, 1.0)
     path = scenarios.at(scenarios.maturity[:, None] * fractions).log_growth().reshape(len(scenarios), _SAMPLES + 1, -1)
     moments = (1 - fractions[:-1]) ** _POWERS[:-1] / np.array([[1], [1], [2]]) @ path[:, :-1] / _SAMPLES
-    return np.concatenate((path[:, -1:], moments), axis=1) + np.zeros(len(scenarios.market.spots))
+    return np.concatenate((path[:, -1:], moments), axis=1) + np.zeros(scenarios.weights.shape[1])
+
+
+def _parameters(scenarios: Scenarios) -> Array:
+    """a, b and c: (3, 1 or rows, n)."""
+    found = scenarios.own(parameters_of(scenarios).T)
+    return found[:, None] if found.ndim == 2 else found.swapaxes(0, 1)
 
 
 def _soft_vol(scenarios: Scenarios, cap_power: int) -> Callable[[Array], tuple[Array, Array]]:
     """From log x (rows, n, times, any) to σ, softly capped, and its slope in log x."""
-    a, b, c = parameters_of(scenarios).T[:, :, None, None]
+    a, b, c = _parameters(scenarios)[..., None, None]
     twice_b, shift = b + b, scenarios.bumps.vols
 
     def vol_and_slope(log_level: Array) -> tuple[Array, Array]:
@@ -110,7 +117,7 @@ def features(holdings: Holdings, shares: Array, cap_power: int = 8) -> Features:
     shortfall = np.log(levels @ copula.PROBABILITIES)[..., None]
     shape = (_TIME_WEIGHTS @ vol[..., _SHAPE_NODES] / central, profile[..., 0], signature.mT, shortfall)
     drift = signature[:, 0] / (lone(scenarios.maturity[:, None]) + 1e-30)
-    parameters = where_held(parameters_of(scenarios).T[:, None].repeat(len(shares), axis=1), shares)
+    parameters = where_held(_parameters(scenarios) + np.zeros(shares.shape), shares)
     return Features(
         basket.inputs(*shape),
         {
