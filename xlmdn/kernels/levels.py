@@ -10,10 +10,11 @@ from xlmdn.arrays import Array
 from xlmdn.kernels.compiler import inlined, kernel
 from xlmdn.kernels.elementary import FARTHEST_SCORE, HALF, ONE, ZERO, clip, exp, log, single
 from xlmdn.kernels.sobol import BLOCK
-from xlmdn.kernels.tables import cell_of, look_up, position_of, value_at
+from xlmdn.kernels.tables import look_up, look_up_slopes, position_of
 
 SUM, WORST, BEST = 0, 1, -1
-_SETTLED = single(2e-3)  # Newton's last step, in scores. The error left is about its square
+_SETTLED = single(0.02)  # Newton's last step, in scores. The error left is far below its square
+_REMOTE = single(5)  # a score that Newton's method need not settle
 
 
 @inlined
@@ -77,11 +78,7 @@ def fill_exposures(growths: Array, bases: Array, positions: Array, totals: Array
     holdings = np.empty(BLOCK, np.float32)
     fill(totals, ZERO)
     for asset in range(len(bases)):
-        table = growths[asset]
-        for path in range(BLOCK):
-            cell = cell_of(table, positions[asset, path])
-            holdings[path] = value_at(table, positions[asset, path])
-            exposures[asset, path] = table[cell + np.uint32(1)] - table[cell]
+        look_up_slopes(growths[asset], positions[asset], holdings, exposures[asset])
         for path in range(BLOCK):
             holding = exp(holdings[path] + bases[asset, path])
             totals[path] += holding
@@ -119,6 +116,7 @@ def fill_scores_of_sum(
             guess = clip(score - miss * totals[path] / rises[path], -FARTHEST_SCORE, FARTHEST_SCORE)
             is_sound = (low <= guess) & (guess <= high) & (abs(guess - score) < longest)
             scores[path] = guess if is_sound else HALF * (low + high)
-            unsettled += ONE if abs(scores[path] - score) > _SETTLED else ZERO
+            allowed = (ONE if abs(score) > _REMOTE else _SETTLED) if is_sound else _SETTLED * _SETTLED
+            unsettled += ONE if abs(scores[path] - score) > allowed else ZERO
         if unsettled == ZERO:
             break

@@ -42,3 +42,17 @@ def look_up(table: Array, positions: Array, values: Array) -> None:
     else:
         for path in range(len(positions)):
             values[path] = value_at(table, positions[path])
+
+
+@kernel
+def look_up_slopes(table: Array, positions: Array, values: Array, slopes: Array) -> None:
+    """`look_up`, with the table's slope at each position."""
+    if len(table) == 2:
+        look_up(table, positions, values)
+        for path in range(len(positions)):
+            slopes[path] = table[1] - table[0]
+    else:
+        for path in range(len(positions)):
+            cell = cell_of(table, positions[path])
+            slopes[path] = slope = table[cell + np.uint32(1)] - table[cell]
+            values[path] = table[cell] + (positions[path] - single(cell)) * slope

@@ -112,7 +112,7 @@ def walk(steps: Any, terms: Terms, shocks: Array, found: Walk) -> None:
         line = terms.combine, growths, bases, is_struck, centres, slopes, scratch
         if is_tested:
             _chance_below(line, terms.call_levels[observation] if observation >= 0 else single(np.inf), kept)
-            _chance_below(line, terms.barrier if watch == AT_END else single(-np.inf), knocked)
+            _chance_below(line, terms.barrier if watch == AT_END or date == last else single(-np.inf), knocked)
             for path in range(BLOCK):
                 draws[path] = normal_cdf(shocks[date, 0, path])
             if observation >= 0:

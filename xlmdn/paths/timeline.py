@@ -11,8 +11,8 @@ from xlmdn.products.note import Note
 # Broadie, Glasserman and Kou (1997): closes act as a barrier watched throughout, lower by this many daily deviations.
 _OVERSHOOT = 0.5826
 _EXACT_CLOSES = 3  # that holds only from a distance, so the first closes are dates of their own
-_WATCHED_STEPS = {"worst": 1 / 24, "sum": 1 / 24, "best": 1 / 252}  # years
-_FEWEST_WATCHED_STEPS, _MOST_STEPS = 16, 750
+_WATCHED_STEPS = {"worst": 1 / 12, "sum": 1 / 12, "best": 1 / 48}  # years
+_FEWEST_WATCHED_STEPS, _MOST_STEPS = 8, 750
 _SAME_TIME = 1e-9
 
 
@@ -20,7 +20,7 @@ class Timeline(NamedTuple):
     times: Array  # (dates,), years, from today. Each observation that falls today has a date of its own
     start: int  # the date of a forward start, or 0
     observations: Array  # (dates,), the number of the observation on each date, or −1
-    watches: Array  # (dates,), how the barrier is watched in the step to each
+    watches: Array  # (dates,), how the barrier is watched in the step to each. Maturity always tests it
     shifts: Array  # (dates,), how much lower it then lies, in deviations of the step
 
     def later(self, note: Note, years: float) -> "Timeline":
@@ -75,11 +75,9 @@ def _watched(note: Note, times: Array, start: int, observations: Array) -> Timel
         is_exact = (passed <= _EXACT_CLOSES) & (counts <= is_close)
         watches[is_after_start] = np.where(is_exact, AT_END * is_close, THROUGHOUT)[is_after_start]
         shifts[:] = _OVERSHOOT * _typical_root(np.diff(closes)) / np.sqrt(np.diff(times, prepend=0.0) + _SAME_TIME)
-    elif times[-1] > 0:
-        watches[-1] = AT_END
     return Timeline(times, start, observations, watches, shifts)
 
 
 def _typical_root(gaps: Array) -> float:
     """Of the time between closes. A barrier is likelier to be crossed in a long gap, such as a weekend."""
-    return (gaps**1.5).sum() / gaps.sum() if len(gaps) else 0.0
+    return gaps.sum() / np.sqrt(gaps).sum() if len(gaps) else 0.0
