@@ -6,7 +6,8 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
-from xlmdn.kernels.cash_flows import FLOW, Issuer, fill_means
+from xlmdn.kernels.cash_flows import FLOW, fill_means
+from xlmdn.kernels.issuer import Issuer
 from xlmdn.kernels.levels import BEST, SUM, WORST
 from xlmdn.kernels.sobol import BLOCK
 from xlmdn.kernels.walk import Terms

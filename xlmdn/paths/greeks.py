@@ -11,7 +11,8 @@ from xlmdn.market.bumps import DAY, POINT, Bumps, Greeks
 from xlmdn.market.market import Market
 from xlmdn.market.signature import cross_area
 from xlmdn.paths.case import Case
-from xlmdn.paths.simulation import USUAL_TOLERANCE, aged, first_timeline
+from xlmdn.paths.simulation import USUAL_TOLERANCE, aged
+from xlmdn.paths.timeline import timeline_of
 from xlmdn.products.note import Note
 from xlmdn.threads import in_parallel
 
@@ -23,7 +24,7 @@ _VOL_BUMP, _CORRELATION_BUMP, _RATE_BUMP = 1e-3, 4e-3, 5e-4
 
 def note_greeks(note: Note, market: Market, tolerance: float, seed: int) -> Greeks:
     """`market` holds the note's assets and no others. What is observed today stays as it is under each bump."""
-    count, timeline = len(market.spots), first_timeline(note, market)
+    count, timeline = len(market.spots), timeline_of(note, market)
     if (blocks := 2 ** round(np.log2(_BLOCKS * max(USUAL_TOLERANCE / tolerance, 0.25) ** 1.5))) > _MOST_BLOCKS:
         least = 1e4 * USUAL_TOLERANCE * (_BLOCKS / _MOST_BLOCKS) ** (1 / 1.5)
         raise InputError(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.kernels.cash_flows import FEATURES, HORIZONS, Issuer, fill_features
+from xlmdn.kernels.issuer import FEATURES, HORIZONS, Issuer, fill_estimates, fill_features, fill_normal_equations
 from xlmdn.kernels.sobol import BLOCK
 from xlmdn.kernels.walk import Terms, Walk, new_walk, walk
 from xlmdn.market.market import Market
@@ -17,7 +17,7 @@ NO_ISSUER = Issuer(*(np.empty((0,) * axes, np.float32) for axes in (3, 3, 2, 1))
 _FIRST_BLOCK = 2**24  # far beyond those that value the note
 _MOST_BYTES = 120 * 2**20
 _LOGISTIC = 1.7  # the logistic curve with this slope is nearest to the normal CDF
-_BLUR = 0.02  # of the scatter about the regression
+_CLOSE, _BLUR = 0.3, 0.02  # of the scatter about the regression
 
 
 def fit_issuer(
@@ -27,7 +27,7 @@ def fit_issuer(
     if not note.issuer_calls.any():
         return NO_ISSUER
     observations, (dates, assets) = len(note.times), steps.deviations.shape
-    blocks = max(min(blocks, _MOST_BYTES // (4 * BLOCK * (observations * (assets + 6) + 5 * FEATURES))), 1)
+    blocks = max(min(blocks, _MOST_BYTES // (4 * BLOCK * (observations * (assets + 6) + 2 * FEATURES))), 1)
 
     def walked(block: int) -> Walk:
         found = new_walk(observations, assets, True)
@@ -38,33 +38,35 @@ def fit_issuer(
     coefficients, blurs = np.zeros((observations, FEATURES), np.float32), np.zeros(observations, np.float32)
     issuer = Issuer(*_odds(note, market), coefficients, blurs)
     features, prices = np.empty((blocks, FEATURES, BLOCK), np.float32), 1 + note.call_premiums
-    values = np.concatenate([each.redemption for each in walks]).astype(float)
+    values = np.array([each.redemption for each in walks], float)
     for at in reversed(range(observations)):
-        called, coupons = np.hstack([(each.called[at], each.coupons[at]) for each in walks])
+        called, coupons = np.stack([(each.called[at], each.coupons[at]) for each in walks], axis=1)
         if at < observations - 1:
             values *= discounts[at + 1] / discounts[at]
             if note.issuer_calls[at]:
                 for each, own in zip(walks, features, strict=True):
                     fill_features(terms.combine, each.states[at], issuer.centres[at], issuer.steepness[at], own)
-                basis = features.transpose(1, 0, 2).astype(float, order="C").reshape(FEATURES, -1)
-                coefficients[at], blurs[at] = _regress(basis, values - prices[at])
-                values = np.where(coefficients[at] @ basis > 0, prices[at], values)
+                excess = values - prices[at]
+                rough = _regress(features, excess, np.ones_like(excess))[1]
+                scatter = np.std(excess - rough) + 1e-6
+                # Again, with most weight where the decision is close.
+                coefficients[at], estimates = _regress(features, excess, 1 / (1 + (rough / (_CLOSE * scatter)) ** 2))
+                blurs[at], values = _BLUR * scatter, np.where(estimates > 0, prices[at], values)
             values *= 1 - called
         values += coupons + called * prices[at]
     return issuer
 
 
-def _regress(basis: Array, excess: Array) -> tuple[Array, float]:
-    """Least squares, and then again with most weight where the decision is close."""
-
-    def fitted(weights: Array | float) -> Array:
-        weighted = basis * weights
-        gram = weighted @ basis.T
-        return np.linalg.solve(gram + np.diag(1e-7 * gram.diagonal() + 1e-12 * gram[0, 0]), weighted @ excess)
-
-    rough = fitted(1.0) @ basis
-    scatter = np.std(excess - rough) + 1e-6
-    return fitted(1 / (1 + (rough / (0.3 * scatter)) ** 2)), _BLUR * scatter
+def _regress(features: Array, targets: Array, weights: Array) -> tuple[Array, Array]:
+    """The coefficients, and the estimates of the targets (blocks, BLOCK)."""
+    equations, estimates = np.zeros((FEATURES, FEATURES + 1)), np.empty(targets.shape, np.float32)
+    fill_normal_equations(features, targets, weights, equations)
+    gram = equations[:, :-1]
+    ridge = np.diag(1e-7 * gram.diagonal() + 1e-10 * gram[0, 0])  # for features that repeat or never vary
+    coefficients = np.linalg.solve(gram + ridge, equations[:, -1]).astype(np.float32)
+    for own, estimate in zip(features, estimates, strict=True):
+        fill_estimates(coefficients, own, estimate)
+    return coefficients, estimates
 
 
 def _odds(note: Note, market: Market) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from xlmdn.market.vols import LOCAL_VOL_CAP, LocalVol
 from xlmdn.paths.steps import Tables
 
 DESCRIPTION = "the paper's local vol, in steps of second order"
+STEP_GROWTH = 0.0
 _ENTRIES = 256
 _FEWEST_STEPS, _MOST_STEPS, _LEAST_A_YEAR = 8, 256, 6
 _A_YEAR = 32  # steps, times the square of the steepest slope of σ in log x

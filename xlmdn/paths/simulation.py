@@ -42,7 +42,7 @@ class Simulation:
 
     def __init__(self, note: Note, market: Market, tolerance: float, seed: int) -> None:
         self._note, self._market, self._tolerance, self._seed = note, market, tolerance, seed
-        self._timeline = first_timeline(note, market)
+        self._timeline = timeline_of(note, market)
         case = self._case(note, Bumps(), 0.0)
         most = min(MOST_PATHS, MOST_SHOCKS // case.steps.deviations.size) // BLOCK
         totals, done, error = np.zeros((SCRAMBLES, 4, len(note.times))), 0, np.inf
@@ -87,10 +87,6 @@ class Simulation:
         spots = self._market.spots if bumps.spots is None else bumps.spots[0]
         case = Case.of(*aged(note, self._market, self._timeline, spots, years), bumps)
         return case.with_issuer(self._seed, round(_ISSUER_BLOCKS * max(USUAL_TOLERANCE / self._tolerance, 1)))
-
-
-def first_timeline(note: Note, market: Market) -> Timeline:
-    return timeline_of(note, model_of(market).longest_step(market, note.times[-1]))
 
 
 def aged(note: Note, market: Market, timeline: Timeline, spots: Array, years: float) -> tuple[Note, Market, Timeline]:

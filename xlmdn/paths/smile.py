@@ -14,7 +14,8 @@ from xlmdn.market.smile.surface import Surface
 from xlmdn.paths.steps import Tables
 
 DESCRIPTION = "local vol that gives back each asset's quotes on every date, by the Bass construction"
-_LONGEST_STEP, _FEWEST_STEPS = 0.125, 6  # shorter steps bring the construction nearer to Dupire's
+STEP_GROWTH = 1 / 6
+_LONGEST_STEP, _FEWEST_STEPS = 1 / 12, 6  # shorter steps bring the construction nearer to Dupire's
 _ENTRIES, _FINENESS = 256, 3  # of a table, and of the scores; more of each for many steps or a sharp law
 _KEPT_BYTES = 64 * 2**20
 

@@ -46,6 +46,7 @@ class Model(Protocol):
     """The module of this package that is named after a vol model's `kind`."""
 
     DESCRIPTION: str
+    STEP_GROWTH: float  # a later step may be longer than `longest_step`, up to this share of the time to its end
 
     def longest_step(self, market: Market, maturity: float) -> float:
         """In years. It may be infinite."""

@@ -11,6 +11,7 @@ from xlmdn.market.signature import cross_area
 from xlmdn.paths.steps import Tables
 
 DESCRIPTION = "lognormal assets on their term structures of vol"
+STEP_GROWTH = 0.0
 _LINE = np.array([0.0, 1.0], np.float32)
 
 

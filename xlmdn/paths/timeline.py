@@ -6,12 +6,14 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.kernels.walk import AT_END, THROUGHOUT, UNWATCHED
+from xlmdn.market.market import Market
+from xlmdn.paths.steps import model_of
 from xlmdn.products.note import Note
 
 # Broadie, Glasserman and Kou (1997): closes act as a barrier watched throughout, lower by this many daily deviations.
 _OVERSHOOT = 0.5826
-_EXACT_CLOSES = 3  # that holds only from a distance, so the first closes are dates of their own
-_WATCHED_STEPS = {"worst": 1 / 12, "sum": 1 / 12, "best": 1 / 48}  # years
+_FIRST_CLOSES, _FEW_CLOSES = 3, 24  # that holds only from a distance, so the first, or a few, are dates of their own
+_WATCHED_STEPS = {"worst": 1 / 12, "sum": 1 / 12, "best": 1 / 96}  # years
 _FEWEST_WATCHED_STEPS, _MOST_STEPS = 8, 750
 _SAME_TIME = 1e-9
 
@@ -29,16 +31,21 @@ class Timeline(NamedTuple):
         return _watched(note, times, self.start * (note.initial is None), self.observations)
 
 
-def timeline_of(note: Note, longest_step: float) -> Timeline:
-    maturity, closes = note.times[-1], np.empty(0)
+def timeline_of(note: Note, market: Market) -> Timeline:
+    maturity, closes, longest = note.times[-1], np.empty(0), np.inf
     if _is_watched(note):
-        longest_step = min(longest_step, _WATCHED_STEPS[note.combine], (maturity - note.start) / _FEWEST_WATCHED_STEPS)
+        # Near twins meet the barrier together more often than the kernel's copula says.
+        closest = (market.correlation - np.eye(len(note.weights))).max()
+        longest = _WATCHED_STEPS[note.combine] * np.clip(4 * (1 - closest), 0.25, 1.0)
+        longest = min(longest, (maturity - note.start) / _FEWEST_WATCHED_STEPS)
         if note.watch == "daily" and note.closes is not None:
             closes = note.closes[note.closes > 0]
-    longest_step = max(longest_step, maturity / _MOST_STEPS, _SAME_TIME)
     firm = np.union1d(note.times, (0.0, note.start))
-    times = _with(firm, closes[:_EXACT_CLOSES])
-    counts = np.ceil(np.diff(times) / longest_step - 0.05).clip(1)
+    times = _with(firm, closes if len(closes) <= _FEW_CLOSES else closes[:_FIRST_CLOSES])
+    model = model_of(market)
+    of_model = np.maximum(model.longest_step(market, max(maturity, _SAME_TIME)), model.STEP_GROWTH * times[1:])
+    lengths = np.minimum(of_model, longest).clip(maturity / _MOST_STEPS)
+    counts = np.ceil(np.diff(times) / lengths - 0.05).clip(1)
     between = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), times)
     if len(closes):  # a step should hold a whole number of closes
         nearest = closes[np.searchsorted(0.5 * (closes[1:] + closes[:-1]), between)]
@@ -72,7 +79,7 @@ def _watched(note: Note, times: Array, start: int, observations: Array) -> Timel
         closes = closes[closes > note.start]
         passed = closes.searchsorted(times + _SAME_TIME)
         counts, is_close = np.diff(passed, prepend=0), passed > closes.searchsorted(times - _SAME_TIME)
-        is_exact = (passed <= _EXACT_CLOSES) & (counts <= is_close)
+        is_exact = np.logical_and.accumulate(counts <= is_close)
         watches[is_after_start] = np.where(is_exact, AT_END * is_close, THROUGHOUT)[is_after_start]
         shifts[:] = _OVERSHOOT * _typical_root(np.diff(closes)) / np.sqrt(np.diff(times, prepend=0.0) + _SAME_TIME)
     return Timeline(times, start, observations, watches, shifts)

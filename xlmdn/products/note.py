@@ -65,7 +65,9 @@ class Note:
         )
         knocked_in = bool(self.knocked_in or (is_watched and level < self.barrier))
         barrier = 0.0 if knocked_in or is_today[-1] else self.barrier
-        return replace(self, call_levels=call_levels, coupon_barriers=coupon_barriers, barrier=barrier, knocked_in=knocked_in)
+        return replace(
+            self, call_levels=call_levels, coupon_barriers=coupon_barriers, barrier=barrier, knocked_in=knocked_in
+        )
 
     def later(self, years: float, spots: Array) -> "Note":
         """Once this time has passed at these spots. Dates that it overtakes fall today, so no cash goes missing."""
