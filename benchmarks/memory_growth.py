@@ -12,7 +12,7 @@ from xlmdn import CellError
 from xlmdn.formulas import evaluate_cell
 
 CALLS = 100_000
-WARM_UP = 10_000  # fills the bounded caches but that of the second engine, which few of these calls reach
+WARM_UP = 50_000  # fills the bounded caches but that of the second engine, which few of these calls reach
 REPORTS = 5
 ALLOWED_MEGABYTES = 2.0
 

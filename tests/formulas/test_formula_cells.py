@@ -4,10 +4,11 @@ import sys
 
 import numpy as np
 import pytest
+from cachetools import LRUCache
 from formula_cases import BASIS_POINT, column, market
 
 from xlmdn import CellError, InputError, evaluate
-from xlmdn.formulas import evaluate_cell
+from xlmdn.formulas import dispatch, evaluate_cell
 from xlmdn.formulas.table import FUNCTIONS
 from xlmdn.pricing.network.run import Network
 
@@ -107,10 +108,13 @@ def test_a_host_gets_a_refusal_in_words_for_blank_arguments(name):
 
 def test_a_host_gets_a_cell_error_even_from_a_bug(monkeypatch):
     monkeypatch.delattr(Network, "predict")
+    dispatch._outcomes.clear()
     assert "AttributeError" in evaluate_cell("MDN_CALL", [100, *market()]).message
 
 
-def test_calls_with_changing_inputs_keep_no_memory():
+def test_calls_with_changing_inputs_keep_no_memory(monkeypatch):
+    monkeypatch.setattr(dispatch, "_outcomes", LRUCache(2000, dispatch._cells_in))
+
     def peak_blocks(steps):
         counts = []
         for step in steps:

@@ -1,16 +1,33 @@
 """The entry points: find a function by name, run it, and log what it refuses."""
 
-from collections.abc import Sequence
+import hashlib
+import pickle
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
+from threading import Lock
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache
 
 from xlmdn.errors import CellError, InputError
 from xlmdn.formulas import explain, log
 from xlmdn.formulas.python_values import are_cells, as_cells
-from xlmdn.formulas.results import PartlyRefused
+from xlmdn.formulas.results import PartlyRefused, Result
 from xlmdn.formulas.table import FUNCTIONS, Function
+
+_MOST_REMEMBERED_CELLS = 500_000  # about 50 MB
+
+
+def _cells_in(outcome: Result | CellError) -> int:
+    """With some more for its key, so that there are never over 20,000 results."""
+    rows = outcome.rows if isinstance(outcome, PartlyRefused) else outcome
+    return 24 + (sum(map(len, rows)) if isinstance(rows, list) else 1)
+
+
+_outcomes: LRUCache[bytes, Result | CellError] = LRUCache(_MOST_REMEMBERED_CELLS, _cells_in)
+_lock = Lock()
 
 
 def evaluate(name: str, *cell_values: Any) -> Any:
@@ -20,13 +37,16 @@ def evaluate(name: str, *cell_values: Any) -> Any:
     the Path of a CSV file. Raises InputError for input that is refused as a whole. Where only some cells of the result
     are refused, those hold a CellError.
     """
-    return _run(name, cell_values if are_cells(cell_values) else _converted(name, cell_values), None)
+    return _run(name, cell_values if are_cells(cell_values) else _converted(name, cell_values), None, _computed)
 
 
 def evaluate_cell(name: str, arguments: Sequence[Any], cell: str | None = None) -> Any:
-    """`evaluate` for hosts. Never raises: a refusal comes back as a CellError, and is logged under `cell`."""
+    """`evaluate` for hosts. Never raises: a refusal comes back as a CellError, and is logged under `cell`.
+
+    Hosts repeat calls, so results are remembered. The caller must not change them.
+    """
     try:
-        return _run(name, arguments, cell)
+        return _run(name, arguments, cell, _remembered)
     except InputError as error:
         return CellError(str(error))
     except Exception as error:  # a traceback must never reach a cell
@@ -36,12 +56,12 @@ def evaluate_cell(name: str, arguments: Sequence[Any], cell: str | None = None) 
 
 
 @np.errstate(all="ignore")  # absurd input may overflow; every result is checked before it leaves
-def _run(name: str, arguments: Sequence[Any], cell: str | None) -> Any:
+def _run(name: str, arguments: Sequence[Any], cell: str | None, compute: Callable[..., Result]) -> Any:
     try:
         function = FUNCTIONS.get(name) or _find(name)
         name = function.name
         if function.required <= len(arguments) <= len(function.arguments):
-            result = function.compute(*arguments)
+            result = compute(function, arguments)
         else:
             result = _miscounted(function, len(arguments))
     except InputError as error:
@@ -53,6 +73,33 @@ def _run(name: str, arguments: Sequence[Any], cell: str | None) -> Any:
     if cell is not None:
         log.clear(cell, name)
     return result
+
+
+def _computed(function: Function, arguments: Sequence[Any]) -> Result:
+    return function.compute(*arguments)
+
+
+def _remembered(function: Function, arguments: Sequence[Any]) -> Result:
+    """A refusal too, which may have cost a long simulation."""
+    options = [
+        value for argument, value in zip(function.arguments, arguments, strict=False) if argument.name == "options"
+    ]
+    # The log and a model's file are all that can change while the arguments do not.
+    if function.compute is log.errors or "model" in str(options).casefold():
+        return _computed(function, arguments)
+    key = hashlib.sha256(pickle.dumps((function.name, arguments))).digest()
+    with _lock:
+        outcome = _outcomes.get(key)
+    if outcome is None:
+        try:
+            outcome = _computed(function, arguments)
+        except InputError as error:
+            outcome = CellError(str(error))
+        with _lock, suppress(ValueError):  # too large to keep
+            _outcomes[key] = outcome
+    if isinstance(outcome, CellError):
+        raise InputError(outcome.message)
+    return outcome
 
 
 def _converted(name: str, values: Sequence[Any]) -> list[Any]:

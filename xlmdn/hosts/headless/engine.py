@@ -5,7 +5,7 @@ cells are then entered as values, and calculation repeats until nothing moves. T
 size of a spill, and gives legacy arrays, merged cells and INDIRECT into a spill the meanings they have in Excel.
 """
 
-import hashlib
+from collections import defaultdict
 from datetime import UTC, datetime
 from functools import partial
 from itertools import groupby
@@ -51,8 +51,8 @@ class Engine:
         self._moved: set[Formula] = set()
         self._failures: dict[Formula, str] = {}
         # Answers of our functions in each formula: those of its calculation in hand, and of its last one.
-        self._answering: dict[int, dict[bytes, Any]] = {}
-        self._answered: dict[int, dict[bytes, Any]] = {}
+        self._answering: dict[int, list[Any]] = defaultdict(list)
+        self._answered: dict[int, list[Any]] = {}
         used = (place for sheet in workbook.sheets.values() for place in (*sheet.constants, *sheet.formulas))
         self._depth = max((row for row, _ in used), default=1)  # the last row in use on any sheet, spills included
         self._book = self._main_book()
@@ -107,7 +107,7 @@ class Engine:
             failure = self._failures.get(formula) or layout.blocked.get(formula)
             failure = failure or (_FAILURES.get(value["kind"]) if isinstance(value, dict) else None)
             messages = [((formula.row, formula.column), failure)] if failure else []
-            for answer in self._answered.get(number, {}).values():
+            for answer in self._answered.get(number, ()):
                 messages += _refused_cells(as_rows(answer), formula, layout.areas.get(formula))
             found += [Refusal(cell_name(formula.sheet, *position), message) for position, message in messages]
         return list(dict.fromkeys(found))
@@ -167,7 +167,7 @@ class Engine:
 
     def _record(self, number: float, value: Any) -> Any:
         formula = self._formulas[int(number)]
-        self._answered[int(number)] = self._answering.pop(int(number), {})
+        self._answered[int(number)] = self._answering.pop(int(number), [])
         rows: list[list[Any]] = as_rows(value)
         if not rows or not rows[0]:
             rows = [[engine_error("#CALC!")]]
@@ -198,25 +198,19 @@ class Engine:
         for row in as_rows(DOUBTS[name](*arguments)):
             for doubt in row:
                 if isinstance(doubt, str):
-                    refusal = CellError(f"This formula {doubt}. {_ELSEWHERE}")
-                    self._answering.setdefault(int(number), {})[doubt.encode()] = refusal
+                    self._answering[int(number)].append(CellError(f"This formula {doubt}. {_ELSEWHERE}"))
                     return engine_error("#VALUE!")
         return True
 
     def _call(self, name: str, number: float, *arguments: Any) -> Any:
         formula = self._formulas[int(number)]
-        # A simulation takes seconds, so a later pass must not repeat a call whose arguments have not moved.
-        key = hashlib.sha256(repr((name, arguments)).encode(errors="replace")).digest()
-        known = self._answered.get(int(number), {}) | self._answering.get(int(number), {})
-        answer = known.get(key) if name != "MDN_ERRORS" else None
-        if answer is None:
-            values = [from_engine(argument) for argument in arguments]
-            try:
-                values = with_1900_dates(FUNCTIONS[name], values) if self.workbook.is_1904 else values
-                answer = evaluate_cell(name, values, cell_name(formula.sheet, formula.row, formula.column))
-            except InputError as error:
-                answer = CellError(str(error))
-        self._answering.setdefault(int(number), {})[key] = answer
+        values = [from_engine(argument) for argument in arguments]
+        try:
+            values = with_1900_dates(FUNCTIONS[name], values) if self.workbook.is_1904 else values
+            answer = evaluate_cell(name, values, cell_name(formula.sheet, formula.row, formula.column))
+        except InputError as error:
+            answer = CellError(str(error))
+        self._answering[int(number)].append(answer)
         return to_engine(answer)
 
 
