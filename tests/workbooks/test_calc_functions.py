@@ -50,3 +50,15 @@ def test_what_is_only_sometimes_right_is_listed_when_it_is_not(tmp_path):
     assert list(listed) == formulas[::2]
     assert "0.00E+00" in listed[formulas[0]]
     assert [ours[formula] for formula in formulas[1:]] == ["1 E+", "#VALUE!"]
+
+
+def test_an_approximate_lookup_among_numbers_held_as_text_is_listed(tmp_path):
+    formulas = [
+        'VLOOKUP("2",D!E1:F5,2)',
+        'HLOOKUP("2",{1,2;3,4},2,TRUE)',
+        'LOOKUP(2,{"1","2"})',
+        'MATCH("10",{"1","2"})',
+    ]
+    formulas += ['IFERROR(XLOOKUP("2",D!E1:E5,D!F1:F5,,-1),0)', 'XMATCH("2",D!E1:E5,1)']
+    _, listed = calculated(formulas, tmp_path / "in.xlsx")
+    assert list(listed) == formulas and all("numbers held as text" in words for words in listed.values())

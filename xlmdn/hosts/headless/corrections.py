@@ -65,7 +65,9 @@ def _as_number(cell: Any) -> Any:
 
 
 def _plain_number(cell: Any) -> Any:
-    """Text such as "$1,000.5" or "(5)" without its dress, as Excel reads it in English."""
+    """Text such as "$1,000.5" or "(5)" without its dress, as Excel reads it in English. An array's cells, each so."""
+    if isinstance(cell, list):
+        return [_plain_number(item) for item in cell]
     dressed = r"(-|\()?\$?(\d{1,3}(?:,\d{3})+|\d+)(\.\d*)?(%?)(\))?"
     found = re.fullmatch(dressed, cell.strip()) if isinstance(cell, str) else None
     if not found or (found[1] == "(") != bool(found[5]):
@@ -166,6 +168,15 @@ def _doubt_bond(settlement: Any, maturity: Any, *rest: Any) -> str | None:
     return None
 
 
+def _doubt_lookup(sought: Any, key_found: Any) -> str | None:
+    """In an approximate lookup formualizer orders the text "2" among the numbers. Excel keeps it with the text."""
+    if sought != key_found and any(
+        isinstance(cell, str) and _is_number(_as_number(cell)) for cell in (sought, key_found)
+    ):
+        return "makes an approximate lookup on numbers held as text, which xlmdn calc cannot"
+    return None
+
+
 _ROUNDINGS = {"FLOOR": math.floor, "CEILING": math.ceil}
 
 # Each stands in for Excel's function of that name, and spreads over arrays itself.
@@ -200,7 +211,7 @@ TO_ONE_VALUE: dict[str, Callable[..., Any]] = {
 }
 HELPERS: dict[str, Callable[..., Any]] = {
     "DIGITS": fifteen_digits,
-    "PLAIN": _on_each(_plain_number),
+    "PLAIN": _plain_number,
     "SETTLED": _settled,
 }
 
@@ -215,10 +226,10 @@ REWORDED = {
     **dict.fromkeys(_AT_FIFTEEN_DIGITS.split(), ("XLMDN_DIGITS({})", 255)),
     **dict.fromkeys(_OF_A_DATE.split(), ("({})+0", 1)),
     **dict.fromkeys(_OF_TWO_DATES.split(), ("({})+0", 2)),
-    "VALUE": ("XLMDN_PLAIN({})", 1),
 }
 # Functions that are right for some arguments only. Each check completes "This formula ...", or gives None.
 DOUBTS: dict[str, Callable[..., Any]] = {
     "TEXT": _on_each(_doubt_format),
     **dict.fromkeys(("PRICE", "YIELD"), _on_each(_doubt_bond)),
+    "KEY": _on_each(_doubt_lookup, lambda cell: None if isinstance(cell, dict) else cell),
 }

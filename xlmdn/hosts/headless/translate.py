@@ -13,7 +13,7 @@ import formualizer
 
 from xlmdn.formulas.table import FUNCTIONS
 from xlmdn.hosts.headless.corrections import DOUBTS, ON_EACH, REWORDED, SUMS, TO_ONE_VALUE, TO_TABLES
-from xlmdn.hosts.headless.native import REDUCING, takes_one_value
+from xlmdn.hosts.headless.native import OF_NUMBERS, REDUCING, takes_one_value
 from xlmdn.hosts.headless.references import LAST_ROW, Area, address, quoted, read_area, split_sheet
 from xlmdn.hosts.headless.syntax import Call, Expression, Token, Untranslatable, parse
 from xlmdn.hosts.headless.workbook import Formula, Kind, Workbook
@@ -53,6 +53,7 @@ class Translation:
         pieces = []
         for nodes in groups:
             parts = self._parts(nodes, narrow, is_operand=len(expression) > 1)
+            parts = [_as_number(part) for part in parts] if len(parts) > 1 else parts
             piece = Piece("".join(part.text for part in parts), any(part.may_be_array for part in parts))
             is_computed = len(nodes) > 1 or isinstance(nodes[0], Call) or nodes[0].kind == "reference"
             # Excel compares numbers, and joins them to text, at 15 digits.
@@ -103,8 +104,13 @@ class Translation:
     def _call(self, call: Call, narrow: bool) -> Piece:
         name = call.name
         self.is_roaming |= name in _ROAMING
+        if name == "{":
+            items = ("".join(node.text for node in nodes if isinstance(node, Token)) for nodes in call.arguments)
+            return Piece("{" + ",".join(items) + "}", True)
         if name == "MDN_ERRORS":
             return Piece(f"{name}({self._number})", True)  # It needs no cells to watch, and may lie among them.
+        if name in ("ROW", "COLUMN") and not call.arguments[0] and self._formula.kind is Kind.FIXED:
+            return _measured(name, self._formula.area, narrow)
         if name in ("ROW", "COLUMN", "ROWS", "COLUMNS") and (place := self._place(call.arguments[0])):
             return _measured(name, place[1], narrow)
         single = [takes_one_value(name, index) for index in range(len(call.arguments))]
@@ -116,19 +122,36 @@ class Translation:
         if name in FUNCTIONS:
             # A skipped argument would arrive as 0.
             return Piece(f"{name}({self._number},{','.join(text or _text('') for text in texts)})", True)
-        if name == "{":
-            return Piece("{" + ",".join(texts) + "}", True)
         if special := self._special(call, arguments):
             return special
         if name and not name.startswith("_XLPM.") and not _is_built_in(name):
             raise Untranslatable(f"calls {name}, a function that xlmdn calc does not have")
-        piece = self._built_in(name, arguments, single)
+        piece = self._built_in(name, arguments)
+        if key := self._key_found(name, arguments):
+            name, texts = "KEY", [texts[0], key.text]
         if name in DOUBTS:
             check = f"XLMDN_VOUCH({self._number},{_text(name)},{','.join(texts)})"
             return piece._replace(text=f"IF({check},{piece.text})")
         return piece
 
-    def _built_in(self, name: str, arguments: list[Piece], single: list[bool]) -> Piece:
+    def _key_found(self, name: str, arguments: list[Piece]) -> Piece | None:
+        """The key at which a lookup stops, unless the lookup is plainly an exact one."""
+        match name, arguments:
+            case (("VLOOKUP" | "HLOOKUP"), [sought, table, _, *mode]) if _may_be_approximate(mode):
+                return self._built_in(name, [sought, table, Piece("1"), *mode])
+            case "LOOKUP", [sought, keys, *_]:
+                return self._built_in(name, [sought, keys])
+            case "XLOOKUP", [sought, keys, _, _, mode, *order] if _may_be_approximate([mode]):
+                return self._built_in(name, [sought, keys, keys, Piece("NA()"), mode, *order])
+            case "XMATCH", [_, _]:
+                return None
+            case (("MATCH" | "XMATCH"), [_, keys, *mode]) if _may_be_approximate(mode):
+                return self._built_in("INDEX", [keys, self._built_in(name, arguments)])
+        return None
+
+    def _built_in(self, name: str, arguments: list[Piece]) -> Piece:
+        single = [takes_one_value(name, index) for index in range(len(arguments))]
+        arguments = [_as_number(argument) for argument in arguments] if name in OF_NUMBERS else arguments
         wording, count = REWORDED.get(name, ("", 0))
         texts = [wording.format(text) if text and index < count else text for index, (text, _) in enumerate(arguments)]
         if name == "CHOOSE" and arguments[0].may_be_array:
@@ -171,6 +194,15 @@ class Translation:
                     if any(area.top <= row <= area.bottom for row in self._workbook.sheets[sheet.lower()].hidden_rows):
                         raise Untranslatable("takes a subtotal over hidden or filtered rows")
         return None
+
+
+def _as_number(piece: Piece) -> Piece:
+    """Where it wants a number, Excel reads text such as "1,000". Operators and numerals stay as they are."""
+    return piece if re.fullmatch(r"[-+*/^%\d.]*", piece.text) else piece._replace(text=f"XLMDN_PLAIN({piece.text})")
+
+
+def _may_be_approximate(mode: list[Piece]) -> bool:
+    return not mode or mode[0].text.upper() not in ("", "0", "FALSE", "FALSE()")
 
 
 def _measured(function: str, area: Area, narrow: bool) -> Piece:
