@@ -72,6 +72,7 @@ class TermSheet:
         coupons, low_coupons, coupon_barriers = self._coupons(calendar)
         call_levels, call_premiums, issuer_calls = self._calls(calendar)
         watch, to_come = terms.get("Watch", "maturity"), slice(calendar.past, None)
+        strike: Any = terms.get("Strike", 0.0)
         return Note(
             combine=self.underlyings.combine,
             weights=_weights(self.underlyings),
@@ -87,11 +88,11 @@ class TermSheet:
             issuer_calls=issuer_calls[to_come],
             memory=terms.get("Memory", False),
             missed=self._missed(calendar, coupons, coupon_barriers),
-            barrier=1 - terms["Buffer"] if "Buffer" in terms else terms.get("Barrier", terms.get("Strike") or 0.0),
+            barrier=round(1 - terms["Buffer"], 12) if "Buffer" in terms else terms.get("Barrier", strike),
             watch=watch,
             closes=closes(start, calendar.observations[-1]) if watch == "daily" else None,
             knocked_in=_knocked_in(terms, start),
-            strike=terms.get("Strike", 1.0),
+            strike=strike or 1.0,
             buffer=terms.get("Buffer", 0.0),
             bonus=terms.get("Bonus", 0.0),
             participation=terms.get("Participation", 0.0),

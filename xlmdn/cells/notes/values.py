@@ -25,6 +25,8 @@ from xlmdn.cells.cell.values import (
 )
 from xlmdn.cells.notes.dates import When
 from xlmdn.cells.notes.terms import TERMS, Sort, key, objection, term_named, unbuilt
+from xlmdn.cells.tables.table import as_rows
+from xlmdn.errors import InputError
 
 _NONE = {"", "-", "--", "n/a", "none", "not applicable"}
 _FLAGS = dict.fromkeys(("yes", "y", "true", "1", "applicable"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
@@ -49,7 +51,7 @@ def read_term(header: Cell, cell: Cell, asof: date | None) -> tuple[str, Any] | 
     if is_omitted(cell) or (unbuilt(header) and _FLAGS.get(name_key(cell)) is False):
         return None
     if term is None:
-        raise Unreadable(described(header, unknown(header)))
+        raise Unreadable(described(header, _unknown(header)))
     if isinstance(cell, str) and (parts := _QUALIFIED.fullmatch(name_key(cell))):
         qualified = term if key(term).endswith(key(parts[2])) else term_named(f"{term} {parts[2]}")
         if qualified and (qualified == term or term in ("Coupon", "Call premium", "Funding spread")):
@@ -68,7 +70,17 @@ def read_value(term: str, header: Cell, cell: Cell, asof: date | None) -> Any:
     return None if name_key(cell) in ("no", "false") else _fraction(cell, sort, "%" in name(header))
 
 
-def unknown(header: Cell) -> str:
+def numeric_term(value: Any) -> tuple[str, Sort]:
+    """The `term` argument of MDN_SOLVE."""
+    header, *others = (cell for row in as_rows(value) for cell in row)
+    if (term := term_named(header)) and isinstance(sort := TERMS[term].sort, Sort) and not others:
+        return term, sort
+    numeric = (name for name, term in TERMS.items() if isinstance(term.sort, Sort) and f"{name} p.a." not in TERMS)
+    problem = objection(header) or f"cannot be solved for. Give one of {', '.join(numeric)}."
+    raise InputError(f"term: {described(header, problem)}")
+
+
+def _unknown(header: Cell) -> str:
     """What is wrong with a name that is no term, and the cure."""
     close = get_close_matches(name(header).capitalize(), TERMS, 1, 0.7)
     cure = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(TERMS)}."
