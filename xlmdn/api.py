@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
+from functools import cached_property
 from math import prod
 from numbers import Integral
 from typing import Any, Literal, TypeAlias
@@ -11,10 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xlmdn.arrays import Array
-from xlmdn.cells import Options, read_options
+from xlmdn.cells import Options, is_terms, read_note_market, read_options
+from xlmdn.cells.notes.market import NoteMarket
+from xlmdn.cells.tables.assets import listing
 from xlmdn.cells.tables.table import as_rows
 from xlmdn.errors import CellError, InputError
-from xlmdn.formulas import distribution, explain, prices, risk
+from xlmdn.formulas import distribution, explain, notes, prices, risk, solve
 from xlmdn.formulas.broadcast import MOST_CELLS
 from xlmdn.formulas.inputs import Inputs, read_inputs
 from xlmdn.formulas.python_values import as_cells, as_objects, is_pandas
@@ -24,7 +28,10 @@ Table: TypeAlias = ArrayLike | Sequence[Any] | Mapping[Any, Any] | os.PathLike[s
 """A number, an array, rows as on a sheet, a Series, a DataFrame, a dict, or the path of a CSV file."""
 
 Kind: TypeAlias = Literal["call", "put"] | None
-Formula: TypeAlias = Callable[[Inputs, Any, Any], Result]
+Terms: TypeAlias = Mapping[str, Any] | str | Table
+"""A note's terms: a dict such as {"Every": "3M", "Barrier": 0.6}, or text or rows as on a sheet."""
+
+Formula: TypeAlias = Callable[[Any, Any, Any], Result]
 
 _ARGUMENTS = ("weights", "vols", "correlation", "rate", "dividends", "spots", "options", "quanto", "fixings")
 _OTHER_WORDS = {
@@ -44,9 +51,9 @@ _MOST_ROWS = 10_000  # of the range that arrays become; beyond it they are one l
 class Basket:
     """A basket and its market, read and checked once, by the same rules as in a sheet.
 
-    `weights`, `vols` and `rate` are required. `fixings` is a table of dates, or their count. Further keywords are the
-    keys of a formula's options, such as `engine="simulation"`. `options` takes them as a sheet does, which is the way
-    to say `options="weights=value"`.
+    `weights`, `vols` and `rate` are required. `fixings` is an average's dates or their count, or a note's schedule.
+    Further keywords are the keys of a formula's options, such as `engine="simulation"`. `options` takes them as a
+    sheet does, which is the way to say `options="weights=value"`.
 
     A method's first argument and `maturity` (years, labels such as "6M", or dates) broadcast as in NumPy; two scalars
     give a NumPy scalar. If any element is refused, the method raises InputError.
@@ -77,10 +84,30 @@ class Basket:
         self._cells: list[Any] = [
             cells if np.isscalar(cells) or cells is None else _copy(cells) for cells in as_cells(arguments)
         ]
-        with np.errstate(all="ignore"):
-            self._inputs = read_inputs(*self._cells)
+        try:
+            self._inputs  # noqa: B018, as reading is the check
+        except InputError:
+            if fixings is None or not self._suits_a_note():  # a schedule is no list of averaging dates
+                raise
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _inputs(self) -> Inputs:
+        return read_inputs(*self._cells)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _note_market(self) -> NoteMarket:
+        return read_note_market(*self._cells)
+
+    def _suits_a_note(self) -> bool:
+        with suppress(InputError):
+            return self._note_market.schedule is not None
+        return False
 
     def __repr__(self) -> str:
+        if "_inputs" not in vars(self):
+            return f"<Basket of {listing(self._note_market.names, _SHOWN)}, with a note's schedule>"
         inputs = self._inputs
         held = [f"{units:.6g} × {name}" for units, name in zip(inputs.weights, inputs.market.names, strict=True)]
         listed = ", ".join(held[:_SHOWN]) + (f" and {len(held) - _SHOWN} more" if len(held) > _SHOWN else "")
@@ -125,14 +152,45 @@ class Basket:
         cells = as_cells({"count": count, "maturity": maturity})
         return _numbers(distribution.sample, self._inputs, "count", *cells).ravel()
 
+    def note(self, terms: Terms, maturity: ArrayLike) -> Array:
+        """Present values of a note per unit of notional, at each maturity."""
+        (cells,) = as_cells({"terms": terms})
+        return _broadcast(
+            lambda inputs, _, years: notes.value(inputs, cells, years), self._note_market, "terms", 0.0, maturity
+        )
+
     @np.errstate(all="ignore")
-    def greeks(self, strike: float | Table, maturity: ArrayLike, type: Kind = None) -> dict[str, dict[str, float]]:
-        """MDN_GREEKS by column and row, as in `["Delta"]["Basket"]`, for one strike or a payoff table."""
-        table = risk.greeks(self._of_type(type), *as_cells({"payoff": strike, "maturity": maturity}))
-        if isinstance(table, PartlyRefused):  # a gamma that does not exist
-            table = [[np.nan if isinstance(cell, CellError) else cell for cell in row] for row in table.rows]
-        header, *rows = table
-        if rows[-1][0] in self._inputs.market.names:
+    def cashflows(self, terms: Terms, maturity: ArrayLike) -> dict[str, Any]:
+        """MDN_CASHFLOWS by its labels: an array (dates,) for each column, and a number for each row below them."""
+        header, *rows = notes.cashflows(self._note_market, *as_cells({"terms": terms, "maturity": maturity}))
+        count = len(rows) - len(notes.CASHFLOW_TOTALS)
+        columns = {label: np.array(cells) for label, *cells in zip(header, *rows[:count], strict=True)}
+        if all(isinstance(row[0], str) for row in rows):
+            columns["Date"] = columns["Date"].astype("datetime64[D]")
+        return columns | {row[0]: row[1] for row in rows[count:]}
+
+    def solve(self, term: str, price: ArrayLike, terms: Terms, maturity: ArrayLike) -> Array:
+        """Values of one numeric term, such as "Coupon p.a.", that give a note these prices."""
+        (cells,) = as_cells({"terms": terms})
+
+        def formula(inputs: NoteMarket, prices: Any, years: Any) -> Result:
+            return solve.solve(inputs, term, prices, cells, years)
+
+        return _broadcast(formula, self._note_market, "price", price, maturity)
+
+    @np.errstate(all="ignore")
+    def greeks(self, strike: float | Terms, maturity: ArrayLike, type: Kind = None) -> dict[str, dict[str, float]]:
+        """MDN_GREEKS by column and row, as in `["Delta"]["Basket"]`, of a strike, a payoff table or terms."""
+        if is_terms(*as_cells({"terms": strike})):
+            if type is not None:
+                raise InputError("type: it is for calls and puts. Leave it out for a note.")
+            header, *rows = notes.greeks(self._note_market, *as_cells({"terms": strike, "maturity": maturity}))
+        else:
+            table = risk.greeks(self._of_type(type), *as_cells({"payoff": strike, "maturity": maturity}))
+            if isinstance(table, PartlyRefused):  # a gamma that does not exist
+                table = [[np.nan if isinstance(cell, CellError) else cell for cell in row] for row in table.rows]
+            header, *rows = table
+        if any(row[0] == rows[-1][0] for row in rows[:-1]):
             rows[-1][0] += " (all)"
         return {greek: {row[0]: row[at] for row in rows if row[at] != ""} for at, greek in enumerate(header) if at}
 
@@ -143,9 +201,10 @@ class Basket:
         return {row[0]: row[1] for row in rows}
 
     @np.errstate(all="ignore")
-    def explain(self, maturity: ArrayLike) -> str:
-        """Lines to print: how each input was read, what was passed over, and which engine prices this maturity."""
-        rows = explain.explain(*as_cells({"maturity": maturity}), *self._cells)
+    def explain(self, maturity: ArrayLike, terms: Terms | None = None) -> str:
+        """Lines to print: how each input was read, and what prices this maturity. With `terms`, what the note pays."""
+        years, cells = as_cells({"maturity": maturity, "terms": terms})
+        rows = explain.explain(years, *self._cells) if terms is None else notes.explain(cells, years, *self._cells)
         width = max(len(label) for label, _ in rows)
         return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
 
@@ -155,24 +214,28 @@ class Basket:
         return self._inputs._replace(options=self._inputs.options._replace(type=read_options([["type", type]]).type))
 
     def _broadcast(self, formula: Formula, argument: str, points: Any, maturity: Any, type: Kind = None) -> Array:
-        try:
-            shape = np.broadcast_shapes(np.shape(points), np.shape(maturity))
-        except ValueError as error:
-            raise InputError(f"{argument} and maturity do not broadcast: {error}") from None
-        if prod(shape) > MOST_CELLS:
-            raise InputError(
-                f"{argument} and maturity broadcast to {prod(shape):,} results, but the limit is {MOST_CELLS:,}. "
-                "Work through the arrays in parts."
-            )
-        if is_pandas(points) and is_pandas(maturity) and not points.index.equals(maturity.index):
-            raise InputError(
-                f"{argument} and maturity have different indexes, but are paired by position. Align them, or pass "
-                "their to_numpy()."
-            )
-        if 0 in shape:
-            return np.zeros(shape)
-        ranges = (_as_range(values, shape) for values in (points, maturity))
-        return _numbers(formula, self._of_type(type), argument, *ranges).reshape(shape)[()]
+        return _broadcast(formula, self._of_type(type), argument, points, maturity)
+
+
+def _broadcast(formula: Formula, inputs: Inputs | NoteMarket, argument: str, points: Any, maturity: Any) -> Array:
+    try:
+        shape = np.broadcast_shapes(np.shape(points), np.shape(maturity))
+    except ValueError as error:
+        raise InputError(f"{argument} and maturity do not broadcast: {error}") from None
+    if prod(shape) > MOST_CELLS:
+        raise InputError(
+            f"{argument} and maturity broadcast to {prod(shape):,} results, but the limit is {MOST_CELLS:,}. "
+            "Work through the arrays in parts."
+        )
+    if is_pandas(points) and is_pandas(maturity) and not points.index.equals(maturity.index):
+        raise InputError(
+            f"{argument} and maturity have different indexes, but are paired by position. Align them, or pass "
+            "their to_numpy()."
+        )
+    if 0 in shape:
+        return np.zeros(shape)
+    ranges = (_as_range(values, shape) for values in (points, maturity))
+    return _numbers(formula, inputs, argument, *ranges).reshape(shape)[()]
 
 
 def _check_keywords(settings: Mapping[str, Any]) -> None:
@@ -201,7 +264,7 @@ def _copy(cells: Any) -> list[list[Any]]:
 
 
 @np.errstate(all="ignore")
-def _numbers(formula: Formula, inputs: Inputs, argument: str, first: Any, maturity: Any) -> Array:
+def _numbers(formula: Formula, inputs: Inputs | NoteMarket, argument: str, first: Any, maturity: Any) -> Array:
     result = formula(inputs, first, maturity)
     if isinstance(result, PartlyRefused):
         raise InputError(result.messages[0])

@@ -27,7 +27,7 @@ def test_released_signatures_never_change():
         "MDN_ERRORS([cells])",
     }
     signatures = [function.signature for function in FUNCTIONS.values()]
-    assert released <= {signature.replace(", [quanto]", "").replace(", [fixings]", "") for signature in signatures}
+    assert released <= {re.sub(r", \[(quanto|fixings|terms)]", "", signature) for signature in signatures}
     assert FUNCTIONS["MDN_CALL"].signature.endswith("[options], [quanto], [fixings])")
     assert FUNCTIONS["MDN_BOOK"].signature.endswith("[options], [quanto])")
 

@@ -3,6 +3,8 @@
 from xlmdn.cells.cell.trade_terms import COMBINES
 from xlmdn.cells.market.assembly import read_market
 from xlmdn.cells.market.correlation import NO_CORRELATION
+from xlmdn.cells.notes.market import read_note_market
+from xlmdn.cells.notes.ranges import is_terms
 from xlmdn.cells.options import Options, read_options
 from xlmdn.cells.trades.book import Trades, read_book
 from xlmdn.cells.trades.fixings import Fixings, read_fixings
@@ -20,10 +22,12 @@ __all__ = [
     "check_averaging",
     "far_level",
     "is_payoff",
+    "is_terms",
     "read_book",
     "read_fixings",
     "read_grid",
     "read_market",
+    "read_note_market",
     "read_options",
     "read_payoff",
 ]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from cachetools import LRUCache
 
+from xlmdn.cells import is_terms
 from xlmdn.errors import CellError, InputError
 from xlmdn.formulas import explain, log
 from xlmdn.formulas.python_values import are_cells, as_cells
@@ -104,6 +105,8 @@ def _remembered(function: Function, arguments: Sequence[Any]) -> Result:
 
 def _converted(name: str, values: Sequence[Any]) -> list[Any]:
     function = _find(name)
+    if function.name in ("MDN_GREEKS", "MDN_EXPLAIN") and is_terms(*as_cells({"terms": values[0]})):
+        function = FUNCTIONS["MDN_NOTE"]  # whose arguments they then are
     names = [argument.name for argument in function.arguments]
     if function.name == "MDN_GREEKS":
         names[0] = "payoff"  # a table there is one
@@ -123,6 +126,6 @@ def _miscounted(function: Function, count: int) -> list[list[Any]]:
     missing = ", ".join(argument.name for argument in function.arguments[count : function.required])
     fault = f"{missing}: missing" if missing else f"{count} arguments are too many"
     message = f"{fault}. Write {function.signature}."
-    if function.compute is explain.explain:
+    if function.name == "MDN_EXPLAIN":
         return [[explain.REFUSED, message]]
     raise InputError(message)

@@ -27,7 +27,9 @@ _MOST_NOTES = 1000  # in one formula, as each is a simulation
 
 def value(inputs: NoteMarket, terms: Any, maturity: Any) -> Result:
     read = terms_on(inputs, terms)
-    return cell_by_cell(lambda cell: simulate(inputs, sheet_of(inputs, read, cell).note()).valuation.value, maturity=maturity)
+    return cell_by_cell(
+        lambda cell: simulate(inputs, sheet_of(inputs, read, cell).note()).valuation.value, maturity=maturity
+    )
 
 
 def cashflows(inputs: NoteMarket, terms: Any, maturity: Any) -> Rows:
@@ -51,15 +53,18 @@ def greeks(inputs: NoteMarket, terms: Any, maturity: Any) -> Rows:
     from xlmdn.paths.greeks import note_greeks
 
     found = note_greeks(note, inputs.market, inputs.options.tolerance, inputs.options.seed)
-    header, *assets, whole = risk.greeks_table(inputs.market.names, found)
-    held = {row[0]: row for row in assets}
-    return [header, *(held.get(name, [name, 0.0, 0.0, 0.0, 0.0, "", ""]) for name in inputs.names), whole]
+    *assets, whole = finite(np.array((found.delta, found.gamma, found.vega, found.cega))).T.tolist()
+    held = dict(zip(inputs.market.names, assets, strict=True))
+    return [
+        list(risk.GREEKS_HEADER),
+        *([name, *held.get(name, [0.0] * 4), "", ""] for name in inputs.names),
+        ["Basket", *whole, *finite(np.array((found.theta, found.rho))).tolist()],
+    ]
 
 
 def explain(terms: Any, maturity: Any, *market: Any) -> Rows:
     """Rows of label and text. A refusal comes first, followed by whatever had been read before it."""
-    read: list[tuple[str, str]] = []
-    rows, dates = [], []
+    rows, dates, read = (list[tuple[str, str]]() for _ in range(3))
     try:
         inputs = read_note_market(*market, notes=read)  # type: ignore[misc]
         sheet = _one_sheet(inputs, terms, maturity)
@@ -103,7 +108,9 @@ def cell_by_cell(compute: Callable[..., float], **ranges: Any) -> Result:
     except ValueError:
         raise InputError(f"{' and '.join(ranges)} do not match. Give one shape, or a column and a row.") from None
     if paired.size > _MOST_NOTES:
-        raise InputError(f"{' and '.join(ranges)}: {paired.size:,} notes, but the limit is {_MOST_NOTES:,}. Take fewer.")
+        raise InputError(
+            f"{' and '.join(ranges)}: {paired.size:,} notes, but the limit is {_MOST_NOTES:,}. Take fewer."
+        )
     values, faults = np.zeros(paired.shape), dict[int, CellError | str]()
     for index, cells in enumerate(paired):
         try:

@@ -24,6 +24,8 @@ class Entry(NamedTuple):
 
 _WEIGHTS, _VOLS, _RATE = [[0.5, 0.5]], [[0.2, 0.3]], 0.03
 _MARKET = ("1Y", _WEIGHTS, _VOLS, 0.4, _RATE)
+_PHOENIX = "Every=3M; Coupon p.a.=8%; Coupon barrier=70%; Memory=yes; Autocall=100%; Barrier=60%"
+_YEARLY = ("Every=1Y; Coupon p.a.=6%; Autocall=100%; Barrier=70%", "2Y", 1, 0.2, 0, _RATE)
 _TRADES = [
     ["Type", "Strike", "Maturity", "Quantity", "A", "B"],
     ["call", 1, "1Y", 10, 0.5, 0.5],
@@ -87,8 +89,32 @@ ENTRIES = {
         (0.1, 1, "1Y", _WEIGHTS, _VOLS, _RATE),
         "0.46",
     ),
+    "MDN_NOTE": Entry(
+        """[Products](products.md#a-notes-terms) lists the terms. `tolerance` sets the standard error, 3 bp of the
+        notional by default, and `seed` the random points.""",
+        (_PHOENIX, "3Y", [[1, 1, 1]], [[0.2, 0.25, 0.3]], 0.5, _RATE, 0.02, 0, "combine=worst"),
+        "0.929",
+    ),
+    "MDN_CASHFLOWS": Entry(
+        """There is a row for each observation to come. `Date` is in years, or text such as 2027-06-30 where the note
+        has dates. Chances are risk-neutral and seen from today, so one of a coupon needs the note to be alive.""",
+        _YEARLY,
+        """Date | Call probability | Coupon probability | Cash flow | Present value
+        1.0 | 0.520 | 1.000 | 0.580 | 0.563
+        2.0 | 0.129 | 0.480 | 0.476 | 0.448
+        Value | 1.011 | | |
+        Standard error | … | | |
+        Expected life | 1.48 | | |
+        Loss probability | 0.087 | | |""",
+    ),
+    "MDN_SOLVE": Entry(
+        """The term need not be among `terms`. If no value gives the price, the refusal has the prices that can be
+        reached. Where two do, as may be for `Autocall`, the answer is the one nearer the value in `terms`.""",
+        ("Coupon p.a.", 1, *_YEARLY),
+        "0.053",
+    ),
     "MDN_GREEKS": Entry(
-        """Use `type=put` for a put, or a payoff table in place of the strike for a whole note.
+        """Use `type=put` for a put. In place of the strike it takes a payoff table, or a note's terms.
 
         - **Delta and gamma** are per unit of the asset's spot. The basket's are per unit of its level, with all spots
           moving in proportion; for a spread whose level is 0, per unit of its gross value.
@@ -170,6 +196,13 @@ FURTHER = {
             "On the worse of two performances since their initial levels:",
             (1, "1Y", _INITIAL, _NAMED, 0.4, _RATE, 0, _SPOTS, "combine=worst"),
             "0.1416",
+        ),
+    ),
+    "MDN_EXPLAIN": (
+        Entry(
+            "With a note's terms, last or first, it says what the note pays on each date and which model prices it:",
+            _YEARLY,
+            f"Note on | {ANYTHING} \n {ANYTHING}",
         ),
     ),
     "MDN_GREEKS": (

@@ -14,7 +14,7 @@ from xlmdn.pricing.measures.moments import forwards
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 
-_HEADER = ("Asset", "Delta", "Gamma", "Vega", "Cega", "Theta", "Rho")
+GREEKS_HEADER = ("Asset", "Delta", "Gamma", "Vega", "Cega", "Theta", "Rho")
 _SEEDS = 5
 _NO_GAMMA = CellError(
     "strike: a holding with no vol is to end exactly where the payoff bends, so this gamma does not exist. Move the "
@@ -34,12 +34,12 @@ def greeks(inputs: Inputs, strike: Any, maturity: Any) -> Rows | PartlyRefused:
     gamma = np.where(is_missing, 0.0, found.gamma)
     *assets, basket = finite(np.array((found.delta, gamma, found.vega, found.cega))).T.tolist()
     rows: Rows = [
-        list(_HEADER),
+        list(GREEKS_HEADER),
         *([name, *row, "", ""] for name, row in zip(inputs.market.names, assets, strict=True)),
         ["Basket", *basket, *finite(np.array((found.theta, found.rho))).tolist()],
     ]
     for row in np.flatnonzero(is_missing).tolist():
-        rows[1 + row][_HEADER.index("Gamma")] = _NO_GAMMA
+        rows[1 + row][GREEKS_HEADER.index("Gamma")] = _NO_GAMMA
     return PartlyRefused(rows, [_NO_GAMMA.message]) if is_missing.any() else rows
 
 

@@ -62,7 +62,9 @@ def _solve(inputs: NoteMarket, sheet: TermSheet, term: str, sort: Sort, price: f
     return answer
 
 
-def _roots(priced: Callable[[float], float], price: float, grid: list[float], close: float, noise: float, term: str) -> list[float]:
+def _roots(
+    priced: Callable[[float], float], price: float, grid: list[float], close: float, noise: float, term: str
+) -> list[float]:
     """The values between the grid's ends that give the price, rising."""
     from scipy.optimize import brentq
 

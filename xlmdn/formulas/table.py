@@ -6,8 +6,9 @@ Sheets outlive releases: names and argument orders never change. Excel's wizard 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from xlmdn.cells import NO_CORRELATION
-from xlmdn.formulas import book, distribution, explain, log, prices, risk
+from xlmdn.cells import NO_CORRELATION, is_terms, read_note_market
+from xlmdn.cells.tables.table import unless_omitted
+from xlmdn.formulas import book, distribution, explain, log, notes, prices, risk, solve
 from xlmdn.formulas.inputs import read_inputs
 from xlmdn.formulas.results import Result
 
@@ -50,6 +51,30 @@ def _on_basket(name: str, summary: str, compute: Callable[..., Result], *leading
     return _plain(name, summary, read_and_compute, *leading, *_BASKET)
 
 
+def _on_note(name: str, summary: str, compute: Callable[..., Result], *leading: Argument) -> Function:
+    """Like `_on_basket`, but `compute` takes a NoteMarket."""
+    count = len(leading)
+
+    def read_and_compute(*values: Any) -> Result:
+        return compute(read_note_market(*values[count:]), *values[:count])
+
+    return _plain(name, summary, read_and_compute, *leading, *_BASKET)
+
+
+def _greeks(strike: Any, maturity: Any, *market: Any) -> Result:
+    if is_terms(strike):
+        return notes.greeks(read_note_market(*market), strike, maturity)
+    return risk.greeks(read_inputs(*market), strike, maturity)
+
+
+def _explain(*values: Any) -> Result:
+    """A note's terms may come last, or first so that the arguments are those of MDN_NOTE."""
+    if is_terms(values[0]):
+        return notes.explain(*values, *[None] * (len(MARKET) + 1 - len(values)))
+    market, terms = values[: len(MARKET)], values[len(MARKET) :]
+    return notes.explain(*terms, *market) if terms and unless_omitted(terms[0], "terms") else explain.explain(*market)
+
+
 def _implied_correlation(price: Any, strike: Any, maturity: Any, weights: Any, vols: Any, *rest: Any) -> Result:
     return prices.implied_correlation(read_inputs(weights, vols, NO_CORRELATION, *rest), price, strike, maturity)
 
@@ -67,6 +92,12 @@ _TRADES = Argument(
     "Table headed Type, Strike, Maturity and a weight column per asset; "
     "if wanted, also Quantity, Side, Combine, Fixings and Every.",
 )
+_TERMS = Argument(
+    "terms", 'Names beside values, or text such as "Every=3M; Coupon p.a.=8%; Autocall=100%; Barrier=60%".'
+)
+_STRIKE_OR_TERMS = Argument("strike", "One strike, in the units of the basket; or a payoff table; or a note's terms.")
+_TERM = Argument("term", 'The numeric term to find, such as "Coupon p.a." or "Barrier".')
+_NOTE_PRICE = Argument("price", "The note's value per unit of notional, such as 98%. May be a range.")
 _CELLS = Argument("cells", "Cells to watch: the list is refreshed after they calculate.", optional=True)
 
 _MATURITY = Argument("maturity", "Years, a label such as 6M, or a date with asof= in options. May be a range.")
@@ -88,7 +119,9 @@ _RATE_ONWARDS = (
         "quanto", "Rows under Asset, Rate, FX vol, FX correlation, for assets in another currency.", optional=True
     ),
 )
-_FIXINGS = Argument("fixings", "Averaging dates or tenors, with the basket's level beside past ones.", optional=True)
+_FIXINGS = Argument(
+    "fixings", "Averaging dates, with the basket's level beside past ones; or a note's schedule.", optional=True
+)
 _BASKET = (_WEIGHTS, _VOLS, _CORRELATION, *_RATE_ONWARDS, _FIXINGS)
 MARKET = (_MATURITY, *_BASKET)
 
@@ -132,12 +165,24 @@ _TABLE = (
         _implied_correlation,
         *(_PRICE, _STRIKE, _MATURITY, _WEIGHTS, _VOLS, *_RATE_ONWARDS, _FIXINGS),
     ),
-    _on_basket(
+    _on_note("MDN_NOTE", "Present value of a note, per unit of notional.", notes.value, _TERMS, _MATURITY),
+    _on_note(
+        "MDN_CASHFLOWS",
+        "A note's chances of a call and a coupon, and its expected cash flow, by date; then its value and life.",
+        notes.cashflows,
+        *(_TERMS, _ONE_MATURITY),
+    ),
+    _on_note(
+        "MDN_SOLVE",
+        "The value of one term, such as the coupon, that gives a note this price.",
+        solve.solve,
+        *(_TERM, _NOTE_PRICE, _TERMS, _MATURITY),
+    ),
+    _plain(
         "MDN_GREEKS",
         "Delta, gamma, vega and cega of each asset and of the basket, with theta and rho.",
-        risk.greeks,
-        _HEDGED,
-        _ONE_MATURITY,
+        _greeks,
+        *(_STRIKE_OR_TERMS, _ONE_MATURITY, *_BASKET),
     ),
     _plain(
         "MDN_BOOK", "Present value of each trade in a table.", book.book, _TRADES, _VOLS, _CORRELATION, *_RATE_ONWARDS
@@ -152,9 +197,8 @@ _TABLE = (
     _plain(
         "MDN_EXPLAIN",
         "How each input was read, each asset's forward and vol, and the engine; or why it is refused.",
-        explain.explain,
-        _ONE_MATURITY,
-        *_BASKET,
+        _explain,
+        *(_ONE_MATURITY, *_BASKET, _TERMS._replace(optional=True)),
     ),
     _plain("MDN_ERRORS", "The latest refusals in words, newest first.", log.errors, _CELLS),
 )

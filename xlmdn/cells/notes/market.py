@@ -65,7 +65,10 @@ def read_note_market(
 def check_spare_columns(inputs: NoteMarket, terms: Terms) -> None:
     """A term sheet's table of underlyings may hold a term, or initial levels under a header that xlmdn lacks."""
     table, underlyings = Table.of(inputs.weights_range, "weights"), inputs.underlyings
-    top, given = len(table.rows) - len(inputs.names) - 1, {*terms, *(inputs.schedule.columns if inputs.schedule else ())}
+    top, given = (
+        len(table.rows) - len(inputs.names) - 1,
+        {*terms, *(inputs.schedule.columns if inputs.schedule else ())},
+    )
     for column, header in enumerate(table.rows[top] if top >= 0 else ()):
         sizes = np.array([magnitude(cell) for cell in table.column(column)[top + 1 :]])
         if kind(header) != "text" or np.isnan(sizes).any() or _equal(sizes, underlyings.initial):

@@ -39,6 +39,8 @@ def checks() -> list[Check]:
     call = discount * (forward * normal.cdf(d2 + _VOL) - _STRIKE * normal.cdf(d2))
     put, median = call - discount * (forward - _STRIKE), forward * exp(-(_VOL**2) / 2)
     option, curves = f"{_STRIKE},{_ONE_ASSET}", f"{_DIVIDEND},{_SPOT}"
+    # This note is a bond with a coupon, less a put.
+    terms, note = f'"Strike={_STRIKE / _SPOT};Coupon p.a.=5%"', 1.05 * discount - put / _STRIKE
     return [
         Check("Call", f"MDN_CALL({option})", call, 0.01),
         Check("Put", f"MDN_PUT({option})", put, 0.01),
@@ -54,6 +56,9 @@ def checks() -> list[Check]:
         Check("Implied vol", f"MDN_IMPLIED_VOL({option})", _VOL, 1e-3),
         Check("Implied correlation", f"MDN_IMPLIED_CORR({KREKEL_PRICE},100,{_KREKEL.replace(',0.5', '')})", 0.5, 0.005),
         Check("Delta", f"INDEX(MDN_GREEKS({option}),2,2)", exp(-_DIVIDEND) * normal.cdf(d2 + _VOL), 1e-3),
+        Check("Note", f"MDN_NOTE({terms},{_ONE_ASSET})", note, 1e-3),
+        Check("Note's cash flow", f"INDEX(MDN_CASHFLOWS({terms},{_ONE_ASSET}),2,4)", note / discount, 1e-3),
+        Check("Fair coupon", f'MDN_SOLVE("Coupon p.a.",1,{terms},{_ONE_ASSET})', 0.05 + (1 - note) / discount, 1e-3),
         Check("Book", f"SUM(MDN_BOOK(Market!H1:K3,{_VOL},0,{_RATE},{curves}))", call + put, 0.02),
         Check("Simulated price", f"INDEX(MDN_VERIFY(100,{_KREKEL}),1,2)", KREKEL_PRICE, KREKEL_TOLERANCE),
         Check("Explanation's columns", f"COLUMNS(MDN_EXPLAIN({_KREKEL}))", 2, 0),
