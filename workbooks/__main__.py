@@ -10,7 +10,7 @@ import xlsxwriter
 
 from xlmdn.hosts.headless import calculate
 
-NAMES = ("pricer", "scenarios", "paper", "smile", "book", "note")
+NAMES = ("pricer", "scenarios", "paper", "smile", "book", "note", "autocall")
 
 
 def build(name: str, target: Path) -> None:

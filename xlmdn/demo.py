@@ -1,4 +1,4 @@
-"""`xlmdn demo`: calculate the pricer workbook, and print its prices beside a simulation."""
+"""`xlmdn demo`: calculate the pricer workbook, print its prices beside a simulation, and price a note."""
 
 from itertools import count
 from pathlib import Path
@@ -11,6 +11,8 @@ from xlmdn.hosts.headless import calculate
 
 _STEM = "xlmdn-demo"
 _MARKET = ("Maturity", "Weights", "Vols", "Correlation", "Rates", "Dividends", "Spots")
+_TERMS = "Every=3M; Coupon p.a.=8%; Coupon barrier=70%; Memory=yes; Autocall=100%; Barrier=60%"
+_NOTE = (_TERMS, "3Y", [[1, 1, 1]], [[0.2, 0.25, 0.3]], 0.5, 0.03, 0.02, None, "combine=worst")
 
 
 def run(target: Path | None = None, force: bool = False) -> int:
@@ -23,8 +25,10 @@ def run(target: Path | None = None, force: bool = False) -> int:
         print(f"Wrote {target.resolve()}, but some cells were refused. Run xlmdn doctor.")
         return 1
     print(_report(named_values(target)))
-    print(f"\nThe workbook, with its Greeks and charts, is {target.resolve()}")
-    print("To change its inputs in Excel or LibreOffice, first run: xlmdn install")
+    print(f"\n{_note_report()}")
+    print(f"\nThe calls' workbook, with its Greeks and charts, is {target.resolve()}")
+    print("For the workbook of a note, run: xlmdn new autocall")
+    print("To change their inputs in Excel or LibreOffice, first run: xlmdn install")
     return 0
 
 
@@ -60,3 +64,16 @@ def _report(ranges: dict[str, list[list[Any]]]) -> str:
     *_, (error,), (gap,) = ranges["Check"]
     lines.append(f"\nAt {strike:.0%} the gap is {gap:+.3f} bp of the forward. The standard error is {error:.5%}.")
     return "\n".join(lines)
+
+
+def _note_report() -> str:
+    _, *rows = evaluate("MDN_CASHFLOWS", *_NOTE)
+    found = {row[0]: row[1] for row in rows}
+    lines = {
+        "Value": f"{found['Value']:.2%} of the notional, with a standard error of {found['Standard error']:.2%}",
+        "Fair coupon": f"{evaluate('MDN_SOLVE', 'Coupon p.a.', 1.0, *_NOTE):.2%} a year",
+        "Expected life": f"{found['Expected life']:.2f} years",
+        "Chance of a loss": f"{found['Loss probability']:.1%}",
+    }
+    title = f"A 3Y autocallable on the worst of three assets, with vols of 20%, 25% and 30%:\n{_TERMS}\n"
+    return "\n".join((title, *(f"{label:>18}  {text}" for label, text in lines.items())))

@@ -32,7 +32,7 @@ def test_solving_finds_the_term_behind_a_price_worked_by_hand(term, terms, matur
     assert found == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.parametrize(("term", "price"), [("Coupon p.a.", 0.98), ("Barrier", 0.97), ("Step down", 0.96)])
+@pytest.mark.parametrize(("term", "price"), [("Coupon p.a.", 0.98), ("Barrier", 0.97), ("Step down", 1.0)])
 def test_the_answer_gives_the_price_back(term, price):
     found = solve(term, price, PHOENIX, **TWO)
     assert note(PHOENIX | {term: found}, **TWO) == pytest.approx(price, abs=3e-4)

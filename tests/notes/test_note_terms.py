@@ -133,7 +133,11 @@ def column(header, *cells):
         (PHOENIX, {"weights": [1.5, -0.5]}, "negative"),
         (PHOENIX, {"weights": [1 / 21] * 21}, "20"),
         ({"Autocall": 1}, STRUCK | {"weights": [["Asset", "Weight", "Barrier"], ["Elm", 1, 60]]}, "term of the note"),
-        (PHOENIX, STRUCK | {"weights": [["Asset", "Weight", "Anfangskurs"], ["Elm", 1, 110]]}, "initial levels"),
+        (
+            PHOENIX,
+            TWO | {"weights": [["Asset", "Weight", "Anfang"], ["Elm", 1, 55], ["Oak", 1, 60]], "spots": [50, 70]},
+            "initial levels",
+        ),
         *((PHOENIX, {"options": key}, "a note's options") for key in ("fixings=12", "type=put", "engine=network")),
     ],
 )

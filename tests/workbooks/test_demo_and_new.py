@@ -29,13 +29,14 @@ def test_the_demo_calculates_afresh_and_spares_an_existing_file(tmp_path, monkey
     assert network == pytest.approx(simulated, abs=0.01)
     assert demo.named_values(written)["Price"][0][0] == pytest.approx(network / 100, abs=1e-6)
     assert len(openpyxl.load_workbook(written)["Pricer"]._charts) == 3
+    assert float(re.search(r"Value +(\S+)%", printed)[1]) == pytest.approx(92.93, abs=0.1)
     with pytest.raises(InputError, match="--force"):
         demo.run(mine, False)
 
 
 def test_a_template_is_copied_but_never_over_a_file_unasked(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert templates.names() == ["book", "note", "paper", "pricer", "scenarios", "smile"]
+    assert templates.names() == ["autocall", "book", "note", "paper", "pricer", "scenarios", "smile"]
     copy = templates.copy("Book", None, False)
     assert copy.read_bytes() == templates.path_of("book").read_bytes()
     with pytest.raises(InputError, match="--force"):

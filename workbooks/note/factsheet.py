@@ -28,13 +28,13 @@ def _if(condition: str, words: str, otherwise: str = "") -> str:
     return f"IF({condition},{_text(words)},{_text(otherwise)})"
 
 
-def _day(day: str) -> str:
+def day_in_words(day: str) -> str:
     return f'DAY({day})&" "&MID("JanFebMarAprMayJunJulAugSepOctNovDec",3*MONTH({day})-2,3)&" "&YEAR({day})'
 
 
 def draw(page: Page, workings: Workings) -> None:
     page.merged("I1:R1", '=NoteName&""', "title", shrink=True)
-    page.merged("I2:R2", f'="Indicative valuation as of "&{_day("ValuationDate")}', "subtitle")
+    page.merged("I2:R2", f'="Indicative valuation as of "&{day_in_words("ValuationDate")}', "subtitle")
     status.show([page], 'IF(LEFT(Status,7)="Refused",Status,"")', block(3, _LEFT, 1, 10))
     _headlines(page)
     page.merged("I8:R11", f"={_in_words(workings)}", "text", font_size=11)
@@ -71,6 +71,11 @@ def _headlines(page: Page) -> None:
         ),
         "Q{0}:R{0}": ("Chance of losing capital", "=ChanceOfLoss", PERCENT),
     }
+    draw_tiles(page, tiles)
+
+
+def draw_tiles(page: Page, tiles: dict[str, tuple[str, str, str]]) -> None:
+    """Rows 4 to 6: a label over a large figure in its number format, by columns such as "I{0}:J{0}"."""
     for cells, (label, formula, number_format) in tiles.items():
         look: dict[str, Any] = {"align": "center", "left": 5, "right": 5, "left_color": "white", "right_color": "white"}
         page.merged(cells.format(4), label, "header", bold=False, font_color=GREY, valign="bottom", **look)

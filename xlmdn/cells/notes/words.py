@@ -13,9 +13,6 @@ _WATCHES = {"maturity": "at maturity", "daily": "on any close", "continuous": "a
 def summary(note: Note, calendar: Calendar, names: Sequence[str], spots: np.ndarray) -> Iterator[tuple[str, str]]:
     """Rows of label and text, for what holds on all dates."""
     yield "Note on", _level(note, names, spots)
-    count, start = len(calendar.observations), calendar.start
-    begun = "today" if start and start.years == 0 else f"on {start}" if start else "before the first"
-    yield "Observations", f"{count}, of which {calendar.past} are past; the initial levels are fixed {begun}"
     if note.memory:
         yield "Memory", f"a coupon that is paid brings those missed before it; {_share(note.missed)} is owed today"
     yield "At maturity", f"if not called, {_redemption(note)}"
@@ -24,7 +21,10 @@ def summary(note: Note, calendar: Calendar, names: Sequence[str], spots: np.ndar
 
 
 def by_date(note: Note, calendar: Calendar) -> Iterator[tuple[str, str]]:
-    """A row for each observation to come."""
+    """A row on them all, and one for each observation to come."""
+    count, start = len(calendar.observations), calendar.start
+    begun = "today" if start and start.years == 0 else f"at {start}" if start else "before the first"
+    yield "Observations", f"{count}, of which {calendar.past} past; the initial levels are fixed {begun}"
     for at, index in enumerate(range(calendar.past, len(calendar.observations))):
         observed, paid, parts = calendar.observations[index], calendar.payments[index], []
         if note.coupons[at]:
