@@ -82,11 +82,10 @@ def stems(page: Page, cells: str | Area, title: str, bars: Series, line: Series,
     """Bars and a line against a numeric axis, which has no room for spare points. The bars are error bars."""
     chart = page.book.add_chart({"type": "scatter", "subtype": "straight"})
     stem = {"type": "percentage", "value": 100, "direction": "minus", "end_style": 0}
-    stem["line"] = {"color": COLOURS[0], "width": 6}
-    top = {"type": "square", "size": 5, "fill": {"color": COLOURS[0]}, "border": {"color": COLOURS[0]}}
-    chart.add_series(_series(bars, 0) | {"line": {"none": True}, "marker": top, "y_error_bars": stem})
+    stem["line"] = {"color": COLOURS[0], "width": 7}
+    chart.add_series(_series(bars, 0) | {"line": {"none": True}, "y_error_bars": stem})
     chart.add_series(_series(line, 1))
-    chart.set_legend({"position": "bottom", "font": {"size": 9, "color": GREY}})
+    chart.set_legend({"none": True})
     _place(page, chart, cells, title, x, y)
 
 

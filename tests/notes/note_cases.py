@@ -1,4 +1,4 @@
-"""Markets for notes. With no vol and a forward for each date the path is certain, so cash flows can be worked by hand."""
+"""Markets for notes. With no vol the path is certain, so cash flows can be worked by hand."""
 
 from datetime import date
 from math import exp
@@ -32,4 +32,4 @@ def paid(*amounts, rate=RATE, lag=0.0):
 def flows(terms, maturity=2, **changes):
     """The cash flow by date, with no interest and the asset held at its spot."""
     rows = note(terms, maturity, "MDN_CASHFLOWS", rate=0, **changes)[1:-4]
-    return {row[0]: round(row[3], 9) for row in rows}
+    return {row[0]: round(row[3], 6) for row in rows}

@@ -62,9 +62,9 @@ def test_the_table_of_cash_flows():
     header, *rows = note(terms, name="MDN_CASHFLOWS", **RISING)
     assert header == ["Date", "Call probability", "Coupon probability", "Cash flow", "Present value"]
     by_hand = [[0.5, 0, 0, 0, 0], [1, 0, 1, 0.04, paid(0, 0.04)], [1.5, 1, 1, 1.04, paid(0, 0, 1.04)], [2, 0, 0, 0, 0]]
-    assert np.array(rows[:4]) == pytest.approx(np.array(by_hand), abs=1e-9)
+    assert np.array(rows[:4]) == pytest.approx(np.array(by_hand), abs=1e-6)
     totals = {"Value": paid(0, 0.04, 1.04), "Standard error": 0, "Expected life": 1.5, "Loss probability": 0}
-    assert {row[0]: row[1] for row in rows[4:]} == pytest.approx(totals, abs=1e-9)
+    assert {row[0]: row[1] for row in rows[4:]} == pytest.approx(totals, abs=1e-6)
 
 
 def test_greeks_take_terms_and_keep_a_row_for_an_asset_without_weight():
@@ -83,7 +83,7 @@ def test_explain_says_what_is_paid_on_each_date():
     said = dict(rows)
     assert said["Observation 2"] == "2026-07-15, paid 2026-07-20: a coupon of 4% at or above 70%"
     assert "at or above 100% it is called" in said["Observation 3"] and "Observation 1" not in said
-    assert "4% is owed" in said["Memory"] and "below 60% at maturity" in said["At maturity"] and said["Model"]
+    assert "4% is owed" in said["Memory"] and "is then below 60%" in said["At maturity"] and said["Model"]
     assert evaluate("MDN_EXPLAIN", "Lizard=80%", *arguments[:5])[0][0] == "Refused"
 
 

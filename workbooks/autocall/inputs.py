@@ -18,7 +18,7 @@ _TENOR = prompted("A label such as 3M.")
 TERMS: dict[str, tuple[Entry, object, str]] = {
     "Start": (DAY, VALUATION_DATE, "when the initial levels are fixed"),
     "Every": (_TENOR, "3M", "counted back from maturity; blank with a schedule"),
-    "Coupon p.a.": (SHARE, 0.085, "paid on each observation"),
+    "Coupon p.a.": (SHARE, 0.12, "paid on each observation"),
     "Coupon per period": (SHARE, None, "in place of a rate a year"),
     "Coupon barrier": (SHARE, 0.7, "the coupon needs the level at or above this"),
     "Low coupon p.a.": (SHARE, None, "paid below the coupon barrier"),

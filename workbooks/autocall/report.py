@@ -10,7 +10,7 @@ from workbooks.page import DATE, GREY, LEVEL, MONEY, PERCENT, RULE, Page, block,
 from workbooks.risk import BY_ASSET, Position, Risk
 from workbooks.workings import Workings
 
-WIDTHS = [11, 7.5, 10, 9, 9, 9, 9, 9, 9, 9.5, 9.5, 9.5]  # columns B to M
+WIDTHS = [11, 6.5, 10.5, 9.5, 8, 10.5, 9, 9, 10, 9, 10, 9]  # columns B to M
 SUBTITLE = f'="Indicative valuation as of "&{day_in_words("ValuationDate")}'
 _NOTE = "Terms,Maturity,Weights,Quotes,Correlation,Rates,Dividends,{spots},NoteOptions,Quanto,Schedule"
 _TODAY = _NOTE.format(spots="Spots")
@@ -19,8 +19,9 @@ _OTHER_ROWS = 40  # of MDN_EXPLAIN
 _MOVES = (-0.5, -0.4, -0.3, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2)
 _SMALL_PRINT = (
     "Delta is the gain if an asset rises by 1%, and gamma the change in that. Vega is per vol point, cega per 0.01 of "
-    "correlation and rho per 1% of rates. Chances are those implied by option prices, not forecasts, and leave out a ",
-    "default of the issuer. The value includes accrued coupons. It is a model value, not an offer or advice. ",
+    "correlation, theta per day and rho per 1% of rates. ",
+    "Chances are those implied by option prices, not forecasts, and leave out a default of the issuer. The value "
+    "includes accrued coupons. It is a model value, not an offer or advice. ",
 )
 
 
@@ -42,7 +43,7 @@ def calculate(workings: Workings, origins: Origins) -> None:
         FirstDateRow='IFERROR(MATCH("Observations",INDEX(Explanation,0,1),0),0)',
         ExpectedLife="IF(ISERROR(NoteValue),NoteValue,INDEX(Flows,DateCount+4,2))",
         ChanceOfLoss="IF(ISERROR(NoteValue),NoteValue,INDEX(Flows,DateCount+5,2))",
-        Status=f'IF({refusal}<>"","Refused. "&{refusal},IF(ISERROR(NoteValue),"Refused. An input is an error.",{priced}))',
+        Status=f'IF({refusal}="",IF(ISERROR(NoteValue),"Refused. See MDN_ERRORS.",{priced}),"Refused. "&{refusal})',
     )
     # Beyond the last observation, a row repeats it, so that the chart has no spare points.
     day = "DATE(LEFT([2],4),MID([2],6,2),MID([2],9,2))"
@@ -78,15 +79,17 @@ def front_page(page: Page, workings: Workings) -> None:
     words = f'"The note is on "&{_said("Note on")}&"."&{memory}&" At maturity, "&{_said("At maturity")}&"."'
     page.merged("B8:M10", f'=IF(ISERROR(NoteValue),"",{words})', "text", font_size=11, valign="vcenter")
     _terms(page, workings, 11)
-    _charts(page, workings, 18, 31)
+    _charts(page, workings, 18, 34)
     more = (
         f'="Observations"&IF(DateCount>{_SHOWN},": the next {_SHOWN} of "&DateCount&". The sheet Schedule has all","")'
     )
-    _observations(page, 33, _SHOWN, more)
-    _assets(page, workings, 36 + _SHOWN)
-    foot = 40 + _SHOWN + ASSET_SLOTS
+    _observations(page, 36, _SHOWN, more)
+    _assets(page, workings, 39 + _SHOWN)
+    foot = 42 + _SHOWN + ASSET_SLOTS
     small_print = "=" + "&".join(f'"{part}"' for part in _SMALL_PRINT) + "&DataSource"
     page.merged(block(foot, 2, 3, 12), small_print, "text", font_size=8, font_color=GREY, top=1, top_color=RULE)
+    for row in (*range(3, 17), *range(35, foot - ASSET_SLOTS + 3)):
+        page.sheet.set_row(row, 19)
     page.sheet.set_portrait()
     page.sheet.set_footer("")
     page.print_to(foot + 2)
@@ -111,8 +114,8 @@ def _terms(page: Page, workings: Workings, top: int) -> None:
     for place in range(24):
         row, left = top + 1 + place // 4, 2 + 3 * (place % 4)
         label, text = (f'=IFERROR(INDEX(TermTexts,MATCH({place + 1},TermCounts,0),{at}),"")' for at in (1, 2))
-        page.write(block(row, left), [label], "label", bottom=0, font_color=GREY, indent=int(left > 2))
-        page.write(block(row, left + 2), [text], "value", bottom=0, bold=True, shrink=True)
+        page.write(block(row, left), [label], "label", bottom=0, font_color=GREY, indent=2 * (left > 2))
+        page.write(block(row, left + 2), [text], "value", bottom=0, bold=True)
 
 
 def _charts(page: Page, workings: Workings, top: int, bottom: int) -> None:
@@ -125,7 +128,7 @@ def _charts(page: Page, workings: Workings, top: int, bottom: int) -> None:
     years, calls, by_then = (workings.page.reference(column(cells, at)) for at in (1, 2, 3))
     bars, line = Series("On that date", years, calls), Series("By then", years, by_then)
     axes = Axis("Years from today", "General", 0), Axis("", "0%", 0)
-    charts.stems(page, block(top, 2, height, 6), "Chance of a call", bars, line, *axes)
+    charts.stems(page, block(top, 2, height, 6), "Chance of a call on each date, and by then", bars, line, *axes)
     points = []
     for index, move in enumerate(_MOVES, 1):
         spots = [
@@ -141,7 +144,7 @@ def _charts(page: Page, workings: Workings, top: int, bottom: int) -> None:
 
 def _observations(page: Page, top: int, count: int, title: str) -> None:
     page.section(block(top, 2, 1, 12), title)
-    page.header(block(top + 1, 2, 1, 12), ["Date", *[None] * 8, "Call", "Coupon", "Value"])
+    page.header(block(top + 1, 2, 1, 12), ["Date", *[None] * 8, "P(call)", "P(coupon)", "Value"])
     page.write(block(top + 1, 3), ["What it pays, by the level on that date"], "header", align="left")
     for number in range(1, count + 1):
         row, words = top + 1 + number, f"INDEX(Observations,{number},6)"
@@ -163,7 +166,7 @@ def _observations(page: Page, top: int, count: int, title: str) -> None:
 def _assets(page: Page, workings: Workings, top: int) -> None:
     risk = Risk(workings, [Position("Notional", _TODAY)])
     page.section(block(top, 2, 1, 12), '="Assets, and sensitivities in "&NoteCurrency')
-    titles = ["Asset", None, "Initial", "Spot", "Level", None, *BY_ASSET, "Theta, a day", "Rho"]
+    titles = ["Asset", None, "Initial", "Spot", "Level", None, *BY_ASSET, "Theta", "Rho"]
     page.header(block(top + 1, 2, 1, 12), titles)
     totals = [f"={risk.total(greek)}" for greek in (*BY_ASSET, "Theta", "Rho")]
     page.write(block(top + 2, 2, 1, 12), [*[None] * 6, *totals], "total", MONEY, top=0)

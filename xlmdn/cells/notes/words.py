@@ -7,7 +7,7 @@ import numpy as np
 from xlmdn.cells.notes.sheet import Calendar
 from xlmdn.products.note import Note
 
-_WATCHES = {"maturity": "at maturity", "daily": "on any close", "continuous": "at any time"}
+_WATCHES = {"maturity": "is then", "daily": "has ever closed", "continuous": "has ever been"}
 
 
 def summary(note: Note, calendar: Calendar, names: Sequence[str], spots: np.ndarray) -> Iterator[tuple[str, str]]:
@@ -15,7 +15,8 @@ def summary(note: Note, calendar: Calendar, names: Sequence[str], spots: np.ndar
     yield "Note on", _level(note, names, spots)
     if note.memory:
         yield "Memory", f"a coupon that is paid brings those missed before it; {_share(note.missed)} is owed today"
-    yield "At maturity", f"if not called, {_redemption(note)}"
+    can_call = np.isfinite(note.call_levels).any() or note.issuer_calls.any()
+    yield "At maturity", "if not called, " * bool(can_call) + _redemption(note)
     if note.funding_spread:
         yield "Funding spread", f"payments are discounted at the rate plus {_share(note.funding_spread)}"
 
@@ -33,9 +34,9 @@ def by_date(note: Note, calendar: Calendar) -> Iterator[tuple[str, str]]:
             parts.append(f"a coupon of {_share(note.coupons[at])} {condition}" + f", else {_share(low)}" * bool(low))
         repaid = _share(1 + note.call_premiums[at])
         if np.isfinite(note.call_levels[at]):
-            parts.append(f"at or above {_share(note.call_levels[at])} it is called, and repays {repaid}")
+            parts.append(f"at or above {_share(note.call_levels[at])} it is called and repays {repaid}")
         if note.issuer_calls[at]:
-            parts.append(f"the issuer may call it, and repay {repaid}")
+            parts.append(f"the issuer may call it and repay {repaid}")
         if index == len(calendar.observations) - 1:
             parts.append("it matures")
         lag = f", paid {paid}" * (paid != observed)
@@ -43,25 +44,30 @@ def by_date(note: Note, calendar: Calendar) -> Iterator[tuple[str, str]]:
 
 
 def _level(note: Note, names: Sequence[str], spots: np.ndarray) -> str:
-    initials = ["its price at Start"] * len(names) if note.initial is None else [f"{x:.8g}" for x in note.initial]
+    initials = (
+        ["its price at Start"] * len(names) if note.initial is None else [f"{level:,.8g}" for level in note.initial]
+    )
     ratios = [f"{name} ÷ {initial}" for name, initial in zip(names, initials, strict=True)]
     if len(names) == 1:
         text = ratios[0]
     elif note.combine == "sum":
         text = " + ".join(f"{weight:.6g} × {ratio}" for weight, ratio in zip(note.weights, ratios, strict=True))
     else:
-        text = f"the {note.combine} of {', '.join(ratios)}"
+        text = f"the {note.combine} of {', '.join(ratios[:-1])} and {ratios[-1]}"
     return text if note.initial is None else f"{text}; that level is {note.level(spots):.2%} today"
 
 
 def _redemption(note: Note) -> str:
     whole = _share(1 + note.bonus) + " with its bonus" * bool(note.bonus)
     loss = "the level" + f" ÷ {_share(note.strike)}" * (note.strike != 1)
-    loss += f" + {_share(note.buffer)}" * bool(note.buffer) + ", up to 100%"
+    loss += f" + {_share(note.buffer)}" * bool(note.buffer)
+    loss += ", up to 100%" * (note.watch != "maturity" or note.barrier > note.strike)
     if note.knocked_in:
         text = f"it repays {loss}, as it has knocked in"
     elif note.barrier:
-        text = f"it repays {whole}; but {loss}, if the level is below {_share(note.barrier)} {_WATCHES[note.watch]}"
+        text = (
+            f"it repays {whole}; but if the level {_WATCHES[note.watch]} below {_share(note.barrier)}, it repays {loss}"
+        )
     else:
         text = f"it repays {whole} whatever the level"
     if note.participation:
