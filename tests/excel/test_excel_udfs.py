@@ -23,6 +23,8 @@ EXAMPLES = {
     "probability": [[0.1, 0.9]],
     "price": 0.1,
     "count": 5,
+    "terms": [["Every", "6M"], ["Memory", False], ["Autocall", 1.0], ["Barrier", 0.6]],
+    "term": "Coupon p.a.",
     "payoff": [[0, 0], [1, 0], [2, 1]],
     "trades": [["Type", "Strike", "Maturity", "A", "B"], ["call", 1, 1, 0.5, 0.5], ["put", 1, "6M", 1, None]],
     "maturity": "1Y",
@@ -41,7 +43,8 @@ def udfs():
 
 @pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "MDN_ERRORS"])
 def test_crossing_changes_no_digit_and_no_shape(name):
-    arguments = [EXAMPLES[argument.name] for argument in FUNCTIONS[name].arguments if not argument.optional]
+    examples = EXAMPLES | ({"price": 1.0} if name == "MDN_SOLVE" else {})
+    arguments = [examples[argument.name] for argument in FUNCTIONS[name].arguments if not argument.optional]
     assert call_udf(name, *arguments) == evaluate(name, *arguments)
 
 

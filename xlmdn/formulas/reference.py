@@ -90,7 +90,7 @@ ENTRIES = {
         "0.46",
     ),
     "MDN_NOTE": Entry(
-        """[Products](products.md#a-notes-terms) lists the terms. `tolerance` sets the standard error, 3 bp of the
+        """The page on products lists the terms. `tolerance` sets the standard error, 3 bp of the
         notional by default, and `seed` the random points.""",
         (_PHOENIX, "3Y", [[1, 1, 1]], [[0.2, 0.25, 0.3]], 0.5, _RATE, 0.02, 0, "combine=worst"),
         "0.929",
