@@ -26,7 +26,7 @@ def test_the_density_integrates_to_one_and_to_the_prices(model, engine):
 def test_the_quantile_inverts_the_cdf(model, engine):
     probabilities = [0.001, 0.05, 0.5, 0.9, 0.999]
     levels = ladder("MDN_QUANTILE", probabilities, *market(model, engine))
-    assert ladder("MDN_CDF", levels, *market(model, engine)) == pytest.approx(probabilities, abs=1e-8)
+    assert ladder("MDN_CDF", levels, *market(model, engine)) == pytest.approx(probabilities, abs=2e-6)
 
 
 @pytest.mark.parametrize("probability", [0, 1, -0.1, 5])

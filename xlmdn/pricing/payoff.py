@@ -62,8 +62,12 @@ class Payoff(NamedTuple):
         return total
 
     def as_puts(self, gap: Array) -> tuple[Array, Array]:
-        """Strikes and quantities of the puts that, with the last slope, make it up. A jump is a spread ± its `gap`."""
+        """Strikes and quantities of the puts that, with the last slope, make it up. A jump is a spread ± its `gap`.
+
+        Each field may have a leading axis of rows.
+        """
         spread = (self.after - self.before) / (2 * gap)
-        strikes = np.concatenate((self.knots, self.knots - gap, self.knots + gap))
-        quantities = np.concatenate((self.slopes[1:] - self.slopes[:-1], spread, -spread))
-        return strikes[quantities != 0], quantities[quantities != 0]
+        strikes = np.concatenate((self.knots, self.knots - gap, self.knots + gap), axis=-1)
+        quantities = np.concatenate((np.diff(self.slopes), spread, -spread), axis=-1)
+        is_held = np.atleast_2d(quantities).any(axis=0)
+        return strikes[..., is_held], quantities[..., is_held]

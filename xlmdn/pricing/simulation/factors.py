@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlmdn.arrays import Array, any_outside, lone
+from xlmdn.arrays import Array
 from xlmdn.pricing.simulation import points
 from xlmdn.pricing.simulation.points import Rule
 
+LOADING_STEP = 0.25
 _LEAST_SHARE = 0.04  # of the sum's variance, that a direction must explain to serve as the main factor
 _MOST_ON_A_GRID, _RISING_SHARE = 4, 0.33  # holdings; and of the steepest direction's variance
 _BENDS, _MARGIN = 6, 0.05
@@ -24,8 +25,12 @@ class Factors(NamedTuple):
     main: Array  # (rows, k)
     others: Array  # (rows, k, k − 1), the weightiest first
     deviation: Array  # (rows, 1), about the sum's standard deviation
+    fineness: Array  # (rows,): how closely a line must be read. For lognormals, the largest of `main` in LOADING_STEPs
     quantiles: Array | None = None  # (rows, k, scores): under smiles, each holding's own law in place of the lognormal
-    fineness: Array | None = None  # (rows,): with those, the nodes that a line needs in each step of their scores
+
+    def gross(self) -> Array:
+        """The forward with every holding taken long: (rows, 1)."""
+        return np.abs(self.forwards).sum(axis=1, keepdims=True)
 
     def rows(self, rows: slice | Array) -> "Factors":
         return Factors(*(field[rows] for field in self if field is not None))
@@ -33,8 +38,8 @@ class Factors(NamedTuple):
     def moves(self, rule: Rule, seed: int) -> tuple[Array, Array]:
         """othersᵢ · ε at a rule's points (rows, k, p), and their weights. Sobol's are still to be `controlled`."""
         if rule.coarse:
-            nodes, weights = points.product_rules(self.others.shape[2], rule.coarse, rule.fine)
-            return self.others @ nodes, weights
+            nodes, weights = rule.grids()
+            return self.others @ nodes, np.tile(weights, (len(self.others), 1))
         normals, sizes = points.sobol_normals(seed, self.others.shape[2], 0, rule.fine), np.abs(self.forwards)[:, None]
         stretch, weights = points.widening(normals, (sizes @ self.others**2)[:, 0] / sizes.max(axis=2).clip(1e-300))
         return (self.others * stretch[:, None]).astype(np.float32) @ normals, weights
@@ -54,14 +59,15 @@ class Factors(NamedTuple):
         linear, middle = tilts.astype(np.float32) @ moves, tilts[:, 1:2]
         squares = linear**2 - (tilts @ residual * tilts).sum(axis=2, keepdims=True)
         convexity = middle.astype(np.float32) @ (moves * moves) - middle @ residual.diagonal(0, 1, 2)[..., None]
-        return points.controlled(weights, np.concatenate((surprises, linear, squares, convexity), axis=1))
+        controls = np.concatenate((surprises, linear, squares, convexity), axis=1)
+        return points.controlled(weights, controls).reshape(weights.shape)
 
     def aligned_with(self, base: "Factors") -> "Factors":
         """The same law with its factors turned to match those of `base`, so that both err alike."""
         own = self.loadings()
         left, _, right = np.linalg.svd((own * np.abs(self.forwards)[..., None]).mT @ base.loadings())
         turned = own @ left @ right
-        return self._replace(main=turned[..., 0], others=turned[..., 1:])
+        return self._replace(main=turned[..., 0], others=turned[..., 1:], fineness=base.fineness)
 
 
 def lognormal_factors(forwards: Array, covariance: Array, prices_only: bool = False) -> Factors:
@@ -72,22 +78,24 @@ def lognormal_factors(forwards: Array, covariance: Array, prices_only: bool = Fa
     is_riskless = variance < _ROUNDING * (covariance.diagonal(0, 1, 2)[:, None] @ (exposures * exposures))
     if np.count_nonzero(is_riskless):
         covariance = covariance * ~is_riskless
-    main, least = _loadings(covariance, exposures), _LEAST_SHARE * lone(variance)
+    main, least = _loadings(covariance, exposures), _LEAST_SHARE * variance
     # Grids and densities need lines that never turn. Sobol points gain more from the steepest direction.
     has_grid = forwards.shape[1] <= _MOST_ON_A_GRID
-    if (has_grid or not prices_only) and any_outside(main * exposures, 0.0, np.inf):
+    if (has_grid or not prices_only) and (main * exposures).min() < 0:
         is_needed = has_grid or _may_turn(covariance, main * exposures)
         if np.count_nonzero(is_needed):
             rising = _rising(covariance, exposures)
             enough = least if has_grid else _RISING_SHARE * (main.mT @ exposures) ** 2
-            main = np.where(is_needed & (lone(rising.mT @ exposures) ** 2 > enough), rising, main)
+            main = np.where(is_needed & ((rising.mT @ exposures) ** 2 > enough), rising, main)
     sizes = np.abs(exposures)
-    if np.count_nonzero(is_hedged := lone(main.mT @ exposures) ** 2 < least):
+    if np.count_nonzero(is_hedged := (main.mT @ exposures) ** 2 < least):
         scale = np.sqrt(sizes)
         widest = principal_axes(scale * covariance * scale.mT)[1][..., :1]
         main = np.where(is_hedged, _loadings(covariance, scale * widest), main)
     others = _pivoted_root(covariance, main, sizes[..., 0])
-    return Factors(forwards, main[..., 0], others, np.sqrt(variance[:, 0]))
+    return Factors(
+        forwards, main[..., 0], others, np.sqrt(variance[:, 0]), np.abs(main).max(axis=(1, 2)) // LOADING_STEP + 1
+    )
 
 
 def _pivoted_root(covariance: Array, main: Array, sizes: Array) -> Array:
@@ -95,23 +103,19 @@ def _pivoted_root(covariance: Array, main: Array, sizes: Array) -> Array:
 
     Each factor is then mostly one holding's own, which suits Sobol points better than principal components do.
     """
-    residual = covariance - main * main.mT
-    rows, left = np.arange(len(sizes)), residual.diagonal(0, 1, 2)
-    root, rounding = np.zeros((*sizes.shape, sizes.shape[1] - 1)), 1e-13 * covariance.diagonal(0, 1, 2) + 1e-300
-    sizes = sizes * (1 - _TIE * np.arange(sizes.shape[1]))  # of equals the first, whatever the rounding
-    for factor in range(root.shape[2]):
-        pivot = rows, ((left - rounding) * sizes).argmax(axis=1)
-        column = residual[pivot] - np.vecdot(root, root[pivot][:, None])
-        root[..., factor] = column = column * ((left > rounding) / np.sqrt(np.abs(left) + rounding))[pivot][:, None]
-        left = left - column * column
-    return root
+    from xlmdn.kernels.lines import pivoted_root  # late, as it compiles
+
+    root = np.zeros((len(sizes), sizes.shape[1] - 1, sizes.shape[1]))
+    residual, rounding = covariance - main * main.mT, 1e-13 * covariance.diagonal(0, 1, 2) + 1e-300
+    pivoted_root(np.ascontiguousarray(residual), np.ascontiguousarray(rounding), np.ascontiguousarray(sizes), root)
+    return root.mT
 
 
 def _loadings(covariance: Array, blend: Array) -> Array:
     """Of each log on the standardised blend (rows, k, 1) of all of them."""
     pull = covariance @ blend
-    rounding = _ROUNDING * lone(covariance.diagonal(0, 1, 2)[:, None] @ (blend * blend)) + 1e-300
-    return pull / (abs(lone(blend.mT @ pull)) + rounding) ** 0.5
+    rounding = _ROUNDING * (covariance.diagonal(0, 1, 2)[:, None] @ (blend * blend)) + 1e-300
+    return pull / np.sqrt(np.abs(blend.mT @ pull) + rounding)
 
 
 def _may_turn(covariance: Array, gains: Array) -> Array:

@@ -1,47 +1,50 @@
 """Points at which to integrate over standard normal factors, and weights that cut their error."""
 
-from functools import cache, lru_cache
-from threading import Lock
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import ndtri
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.simulation.memory import remembered
 
 SCRAMBLES = 8  # independent estimates, whose scatter is the standard error
 TAME = 1.5  # the largest variance of a log whose exponential a sample can average. Beyond it, a control is a bias
-_SOBOL_DIMENSIONS = 64  # later dimensions carry too little to repay the cost of scrambling
 _MOST_HERMITE = 24  # nodes. Beyond, they crowd into tails that do not matter, and even spacing does better
 _WIDENING = 0.9
 _NEGLIGIBLE = 1e-14
-_SEQUENCE_LOCK = Lock()  # a sequence keeps its place, and all calls share it
 
 
 class Rule(NamedTuple):
     """Two product rules with these nodes a side; or, with no `coarse`, this many Sobol points in each scramble."""
 
+    dimensions: int
     fine: int
     coarse: int = 0
 
-    def points(self, dimensions: int) -> int:
-        return self.fine**dimensions + self.coarse**dimensions if self.coarse else SCRAMBLES * self.fine
+    def starts(self) -> tuple[int, ...]:
+        """Where the points of each estimate start, and where the last end."""
+        return _product_rules(self)[2] if self.coarse else tuple(range(0, SCRAMBLES * self.fine + 1, self.fine))
+
+    def points(self) -> int:
+        return self.starts()[-1]
+
+    def grids(self) -> tuple[Array, Array]:
+        """The fine one and then the coarse: points (dimensions, p) and weights (p,)."""
+        return _product_rules(self)[:2]
 
 
 @cache
-def product_rules(dimensions: int, coarse: int, fine: int) -> tuple[Array, Array]:
-    """Two grids with these nodes a side, end to end: points (dimensions, p), and each rule's weights (p, 2)."""
+def _product_rules(rule: Rule) -> tuple[Array, Array, tuple[int, ...]]:
     points, weights = [], []
-    for count in (fine, coarse):
-        nodes, bell = hermegauss(count) if count <= _MOST_HERMITE else _trapezoid(count)
-        grid = np.indices([count] * dimensions, dtype=int).reshape(dimensions, count**dimensions)
-        products = (bell / bell.sum())[grid].prod(axis=0)
+    for count in (rule.fine, rule.coarse):
+        nodes, masses = hermegauss(count) if count <= _MOST_HERMITE else _trapezoid(count)
+        grid = np.indices([count] * rule.dimensions, dtype=int).reshape(rule.dimensions, count**rule.dimensions)
+        products = (masses / masses.sum())[grid].prod(axis=0)
         kept = products > 1e-13 / len(products)
         points.append(nodes[grid[:, kept]])
-        weights.append(np.outer(products[kept], (count == fine, count == coarse)))
-    return np.hstack(points), np.vstack(weights)
+        weights.append(products[kept])
+    return np.hstack(points), np.hstack(weights), (0, len(weights[0]), sum(map(len, weights)))
 
 
 def _trapezoid(count: int) -> tuple[Array, Array]:
@@ -52,32 +55,19 @@ def _trapezoid(count: int) -> tuple[Array, Array]:
 def sobol_normals(seed: int, dimensions: int, start: int, count: int) -> Array:
     """Points `start` to `start + count` of each scramble: (dimensions, SCRAMBLES × count), float32."""
 
-    def draw() -> Array:
-        leading = min(dimensions, _SOBOL_DIMENSIONS)
-        normals = np.empty((dimensions, SCRAMBLES, count), np.float32)
-        for scramble, sobol in enumerate(_scrambles(seed, leading)):
-            uniform = _part_of(sobol, start, count)
-            normals[:leading, scramble] = ndtri(uniform.T + 2.0**-31)  # half a grid step keeps clear of 0
-        np.random.default_rng([seed, start]).standard_normal(dtype=np.float32, out=normals[leading:])
-        return normals.reshape(dimensions, -1)
+    from xlmdn.paths import shocks  # late, as it compiles
 
-    return remembered(draw, "normals", seed, dimensions, start, count)
-
-
-def _part_of(sobol: Any, start: int, count: int) -> Array:
-    with _SEQUENCE_LOCK:
-        if sobol.num_generated > start:
-            sobol.reset()
-        if sobol.num_generated < start:
-            sobol.fast_forward(start - sobol.num_generated)
-        return sobol.random(count)
-
-
-@lru_cache(maxsize=16)
-def _scrambles(seed: int, dimensions: int) -> list[Any]:
-    from scipy.stats import qmc  # late: it takes longer to import than the rest of xlmdn
-
-    return [qmc.Sobol(dimensions, rng=generator) for generator in np.random.default_rng(seed).spawn(SCRAMBLES)]
+    (first, skipped), last = divmod(start, shocks.BLOCK), (start + count - 1) // shocks.BLOCK + 1
+    normals = np.empty((dimensions, SCRAMBLES, count), np.float32)
+    for scramble in range(SCRAMBLES):
+        blocks = range(first * shocks.SCRAMBLES + scramble, last * shocks.SCRAMBLES, shocks.SCRAMBLES)
+        whole = (
+            shocks.shocks(seed, 2, dimensions, blocks)[:, 1]
+            .swapaxes(0, 1)
+            .reshape(dimensions, len(blocks) * shocks.BLOCK)
+        )
+        normals[:, scramble] = whole[:, skipped : skipped + count]
+    return normals.reshape(dimensions, -1)
 
 
 def widening(normals: Array, importance: Array) -> tuple[Array, Array]:
@@ -112,3 +102,8 @@ def mean_and_error(estimates: Array) -> tuple[Array, Array]:
     if estimates.shape[-1] == 2:
         return estimates[..., 0], np.abs(estimates[..., 0] - estimates[..., 1])
     return estimates.mean(axis=-1), estimates.std(axis=-1, ddof=1) / SCRAMBLES**0.5
+
+
+def bell(scores: Array) -> Array:
+    """The normal density."""
+    return np.exp(-0.5 * scores * scores - 0.9189385332046727)

@@ -18,22 +18,20 @@ from xlmdn.pricing.laws.bounded import Bounded, SimulatedLaw
 from xlmdn.pricing.laws.law import Quantity, Shifted, in_parts
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
-from xlmdn.pricing.simulation import refinement
 from xlmdn.pricing.simulation.draw_sensitivities import along_draws
 from xlmdn.pricing.simulation.draws import LARGEST_VARIANCE, Draws, require_in_reach
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
 from xlmdn.pricing.simulation.leaders.field import Field
 from xlmdn.pricing.simulation.leaders.law import CheckedLaw
 from xlmdn.pricing.simulation.leaders.sensitivities import along_leaders
-from xlmdn.pricing.simulation.line_sensitivities import along_lines
 from xlmdn.pricing.simulation.memory import remembered
-from xlmdn.pricing.simulation.refinement import PRICES, SHAPE, LineLaw
 from xlmdn.pricing.simulation.sensitivities import Sensitivities
 from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose
 from xlmdn.pricing.underlyings.extreme import Extreme
 
 _FEW_POINTS = 16  # up to here a row is refined for its own points, and beyond for its whole law
 _FEW_LAWS = 32
+_TIME_AN_ASSET = 8e6
 _CERTAIN = 1e-6  # of the gross forward: with a smaller deviation, lines of smiles are too flat to cross a strike
 _BLUR = 1e-24  # a variance that puts a certain basket on both sides of a strike that it ends on
 _NO_VARIANCE = 1e-14  # too little to show in single precision
@@ -78,8 +76,11 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
     holdings = fine_holdings(scenario)
     purpose = purpose._replace(strikes=tuple(strike - holdings.fixed for strike in purpose.strikes))
     law: SimulatedLaw
-    if (factors := _factors(holdings, is_whole=not purpose.strikes)[0]) is not None:
-        law = remembered(partial(LineLaw.of, factors, seed, effort, purpose), "law", *factors, seed, effort, purpose)
+    if (factors := _factors(holdings, not purpose.shape)[0]) is not None:
+        from xlmdn.pricing.simulation.lines.law import tabulate
+
+        given = factors, purpose.shape, effort, _budget(scenario), seed
+        law = remembered(partial(tabulate, *given), "law", *factors, *given[1:])
     elif (field := Field.of(holdings)) and field.grid:  # on Sobol points, only Greeks gain over draws
         law = remembered(partial(CheckedLaw, field), "leaders", *field.key)
     else:
@@ -94,12 +95,10 @@ def mean_payoff(scenario: Scenarios, seed: int, payoff: Payoff) -> float:
     if (factors := _factors(holdings, not has_jumps)[0]) is None or len(payoff.knots) > _FEW_POINTS:
         return payoff.mean(simulate(scenario, seed, purpose=Purpose(has_jumps))).item()
 
-    def compute() -> float:
-        knots = payoff.knots - holdings.fixed
-        lines = refinement.settle(factors, SHAPE if has_jumps else PRICES, knots[None], seed)[0]
-        return payoff._replace(knots=knots).mean(LineLaw(factors, lines)).item()
+    from xlmdn.pricing.simulation.lines import sensitivities as lines
 
-    return remembered(compute, "payoff", *factors, *payoff, holdings.fixed, seed)
+    payoff = payoff._replace(knots=payoff.knots - holdings.fixed)
+    return remembered(partial(lines.mean_payoff, factors, payoff, seed), "payoff", *factors, *payoff, seed)
 
 
 def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) -> Measured:
@@ -142,12 +141,23 @@ def sensitivities(today: Holdings, tomorrow: Holdings, moves: Scenarios, payoff:
     """
     payoff = payoff._replace(knots=payoff.knots - today.fixed)
     if (laws := _nearby_factors(today, tomorrow, moves)) is not None:
-        compute = partial(along_lines, *laws, stretch := _stretch(moves), payoff, seed)
-        return remembered(compute, "greeks", *laws[0], *laws[1], laws[2], stretch, *payoff, seed)
+        from xlmdn.pricing.simulation.lines.sensitivities import along_lines
+
+        stretch = _stretch(moves)
+        compute = partial(
+            along_lines,
+            *laws[:2],
+            laws[2][None],
+            None if stretch is None else stretch[None],
+            [payoff],
+            _budget(moves),
+            seed,
+        )
+        return remembered(compute, "greeks", *laws[0], *laws[1], laws[2], stretch, *payoff, seed)[0]
     moved, dynamics = fine_holdings(moves), dynamics_of(moves)
     if field := Field.of(today, moved, tomorrow):
-        compute = partial(along_leaders, field, tomorrow, _stretch(moves), payoff, seed)
-        return remembered(compute, "leader greeks", *field.key, tomorrow.forwards, tomorrow.covariance, *payoff, seed)
+        leading = partial(along_leaders, field, tomorrow, _stretch(moves), payoff, seed)
+        return remembered(leading, "leader greeks", *field.key, tomorrow.forwards, tomorrow.covariance, *payoff, seed)
     draws = Draws(today, seed)
     others = (tomorrow, *(moved.rows(slice(row, row + 1)) for row in range(len(moves))))
     keys: list[object] = []
@@ -173,13 +183,16 @@ def _stretch(moves: Scenarios) -> Array | None:
     return 1 + np.nan_to_num((up - down) / np.log(moved.forwards[0] / moved.forwards[1])[:, None], posinf=0, neginf=0)
 
 
+def _budget(scenarios: Scenarios) -> float:
+    """For the finest points of a whole law or of Greeks, in about nanoseconds."""
+    return _TIME_AN_ASSET * max(scenarios.weights.shape[1], 4)
+
+
 def _may_have_lines(scenarios: Scenarios) -> bool:
     return scenarios.underlying.kind == "sum" and dynamics_of(scenarios).MARGINALS != "paths"
 
 
-def _factors(
-    holdings: Holdings, prices_only: bool = False, is_whole: bool = False
-) -> tuple[Factors | None, Array | None]:
+def _factors(holdings: Holdings, prices_only: bool = False) -> tuple[Factors | None, Array | None]:
     """Those of the rows that lines can price, if any; and which rows they are, unless that is all of them."""
     if not _may_have_lines(holdings.scenarios):
         return None, None
@@ -190,9 +203,9 @@ def _factors(
     is_apt = (covariance.max(axis=(1, 2)) < LARGEST_VARIANCE) & np.isfinite(forwards.sum(axis=1))
     if is_lognormal:
         return (lognormal_factors(forwards[is_apt], covariance[is_apt], prices_only) if is_apt.any() else None), is_apt
-    from xlmdn.pricing.simulation import smile_factors  # late, as the smile fitter is slow to load
+    from xlmdn.pricing.simulation.lines import smile_factors  # late, as the smile fitter is slow to load
 
-    return smile_factors.apt_factors(holdings, is_apt, prices_only, is_whole)
+    return smile_factors.apt_factors(holdings, is_apt, prices_only)
 
 
 def _nearby_factors(today: Holdings, tomorrow: Holdings, moves: Scenarios) -> tuple[Factors, Factors, Array] | None:
@@ -204,12 +217,14 @@ def _nearby_factors(today: Holdings, tomorrow: Holdings, moves: Scenarios) -> tu
         return factors, later, np.empty((len(moves), len(blur), 0))
     if (smiles := _factors(today)[0]) is None or smiles.deviation < _CERTAIN * np.abs(today.forwards).sum():
         return None
-    from xlmdn.pricing.simulation.smile_factors import factors_like, quantiles_like
+    from xlmdn.pricing.simulation.lines.smile_factors import factors_like, quantiles_like
 
     return smiles, factors_like(smiles, tomorrow), quantiles_like(smiles, fine_holdings(moves))
 
 
 def _few_points(factors: Factors, quantity: Quantity, points: Array, seed: int) -> tuple[Array, Array]:
+    from xlmdn.pricing.simulation.lines import refinement
+
     compute = partial(refinement.measure, factors, quantity, points, seed)
     if factors.forwards.shape[1] <= _FEW_HOLDINGS and factors.quantiles is None:
         return compute()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.simulation.lines import bell
+from xlmdn.pricing.simulation.points import bell
 
 _PER_SCORE, _LAST_SCORE = 128, 7
 SCORES = np.linspace(-_LAST_SCORE, _LAST_SCORE, 2 * _LAST_SCORE * _PER_SCORE + 1)  # those of a smile's level table

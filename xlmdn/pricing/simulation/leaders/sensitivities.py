@@ -15,8 +15,7 @@ from xlmdn.pricing.simulation.leaders.course import Course, Sites, usual_nodes
 from xlmdn.pricing.simulation.leaders.field import Field
 from xlmdn.pricing.simulation.leaders.orthants import Split, chances
 from xlmdn.pricing.simulation.leaders.race import Race, middles
-from xlmdn.pricing.simulation.lines import bell
-from xlmdn.pricing.simulation.points import SCRAMBLES, mean_and_error
+from xlmdn.pricing.simulation.points import SCRAMBLES, bell, mean_and_error
 from xlmdn.pricing.simulation.sensitivities import Sensitivities
 
 _DELTA_ERROR = 2e-5  # of the payoff's size

@@ -15,17 +15,17 @@ _NARROWEST_BULK = 1e-4  # of the gross forward. Beside less, sharpness is only r
 _FEW = 3  # holdings whose lines are too few for errors between nodes to average out
 
 
-def apt_factors(holdings: Holdings, is_apt: Array, prices_only: bool, is_whole: bool) -> tuple[Factors | None, Array]:
+def apt_factors(holdings: Holdings, is_apt: Array, prices_only: bool) -> tuple[Factors | None, Array]:
     """The factors of the lognormals with the same spread in the middle, for those of these rows that lines can follow.
 
     The widest smiles run off their tables. A sharp one needs quantiles at FINE_SCORES, which only a lone row is given.
-    Its whole law is left to draws, which serve any number of strikes at no cost. So is a sum whose lines are steep
-    beside its deviation, as before an event. But no sample holds a heavy wing.
+    A sum whose lines are steep beside its deviation, as before an event, is left to draws. But no sample holds a heavy
+    wing.
     """
     table, correlation = marginals(holdings)
     peaks, tops = sharpness(table), table[..., -1].max(axis=1)
     steepness, is_heavy = _steepness(holdings, peaks), tops > _HEAVY
-    may_be_sharp = len(table) == 1 and (not is_whole or is_heavy[0])
+    may_be_sharp = len(table) == 1
     is_apt = is_apt & (peaks.max(axis=1) < (_SHARPEST if may_be_sharp else 1)) & (tops < _HIGHEST)
     is_apt &= (steepness < _STEEPEST) | is_heavy | (peaks.shape[1] == 1)
     if not is_apt.any():
@@ -43,9 +43,8 @@ def quantiles_like(factors: Factors, holdings: Holdings) -> Array:
 
 
 def factors_like(factors: Factors, holdings: Holdings) -> Factors:
-    """Of other holdings, to be read at the same nodes as `factors`."""
-    like = _factors(holdings.forwards, holdings.correlation(), quantiles_like(factors, holdings), prices_only=False)
-    return like._replace(fineness=factors.fineness)
+    """Of other holdings, with quantiles at the same scores as those of `factors`."""
+    return _factors(holdings.forwards, holdings.correlation(), quantiles_like(factors, holdings), prices_only=False)
 
 
 def spreads_of(table: Array) -> Array:
