@@ -16,7 +16,7 @@ LAYERS = [
     {"paths"},
     {"cells", "pricing"},
     {"formulas"},
-    {"api", "warm_up"},
+    {"api", "book", "warm_up"},
     {"__init__"},
     {"hosts", "templates"},
     {"demo", "doctor"},
@@ -24,7 +24,7 @@ LAYERS = [
     {"__main__"},
 ]
 RANK = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
-CELL_LAYERS = ["cell", "tables", "options", "curves", "market", "trades", "notes", "__init__"]
+CELL_LAYERS = ["cell", "tables", "options", "curves", "market", "trades", "notes", "book", "__init__"]
 TRAINING_ONLY = {"trainer", "torch", "onnx", "matplotlib", "dask", "distributed", "QuantLib"}
 
 

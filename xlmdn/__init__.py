@@ -8,15 +8,16 @@ from xlmdn.errors import CellError, InputError
 
 if TYPE_CHECKING:
     from xlmdn.api import Basket
+    from xlmdn.book import Book
     from xlmdn.formulas import evaluate
 
 __version__ = "0.1.0"
-__all__ = ["Basket", "CellError", "InputError", "__version__", "evaluate"]
+__all__ = ["Basket", "Book", "CellError", "InputError", "__version__", "evaluate"]
 
 # Unless this is set before it loads, onnxruntime reports to its makers on Linux and macOS.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
-_HOMES = {"Basket": "xlmdn.api", "evaluate": "xlmdn.formulas"}
+_HOMES = {"Basket": "xlmdn.api", "Book": "xlmdn.book", "evaluate": "xlmdn.formulas"}
 
 
 def __getattr__(name: str) -> Any:

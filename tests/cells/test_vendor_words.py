@@ -194,5 +194,5 @@ def test_a_blotters_doubtful_columns():
         return xlmdn.evaluate("MDN_BOOK", trades, [["Fir", 0.2]], 0, 0)
 
     assert_refused(lambda: book(Volume=250), "Volume", "Quantity")
-    assert_refused(lambda: book("Strike (% fwd)"), "forward")
-    assert book(Quantity=250, Volume=9, PnL_YTD=3) == pytest.approx(250 * black(1, 1, 0.2), rel=1e-3)
+    assert_refused(lambda: book("Strike (% fwd)"), "Strike (% fwd)")
+    assert book(Quantity=250, PnL_YTD=3) == pytest.approx(250 * black(1, 1, 0.2), rel=1e-3)

@@ -1,16 +1,13 @@
 """The market arguments that nearly every function shares, read once."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells import (
-    COMBINES,
     Grid,
     Options,
-    Trades,
     check_averaging,
     far_level,
     read_fixings,
@@ -106,22 +103,6 @@ def read_inputs(
         regular = options.combine, options.fixings, options.every
         underlying = ListedAverage(*listed.value) if listed else _underlying(*regular)
     return Inputs(market, units, options, settings_of(options), underlying, weights)
-
-
-def underlyings_of(trades: Trades) -> Iterator[tuple[Underlying, Array]]:
-    """Each underlying in a book, and the rows of its trades. Rows with a fault are left out."""
-    rows = np.delete(np.arange(len(trades.strike)), list(trades.faults))
-    if not (trades.combine.any() or trades.fixings.any()):
-        yield from [(SUM, rows)] if len(rows) else []
-        return
-    averaged = trades.fixings > 1
-    terms = np.array((trades.combine, trades.fixings * averaged, trades.every * averaged))[:, rows]
-    order = np.lexsort(terms)
-    starts = np.flatnonzero(np.diff(terms[:, order], prepend=-1).any(axis=0))
-    for (combine, count, every), part in zip(
-        terms[:, order[starts]].T.tolist(), np.split(rows[order], starts)[1:], strict=True
-    ):
-        yield _underlying(COMBINES[int(combine)], int(count), every), part
 
 
 def _underlying(combine: str, fixings: int, every: float) -> Underlying:

@@ -105,7 +105,7 @@ def _of_frame(frame: Any, argument: str, weights: Any) -> Rows:
     header = [_cell(label) for label in frame.columns.tolist()]
     columns = [list(map(_entry, column.tolist())) for _, column in frame.items()]
     has_header = header != list(range(len(header)))
-    if argument == "trades":  # any other index would pass for an asset's weights
+    if argument in ("trades", "shocks"):  # any other index would pass for an asset's weights, or for its name
         has_labels = any(map(mentions, frame.index.names))
     else:
         has_labels = not _counts_rows(frame, argument, weights)
@@ -179,8 +179,8 @@ def _titles(names: Sequence[Any], labels: Sequence[Sequence[Cell]], argument: st
             titles.append(name)
         elif argument in ("weights", "spots", "quanto") and "Asset" not in titles:
             titles.append("Asset")
-        elif argument in ("payoff", "correlation", "trades"):
-            titles.append("Id" if argument == "trades" else None)
+        elif argument in ("payoff", "correlation", "trades", "shocks"):
+            titles.append("Id" if argument in ("trades", "shocks") else None)
         elif "text" in kinds or all(kind(label) == "number" and _is_ticker(label) for label in level):
             titles.append("Asset")
         else:

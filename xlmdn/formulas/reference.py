@@ -31,6 +31,8 @@ _TRADES = [
     ["call", 1, "1Y", 10, 0.5, 0.5],
     ["put", 0.9, "6M", -5, 0.2, 0.8],
 ]
+_CALL = [["Type", "Underlying", "Strike", "Maturity", "Quantity"], ["call", "Oak", 100, "1Y", 10]]
+_CALLS = (_CALL, 0.2, 0, _RATE, 0, 100)
 
 ENTRIES = {
     "MDN_CALL": Entry(
@@ -137,10 +139,24 @@ ENTRIES = {
         Basket | 0.595 | 1.84 | 0.00323 | 0.00027 | -0.00015 | 0.00496""",
     ),
     "MDN_BOOK": Entry(
-        """The result has a cell for each row below the header, and a bad row has an error in its own cell. Baskets,
-        worst-ofs and averages may be mixed. [Trades](trades.md#a-table-of-trades) gives the columns.""",
+        """The result has a cell for each row below the header, and a bad row has an error in its own cell. Options,
+        digitals and notes may be mixed. [Running a book](book.md) gives the columns.""",
         (_TRADES, _VOLS, 0.4, _RATE),
         "0.983 \n -0.130",
+    ),
+    "MDN_RISK": Entry(
+        """The units are those of MDN_GREEKS times quantity, and cash delta is delta times spot. If any trade is
+        refused, so is the whole table.""",
+        _CALLS,
+        """Asset | Delta | Cash delta | Gamma | Vega | Cega | Theta | Rho | Value
+        Oak | 5.99 | 598.7 | 0.193 | 3.87 | 0.00 | | |
+        Book | | 598.7 | | 3.87 | 0.00 | -0.147 | 5.05 | 94.1""",
+    ),
+    "MDN_SCENARIOS": Entry(
+        """The result has a cell for each row below the header of `shocks`. Every trade is repriced, and if any is
+        refused, so is the whole column. [Scenarios](book.md#scenarios) gives the columns.""",
+        ([["Spot", "Vol"], [-0.1, 0], [0, 0.05]], *_CALLS),
+        "-49.7 \n 19.35",
     ),
     "MDN_VERIFY": Entry(
         """The gap is the network's price less the simulated one, over the discounted forward. Outside the network's

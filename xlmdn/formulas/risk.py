@@ -16,7 +16,7 @@ from xlmdn.pricing.scenarios import Scenarios
 
 GREEKS_HEADER = ("Asset", "Delta", "Gamma", "Vega", "Cega", "Theta", "Rho")
 _SEEDS = 5
-_NO_GAMMA = CellError(
+NO_GAMMA = CellError(
     "strike: a holding with no vol is to end exactly where the payoff bends, so this gamma does not exist. Move the "
     "strike, or give that holding a vol above 0."
 )
@@ -39,8 +39,8 @@ def greeks(inputs: Inputs, strike: Any, maturity: Any) -> Rows | PartlyRefused:
         ["Basket", *basket, *finite(np.array((found.theta, found.rho))).tolist()],
     ]
     for row in np.flatnonzero(is_missing).tolist():
-        rows[1 + row][GREEKS_HEADER.index("Gamma")] = _NO_GAMMA
-    return PartlyRefused(rows, [_NO_GAMMA.message]) if is_missing.any() else rows
+        rows[1 + row][GREEKS_HEADER.index("Gamma")] = NO_GAMMA
+    return PartlyRefused(rows, [NO_GAMMA.message]) if is_missing.any() else rows
 
 
 def verify(inputs: Inputs, strike: Any, maturity: Any) -> Result:

@@ -89,8 +89,11 @@ _COUNT = Argument("count", "Number of draws, from 1 to 1,000,000.")
 _PAYOFF = Argument("payoff", "Rows of basket level and amount paid. Linear between rows; a repeated level is a jump.")
 _TRADES = Argument(
     "trades",
-    "Table headed Type, Strike, Maturity and a weight column per asset; "
-    "if wanted, also Quantity, Side, Combine, Fixings and Every.",
+    "Table headed Type, Underlying, Strike and Maturity; if wanted, also Quantity, Weights, Initial, Combine, "
+    "Fixings and a note's terms. A weight column per asset may replace Underlying.",
+)
+_SHOCKS = Argument(
+    "shocks", "A row per scenario, under any of Spot (relative), Vol, Correlation, Rate, Days and Asset."
 )
 _TERMS = Argument(
     "terms", 'Names beside values, or text such as "Every=3M; Coupon p.a.=8%; Autocall=100%; Barrier=60%".'
@@ -123,6 +126,7 @@ _FIXINGS = Argument(
     "fixings", "Averaging dates, with the basket's level beside past ones; or a note's schedule.", optional=True
 )
 _BASKET = (_WEIGHTS, _VOLS, _CORRELATION, *_RATE_ONWARDS, _FIXINGS)
+_BOOK = (_TRADES, _VOLS, _CORRELATION, *_RATE_ONWARDS)
 MARKET = (_MATURITY, *_BASKET)
 
 _TABLE = (
@@ -184,8 +188,10 @@ _TABLE = (
         _greeks,
         *(_STRIKE_OR_TERMS, _ONE_MATURITY, *_BASKET),
     ),
+    _plain("MDN_BOOK", "Present value of each trade in a table.", book.book, *_BOOK),
+    _plain("MDN_RISK", "Greeks of a table of trades by asset, with its theta, rho and value.", book.risk, *_BOOK),
     _plain(
-        "MDN_BOOK", "Present value of each trade in a table.", book.book, _TRADES, _VOLS, _CORRELATION, *_RATE_ONWARDS
+        "MDN_SCENARIOS", "Change in the value of a table of trades under each shock.", book.scenarios, _SHOCKS, *_BOOK
     ),
     _on_basket(
         "MDN_VERIFY",

@@ -41,6 +41,7 @@ def checks() -> list[Check]:
     option, curves = f"{_STRIKE},{_ONE_ASSET}", f"{_DIVIDEND},{_SPOT}"
     # This note is a bond with a coupon, less a put.
     terms, note = f'"Strike={_STRIKE / _SPOT};Coupon p.a.=5%"', 1.05 * discount - put / _STRIKE
+    book = f"Market!H1:K3,{_VOL},0,{_RATE},{curves}"
     return [
         Check("Call", f"MDN_CALL({option})", call, 0.01),
         Check("Put", f"MDN_PUT({option})", put, 0.01),
@@ -59,7 +60,9 @@ def checks() -> list[Check]:
         Check("Note", f"MDN_NOTE({terms},{_ONE_ASSET})", note, 1e-3),
         Check("Note's cash flow", f"INDEX(MDN_CASHFLOWS({terms},{_ONE_ASSET}),2,4)", note / discount, 1e-3),
         Check("Fair coupon", f'MDN_SOLVE("Coupon p.a.",1,{terms},{_ONE_ASSET})', 0.05 + (1 - note) / discount, 1e-3),
-        Check("Book", f"SUM(MDN_BOOK(Market!H1:K3,{_VOL},0,{_RATE},{curves}))", call + put, 0.02),
+        Check("Book", f"SUM(MDN_BOOK({book}))", call + put, 0.02),
+        Check("Risk", f"INDEX(MDN_RISK({book}),3,9)", call + put, 0.02),
+        Check("Scenario", f'SUM(MDN_SCENARIOS({{"Days";365}},{book}))', _STRIKE - _SPOT - call - put, 0.02),
         Check("Simulated price", f"INDEX(MDN_VERIFY(100,{_KREKEL}),1,2)", KREKEL_PRICE, KREKEL_TOLERANCE),
         Check("Explanation's columns", f"COLUMNS(MDN_EXPLAIN({_KREKEL}))", 2, 0),
         Check("Refusal is an error value", "IF(ISERROR(Market!P5),1,0)", 1, 0),

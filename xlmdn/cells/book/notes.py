@@ -1,0 +1,71 @@
+"""The notes among the trades."""
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells.book.blotter import Blotter
+from xlmdn.cells.book.holdings import Holdings
+from xlmdn.cells.book.terms import Dates
+from xlmdn.cells.cell.trade_terms import COMBINES
+from xlmdn.cells.cell.values import Cell, is_gap, name, name_key
+from xlmdn.cells.notes.sheet import Underlyings, read_note
+from xlmdn.errors import InputError
+from xlmdn.market.market import Market
+from xlmdn.products.book import BookedNote
+from xlmdn.products.note import Note
+
+_SHARED = ("Start", "Strike date", "Every", "Strike", "Participation")  # terms that options have too
+_NO = frozenset({"0", "no", "n", "false", "none", "n/a"})
+_HALF_DAY = 0.5 / 365
+
+
+def read_notes(
+    blotter: Blotter, holdings: Holdings, market: Market, is_note: Array, combines: Array, dates: Dates
+) -> list[BookedNote]:
+    for column in blotter.columns("Note"):
+        is_given = blotter.read(column, lambda cell: name_key(cell) not in _NO) == 1
+        problem = "belongs to a note, and this option would be priced without it. Write note under Type, or leave the "
+        blotter.refuse(
+            is_given & ~is_note, column, f"{problem}trade out. If {name(column.header)} is an asset, name it in vols."
+        )
+    notes = []
+    for row in np.flatnonzero(is_note).tolist():
+        if row in blotter.problems:
+            continue
+        own = holdings.of(row)
+        assets, initial = holdings.assets[own], holdings.initial[own]
+        underlyings = Underlyings(
+            COMBINES[combines[row]],
+            holdings.weights[own],
+            None if np.isnan(initial[0]) else initial,
+            market.spots[assets],
+        )
+        try:
+            notes.append(BookedNote(row, assets, _note(blotter, row, underlyings, dates)))
+        except InputError as error:
+            blotter.report(row, None, str(error).removeprefix("terms: ").removeprefix("weights: "))
+    return notes
+
+
+def _note(blotter: Blotter, row: int, underlyings: Underlyings, dates: Dates) -> Note:
+    terms: dict[Cell, Cell] = {}
+    for column in blotter.columns("Note", *_SHARED):
+        header = (
+            "Start"
+            if column in blotter.columns("Start")
+            else "Every"
+            if column in blotter.columns("Every")
+            else column.header
+        )
+        if not is_gap(cell := column.cells[row]) and terms.setdefault(header, cell) != cell:
+            raise InputError(f"{name(header)} is given twice, with different values. Keep one.")
+    asof, is_dated = blotter.options.asof, not np.isnan(dates.day[row])
+    maturity = blotter.cell(row, "Maturity", "Tenor")[1] if is_dated else dates.maturity.item(row)
+    if asof and is_dated and np.isnan(dates.start[row]) and asof.fromordinal(int(dates.day[row])).day != asof.day:
+        raise InputError(
+            "the note has a date of maturity but no Start, so each day would begin it anew. Add its Start."
+        )
+    note = read_note(terms, maturity, underlyings, asof)
+    if dates.payment[row] > dates.maturity[row] and abs(dates.payment[row] - note.payments[-1]) > _HALF_DAY:
+        raise InputError("a note pays on every observation, so give the delay as Lag, and clear its Payment date.")
+    return note

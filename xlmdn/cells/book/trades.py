@@ -1,0 +1,136 @@
+"""The `trades` argument, with the market of the assets that it holds."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells.book.averages import read_averages
+from xlmdn.cells.book.blotter import Blotter
+from xlmdn.cells.book.columns import LAYOUT, Column, find_columns, is_header
+from xlmdn.cells.book.descriptions import check_descriptions, combine, read_kinds
+from xlmdn.cells.book.holdings import Holdings, read_holdings, units_held
+from xlmdn.cells.book.market import MarketRanges
+from xlmdn.cells.book.notes import read_notes
+from xlmdn.cells.book.sizes import names_currency, read_quantities
+from xlmdn.cells.book.terms import UNSTRUCK, Dates, read_dates, read_strikes
+from xlmdn.cells.cell.trade_terms import COMBINES
+from xlmdn.cells.cell.values import is_gap
+from xlmdn.cells.tables.table import as_rows, blank_argument, find_row, is_blank, without_unused_rows
+from xlmdn.cells.trades.grid import Faults
+from xlmdn.errors import CellError, InputError
+from xlmdn.market.market import Market
+from xlmdn.products.book import KINDS, Averaging, Book, BookedNote, Europeans
+
+MOST_NAMES = 2000
+
+
+class Trades(NamedTuple):
+    book: Book  # without the rows that have a fault
+    faults: Faults  # by row, from 0 below the header
+    first_row: int  # of the first trade in the range, from 1
+
+
+def read_book(trades: Any, ranges: MarketRanges) -> Trades:
+    blotter = _blotter(trades, ranges)
+    kinds = read_kinds(blotter)
+    is_note = kinds == KINDS.index("note")
+    combines = np.nan_to_num(blotter.term("Combine", combine), nan=COMBINES.index(ranges.options.combine)).astype(int)
+    dates, quantity = read_dates(blotter, is_note), read_quantities(blotter, is_note)
+    holdings = read_holdings(blotter, combines > 0, ranges)
+    if not holdings.names:
+        raise InputError(str(next(filter(None, _faults(blotter).values()), f"trades: no trade. {LAYOUT}")))
+    if len(holdings.names) > MOST_NAMES:
+        raise InputError(f"trades: {len(holdings.names):,} assets, but the limit is {MOST_NAMES:,}. Split the book.")
+    market = ranges.market(holdings.names, is_ordered=len(holdings.names) in (1, len(blotter.assets)))
+    units = units_held(blotter, holdings, market.spots, combines > 0)
+    _check_spots(blotter, holdings, market)
+    values = units * market.spots[holdings.assets]
+    strike = read_strikes(blotter, holdings, values, combines > 0, dates, ~is_note, names_currency(blotter))
+    level = np.where(holdings.by_row(np.minimum, values) > 0, holdings.by_row(np.add, values), np.nan)
+    ways, way = read_averages(blotter, ~is_note, combines > 0, dates.start, dates.maturity, dates.day, level)
+    blotter.refuse(~is_note & (way == 0) & (dates.start > 0), "Start", UNSTRUCK)
+    notes = read_notes(blotter, holdings, market, is_note, combines, dates)
+
+    def names_of(row: int) -> list[str]:
+        return [holdings.names[asset] for asset in holdings.assets[holdings.of(row)]]
+
+    truths = _truths(kinds, combines, way > 0, notes, holdings, market)
+    check_descriptions(blotter, truths, names_of, partial(_legs, holdings, kinds, strike, dates.maturity, quantity))
+    is_priced = ~np.isin(np.arange(blotter.count), list(blotter.problems))
+    keys = np.array((kinds, combines, way, np.diff(holdings.ends)))
+    europeans = _alike(np.flatnonzero(is_priced & ~is_note), keys, ways, holdings, units, strike, dates)
+    book = Book(market, np.where(is_priced, quantity, 0.0), europeans, [each for each in notes if is_priced[each.row]])
+    return Trades(book, _faults(blotter), blotter.first_row)
+
+
+def _blotter(trades: Any, ranges: MarketRanges) -> Blotter:
+    rows = without_unused_rows(as_rows(trades), "trades")
+    if (top := find_row(rows, is_header)) is None:
+        raise blank_argument("trades") if all(map(is_blank, rows)) else InputError(f"trades: no header. {LAYOUT}")
+    if all(is_blank(rows[row]) for row in range(top + 1, len(rows))):
+        raise InputError(f"trades: there is nothing below the header. {LAYOUT}")
+    below = zip(*rows[top + 1 :], strict=True)
+    listed = [Column(at, *column) for at, column in enumerate(zip(rows[top], below, strict=True))]
+    columns = find_columns(listed, ranges.names, ranges.options.ignore, ranges.fits)
+    for terms in (("Type", "Product"), ("Maturity", "Tenor"), ("Underlying", "Ticker")):
+        if columns.terms.keys().isdisjoint(terms) and not (columns.assets and "Underlying" in terms):
+            raise InputError(f"trades: the header has no {terms[0]} column. {LAYOUT}")
+    return Blotter("trades", columns, len(rows) - top - 1, top + 2, ranges.options)
+
+
+def _faults(blotter: Blotter) -> Faults:
+    """A row with nothing in any column that is read holds no trade."""
+    used: Sequence[Column] = [*blotter.columns(*blotter.terms), *blotter.assets]
+    return {
+        row: "" if all(is_gap(column.cells[row]) for column in used) else CellError(problem)
+        for row, problem in sorted(blotter.problems.items())
+    }
+
+
+def _check_spots(blotter: Blotter, holdings: Holdings, market: Market) -> None:
+    """A quote that spoils every maturity is the cause to name, whatever else its stand-in leads to."""
+    for bad in market.bad_quotes:
+        if bad.asset is not None and bad.horizon < 0 and bad.until == np.inf:
+            for row in holdings.rows[holdings.assets == bad.asset].tolist():
+                blotter.problems.pop(row, None)
+                blotter.report(row, None, bad.refusal)
+
+
+def _truths(
+    kinds: Array, combines: Array, is_averaged: Array, notes: list[BookedNote], holdings: Holdings, market: Market
+) -> dict[str, Array]:
+    """The rows of which each claim in a description holds."""
+    truths = {word: np.array([word in kind for kind in KINDS])[kinds] for word in ("call", "put", "digital", "note")}
+    truths |= {word: combines == COMBINES.index(word) for word in ("worst", "best")}
+    truths |= {word: np.zeros(len(kinds), bool) for word in ("autocall", "memory", "quanto", "strategy")}
+    for row, _, note in notes:
+        truths["autocall"][row] = np.isfinite(note.call_levels).any() or note.issuer_calls.any() or len(note.times) == 1
+        truths["memory"][row] = note.memory
+    if market.carry.quanto is not None:
+        truths["quanto"] = holdings.by_row(np.logical_or, market.carry.quanto.is_foreign[holdings.assets])
+    return truths | {"average": is_averaged}
+
+
+def _legs(holdings: Holdings, kinds: Array, strike: Array, maturity: Array, quantity: Array) -> Array:
+    """Neighbours (rows − 1,) on one basket and maturity: a call and a put, or one strike bought and another sold."""
+    entries = np.column_stack((holdings.assets, holdings.weights))
+    baskets = [entries[start:end].tobytes() for start, end in pairwise(holdings.ends.tolist())]
+    is_same = np.array([one == other for one, other in pairwise(baskets)], bool) & (np.diff(maturity) == 0)
+    return is_same & ((np.diff(kinds) != 0) | (np.diff(quantity < 0) & (np.diff(strike) != 0)))
+
+
+def _alike(
+    rows: Array, keys: Array, ways: list[Averaging], holdings: Holdings, units: Array, strike: Array, dates: Dates
+) -> list[Europeans]:
+    """The options in these rows, grouped by `keys` (4, rows): kind, combine, averaging and count of assets."""
+    rows, groups = rows[np.lexsort(keys[:, rows])], []
+    for own in np.split(rows, np.flatnonzero(np.diff(keys[:, rows], prepend=-1).any(axis=0)))[1:]:
+        kind, combined, way, count = keys[:, own[0]].tolist()
+        entries = holdings.ends[own, None] + np.arange(count)
+        numbers = holdings.assets[entries], units[entries], strike[own], dates.maturity[own], dates.payment[own]
+        groups.append(Europeans(KINDS[kind], COMBINES[combined], ways[way], own, *numbers))
+    return groups
