@@ -69,7 +69,7 @@ def test_the_table_of_cash_flows():
 
 def test_greeks_take_terms_and_keep_a_row_for_an_asset_without_weight():
     held = TWO | {"weights": {"Elm": 0, "Oak": 1}, "options": "tolerance=1bp"}
-    _, elm, oak, whole = note({"Strike": "100%", "Watch": "maturity"}, 1, "MDN_GREEKS", **held)
+    _, elm, oak, whole = note({"Strike": 1}, 1, "MDN_GREEKS", **held)
     put = note(1, 1, "MDN_GREEKS", **held | {"options": "type=put"})[2]
     assert (elm[:5], whole[0]) == (["Elm", 0, 0, 0, 0], "Basket")
     assert (oak[1], oak[3]) == pytest.approx((-put[1], -put[3]), rel=0.02)

@@ -47,11 +47,18 @@ def test_every_form_of_the_terms_gives_the_same_value(terms):
         [[tenor] for tenor in reversed(HALVES)],
         [["Schedule", None], ["Determination Date", "Autocall"], *([tenor, None] for tenor in HALVES), [None, None]],
         [["Date", *HALVES], ["Payment date", *HALVES]],
+        {"Months": [6, 12, 18, 24]},
         {"Observation": [1, 2, 3, 4], "Valuation Date": HALVES},
     ],
 )
 def test_every_form_of_a_schedule_gives_the_same_value(schedule):
     assert note(PHOENIX | {"Every": None}, schedule=schedule, **PATH) == pytest.approx(PLAIN)
+
+
+def test_a_filing_is_read_as_it_is_printed():
+    terms = [["Strike Date:", "March 2, 2026"], ["Call Return Rate", "8.00% per annum"], ["Call Value", "100.00%"]]
+    schedule = [["Review Dates*"], ["September 2, 2026*"], ["March 2, 2027 (final Review Date)"]]
+    assert note(terms, "March 2, 2027", schedule=schedule, rate=0, **STRUCK) == pytest.approx(1.04)
 
 
 def test_a_bare_coupon_has_one_meaning_on_yearly_periods():

@@ -105,6 +105,7 @@ def market_page(page: Page, workings: Workings) -> Origins:
     entries = {"Spot": blocks.SPOT, "Dividend": blocks.RATE, "Rate": blocks.RATE, "FX vol": blocks.VOL}
     entries["FX corr."] = blocks.CORRELATION
     cells = input_table(page, 10, 3, ASSET_SLOTS, entries, [asset[1:3] for asset in _ASSETS])
+    # The names stand to the left, so this table's first column is no column of labels.
     page.write("C10", ["Spot"], "header")
     page.write(column(cells, 1), [asset[1] for asset in _ASSETS], "input", blocks.SPOT.number_format, locked=False)
     page.define(AssetSpots=column(cells, 1), AssetDividends=column(cells, 2))

@@ -12,11 +12,11 @@ from workbooks.workings import Workings
 
 WIDTHS = [11, 6.5, 10.5, 9.5, 8, 10.5, 9, 9, 10, 9, 10, 9]  # columns B to M
 SUBTITLE = f'="Indicative valuation as of "&{day_in_words("ValuationDate")}'
-_NOTE = "Terms,Maturity,Weights,Quotes,Correlation,Rates,Dividends,{spots},NoteOptions,Quanto,Schedule"
-_TODAY = _NOTE.format(spots="Spots")
+_NOTE = "Terms,Maturity,Weights,Quotes,Correlation,Rates,Dividends,{spots},{options},Quanto,Schedule"
+_TODAY = _NOTE.format(spots="Spots", options="NoteOptions")
 _DATES, _SHOWN = 120, 12  # the observations that the template holds, and those on its front page
 _OTHER_ROWS = 40  # of MDN_EXPLAIN
-_MOVES = (-0.5, -0.4, -0.3, -0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2)
+_MOVES = (-0.5, -0.4, -0.3, -0.2, -0.1, 0, 0.1, 0.2)
 _SMALL_PRINT = (
     "Delta is the gain if an asset rises by 1%, and gamma the change in that. Vega is per vol point, cega per 0.01 of "
     "correlation, theta per day and rho per 1% of rates. ",
@@ -37,6 +37,7 @@ def calculate(workings: Workings, origins: Origins) -> None:
     workings.values(
         "Results",
         NoteOptions='"combine="&Combine&"; "&Options',
+        ChartOptions='NoteOptions&IF(ISNUMBER(SEARCH("tolerance",OtherOptions)),"","; tolerance=10bp")',
         NoteValue=f"MDN_NOTE({_TODAY})",
         FairTerm=f'IF(ISERROR(NoteValue),NoteValue,IFERROR(MDN_SOLVE(SolvedTerm,TargetPrice,{_TODAY}),"none"))',
         DateCount="COUNT(INDEX(Flows,0,3))",
@@ -136,7 +137,7 @@ def _charts(page: Page, workings: Workings, top: int, bottom: int) -> None:
             for slot in SLOTS
         ]
         workings.table(f"Spots_{index}", [["Asset", "Spot"], *spots])
-        points.append([move, f"=MDN_NOTE({_NOTE.format(spots=f'Spots_{index}')})"])
+        points.append([move, f"=MDN_NOTE({_NOTE.format(spots=f'Spots_{index}', options='ChartOptions')})"])
     values = workings.series("ValueBySpot", "Value", points)
     axes = Axis("Move of all assets today", "+0%;-0%;0%", _MOVES[0], _MOVES[-1]), Axis("", "0%")
     charts.lines(page, block(top, 8, height, 6), "Value against spot", [values], *axes)

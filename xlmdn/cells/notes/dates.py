@@ -20,8 +20,8 @@ class When(NamedTuple):
     day: date | None = None
 
     @classmethod
-    def of(cls, cell: Cell, asof: date | None) -> "When":
-        return cls(time_from(cell, asof), calendar_date(cell) if is_date(cell) else None)
+    def of(cls, cell: Cell, asof: date | None, unit: str = "years") -> "When":
+        return cls(time_from(cell, asof, unit), calendar_date(cell) if is_date(cell) else None)
 
     def __str__(self) -> str:
         return str(self.day or f"{self.years:.6g}Y")

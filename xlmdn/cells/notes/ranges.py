@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 from xlmdn.cells.cell.units import tenor_unit
@@ -10,12 +12,10 @@ from xlmdn.cells.cell.values import (
     Cell,
     Unreadable,
     described,
-    is_date,
     kind,
     magnitude,
     name,
     settle_dates,
-    time_from,
 )
 from xlmdn.cells.notes.dates import When
 from xlmdn.cells.notes.terms import SCHEDULE, column_named, is_note_term, key, objection, term_named
@@ -30,6 +30,7 @@ Terms: TypeAlias = dict[str, Any]
 BY_DATE = ("Coupon", "Coupon p.a.", "Coupon barrier", "Autocall", "Call premium")
 TOO_MANY = f"the limit is {MOST_OBSERVATIONS} observations."
 _SEPARATOR = re.compile(r"[;；\n]|,(?=\s*[^\W\d][^=,;]*=)")
+_REMARK = re.compile(r"(?<=\d)\s*(\*+|\((the )?(final|maturity)[a-z ]*\))\s*$", re.IGNORECASE)  # after a date
 _HEADERS = {"term", "terms", "name", "key", "field", "item", "parameter", "feature"}
 _COUNTERS = {"", "n", "no", "nr", "number", "i", "t", "period", "observation", "observationno", "observationnumber"}
 _EXAMPLE = 'such as "Every=3M; Coupon p.a.=8%; Autocall=100%; Barrier=60%"'
@@ -48,7 +49,8 @@ def is_terms(value: Any) -> bool:
     texts = [cell for row in rows for cell in row if isinstance(cell, str)]
     if sum(sum(kind(cell) == "number" for cell in row) > 1 for row in rows) > 1:
         return False
-    return any("=" in text or (is_note_term(text) and key(text) != "strike") for text in texts)  # it may label a strike
+    heads_strike = len(rows) > 1 and list(map(key, rows[0])) == ["strike"]
+    return any("=" in text or is_note_term(text) for text in texts[heads_strike:])
 
 
 def read_terms(value: Any, asof: date | None) -> Terms:
@@ -108,6 +110,8 @@ def read_schedule(value: Any, asof: date | None) -> Schedule | None:
     """The `fixings` argument of a note: bare dates, or a table either way round. None if it is omitted or unfilled."""
     if (table := unless_omitted(value, "fixings")) is None:
         return None
+    rows = [[_REMARK.sub("", cell) if isinstance(cell, str) else cell for cell in row] for row in table.rows]
+    table = replace(table, rows=rows)
     if all(kind(cell) != "text" for row in table.rows for cell in row):
         if min(table.shape) > 1:
             raise InputError(f"fixings: a schedule of several columns needs headers, out of {_listed()}.")
@@ -115,15 +119,14 @@ def read_schedule(value: Any, asof: date | None) -> Schedule | None:
     else:
         table, first = _upright(table), 1
         columns = _columns(table)
-    rows = range(first, len(table.rows))
-    if not rows:
+    if not (count := len(table.rows) - first):
         return None
-    if len(rows) > MOST_OBSERVATIONS:
-        raise InputError(f"fixings: {len(rows):,} dates, but {TOO_MANY}")
+    if count > MOST_OBSERVATIONS:
+        raise InputError(f"fixings: {count:,} dates, but {TOO_MANY}")
     read = {term: _column(table, first, at, term, asof) for term, at in columns.items()}
     dates = read.pop("Date")
     order = sorted(range(len(dates)), key=lambda index: dates[index].years)
-    for earlier, later in zip(order, order[1:], strict=False):
+    for earlier, later in pairwise(order):
         if dates[earlier].is_at(dates[later]):
             raise table.refusal(first + later, columns["Date"], "repeats an observation. Give each date one row.")
     filled_in = {term: values for term, values in read.items() if any(value is not None for value in values)}
@@ -164,17 +167,13 @@ def _columns(table: Table) -> dict[str, int]:
 
 def _column(table: Table, first: int, column: int, term: str, asof: date | None) -> list[Any]:
     header, cells = table.rows[0][column] if first else None, table.column(column)[first:]
-    values: list[Any] = []
-    for row, cell in enumerate(settle_dates(cells) if term in SCHEDULE else cells, first):
+    unit, values = "months" if key(header).startswith("month") else tenor_unit([header]), list[Any]()
+    for row, cell in enumerate(settle_dates(cells), first):
         try:
             if term != "Date" and is_omitted(cell):
                 values.append(None)
-            elif term not in SCHEDULE:
-                values.append(read_value(term, header, cell, asof))
             else:
-                values.append(
-                    When.of(cell, asof) if is_date(cell) else When(time_from(cell, asof, tenor_unit([header])))
-                )
+                values.append(When.of(cell, asof, unit) if term in SCHEDULE else read_value(term, header, cell, asof))
         except Unreadable as problem:
             raise table.refusal(row, column, problem, term) from None
     return values

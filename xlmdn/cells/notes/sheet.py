@@ -102,12 +102,13 @@ class TermSheet:
 
     def calendar(self) -> Calendar:
         start: When | None = self.terms.get("Start")
+        today = self.maturity.after(-self.maturity.years)
         if self.schedule:
             observations = self.schedule.observations
             if start is None and observations[0].years > 0:
-                start = When(0.0)
+                start = today
         else:
-            start = start or When(0.0)
+            start = start or today
             every = self.terms.get("Every")
             counted = counted_back(self.maturity, every, start) if every else [self.maturity]
             observations = list(islice(counted, MOST_OBSERVATIONS + 1))[::-1]

@@ -55,9 +55,9 @@ TERMS = {
         f"downside threshold {_LEVELS}, capital protection barrier",
     ),
     "Watch": Term("watch", "barrier|knockin type|observation|monitoring|style"),
-    "Strike": Term(_LEVEL, "put? strike level?"),
+    "Strike": Term(_LEVEL, "put? strike level|price?"),
     "Buffer": Term(Sort(0.6, 0.1), "downside? buffer amount|percentage?"),
-    "Bonus": Term(Sort(3.0, 0.1), "maturity? bonus"),
+    "Bonus": Term(Sort(3.0, 0.1), "maturity? bonus coupon?, dummy coupon?"),
     "Participation": Term(
         Sort(10.0, 1.0, slight=0.1), "upside? participation rate?, upside gearing, upside leverage factor?"
     ),
@@ -70,7 +70,7 @@ TERMS = {
 
 SCHEDULE = {
     "Date": "coupon|call|autocall? observation|review|valuation|determination|fixing date|dates, dates, tenor, time, "
-    "observation|observations",
+    "observation|observations, year|years|month|months",
     "Payment date": "contingent? coupon|interest? payment|pay|settlement date|dates, payment, "
     "call settlement|payment date|dates, early? redemption date|dates",
 }
@@ -105,6 +105,7 @@ MISPLACED = {
     "underlying|underlyings|weights, initial level|levels|value|price?": "is not a term. Give the assets in the "
     "argument weights, with their initial levels under Initial.",
     "combine, worst|best of, asof, tolerance, seed": "is not a term. It goes in options, as in combine=worst.",
+    "quanto": "is not a term. List the assets in another currency in the argument quanto.",
     "notional|nominal|denomination|principal|face amount|value?, issue price": "is not a term. Amounts and values are "
     "shares of the notional: leave it out, and multiply the result.",
 }
@@ -120,6 +121,7 @@ UNBUILT = {
     "lookback": "a look-back",
     "rangeaccrual": "a range accrual",
     "lockin": "a lock-in",
+    "floor": "a floor",
     "stepup": "a step-up (give its levels in a schedule)",
 }
 

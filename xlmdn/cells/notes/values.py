@@ -28,16 +28,17 @@ from xlmdn.cells.notes.terms import TERMS, Sort, key, objection, term_named, unb
 from xlmdn.cells.tables.table import as_rows
 from xlmdn.errors import InputError
 
-_NONE = {"", "-", "--", "n/a", "none", "not applicable"}
+_NONE = {"", "-", "--", "n/a", "none", "not applicable", "uncapped", "unlimited"}
 _FLAGS = dict.fromkeys(("yes", "y", "true", "1", "applicable"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 _FREQUENCIES = {"weekly": "1W", "monthly": "1M", "quarterly": "3M", "pa": "1Y", "annually": "1Y"}
 _FREQUENCIES |= dict.fromkeys(("semiannual", "semiannually", "semipa", "halfpa", "halfyearly"), "6M")
 _WATCHES = {
-    "maturity": ("maturity", "atmaturity", "european", "final", "expiry", "atexpiry"),
+    "maturity": ("maturity", "atmaturity", "european", "europeanatmaturity", "final", "expiry", "atexpiry"),
     "daily": ("daily", "dailyclose", "dailycloses", "close", "closes", "closing"),
     "continuous": ("continuous", "continuously", "intraday", "anytime"),
 }
 _QUALIFIED = re.compile(r"(.*\d ?(?:%|bps?)) ?(\(?[a-z].*)")  # such as "8% p.a." and "70% of the initial level"
+_CHOICES = [term for term in TERMS if f"{term} p.a." not in TERMS]
 _LONGEST_LAG = 0.25
 
 
@@ -50,12 +51,11 @@ def read_term(header: Cell, cell: Cell, asof: date | None) -> tuple[str, Any] | 
     term = term_named(header)
     if is_omitted(cell) or (unbuilt(header) and _FLAGS.get(name_key(cell)) is False):
         return None
+    if parts := _QUALIFIED.fullmatch(name_key(cell)):  # the words after the number belong to the name
+        qualified = term if key(term).endswith(key(parts[2])) else term_named(f"{header} {parts[2]}")
+        term, cell = (qualified, parts[1]) if qualified else (term, cell)
     if term is None:
         raise Unreadable(described(header, _unknown(header)))
-    if isinstance(cell, str) and (parts := _QUALIFIED.fullmatch(name_key(cell))):
-        qualified = term if key(term).endswith(key(parts[2])) else term_named(f"{term} {parts[2]}")
-        if qualified and (qualified == term or term in ("Coupon", "Call premium", "Funding spread")):
-            term, cell = qualified, parts[1]
     try:
         value = read_value(term, header, cell, asof)
     except Unreadable as problem:
@@ -67,6 +67,8 @@ def read_value(term: str, header: Cell, cell: Cell, asof: date | None) -> Any:
     sort = TERMS[term].sort
     if isinstance(sort, str):
         return _READERS[sort](cell, asof)
+    if term == "Participation" and isinstance(cell, str):
+        cell = cell.strip().rstrip("xX×")
     return None if name_key(cell) in ("no", "false") else _fraction(cell, sort, "%" in name(header))
 
 
@@ -75,7 +77,7 @@ def numeric_term(value: Any) -> tuple[str, Sort]:
     header, *others = (cell for row in as_rows(value) for cell in row)
     if (term := term_named(header)) and isinstance(sort := TERMS[term].sort, Sort) and not others:
         return term, sort
-    numeric = (name for name, term in TERMS.items() if isinstance(term.sort, Sort) and f"{name} p.a." not in TERMS)
+    numeric = (choice for choice in _CHOICES if isinstance(TERMS[choice].sort, Sort))
     problem = objection(header) or f"cannot be solved for. Give one of {', '.join(numeric)}."
     raise InputError(f"term: {described(header, problem)}")
 
@@ -83,7 +85,7 @@ def numeric_term(value: Any) -> tuple[str, Sort]:
 def _unknown(header: Cell) -> str:
     """What is wrong with a name that is no term, and the cure."""
     close = get_close_matches(name(header).capitalize(), TERMS, 1, 0.7)
-    cure = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(TERMS)}."
+    cure = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(_CHOICES)}."
     return objection(header) or f"is not a term of a note. {cure}"
 
 
@@ -91,10 +93,8 @@ def _fraction(cell: Cell, sort: Sort, under_percent: bool) -> float:
     """A header's % makes a plain number a percentage, unless only the fraction is believable."""
     example = f"{sort.usual:g} or {100 * sort.usual:g}%"
     if kind(cell) != "number" or not set("$€£¥").isdisjoint(name(cell)):
-        by_date = " Those that differ by date go in a schedule." * (len(re.findall(r"\d[\d.,]*", name(cell))) > 1)
-        raise unexpected(
-            cell, "a share of the notional or of the initial level", f"Enter one such as {example}.{by_date}"
-        )
+        cure = f"Enter one such as {example}, with no other words. Those that differ by date go in a schedule."
+        raise unexpected(cell, "a share of the notional or of the initial level", cure)
     value = magnitude(cell) if isinstance(cell, str) else number(cell)
     if under_percent and not has_unit(cell) and abs(value) / 100 >= sort.slight:
         if sort.least <= value <= sort.most:
@@ -159,7 +159,7 @@ def _watch(cell: Cell, _: date | None) -> str:
 
 
 _READERS: dict[str, Callable[[Cell, date | None], Any]] = {
-    "time": When.of,
+    "time": lambda cell, asof: When(0.0, asof) if key(cell) == "today" else When.of(cell, asof),
     "flag": _flag,
     "count": _count,
     "period": _period,
