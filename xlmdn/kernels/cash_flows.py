@@ -5,14 +5,21 @@ from typing import Any
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.kernels.compiler import kernel
-from xlmdn.kernels.elementary import ONE
+from xlmdn.kernels.compiler import inlined, kernel
+from xlmdn.kernels.elementary import HALF, ONE, clip, single
 from xlmdn.kernels.issuer import FEATURES, Issuer, fill_estimates, fill_features
 from xlmdn.kernels.levels import fill
 from xlmdn.kernels.sobol import BLOCK
-from xlmdn.kernels.walk import Terms, new_walk, smooth_step, walk
+from xlmdn.kernels.walk import Terms, new_walk, walk
 
 CALLED, PAYING, FLOW, LOST = range(4)  # the rows of a block's means
+
+
+@inlined
+def _smooth_step(x: float) -> float:
+    """From 0 at −1 to 1 at 1. Its slope is a kernel of fourth order, so it blurs a jump with next to no bias."""
+    x = clip(x, -ONE, ONE)
+    return HALF + x * (single(45 / 32) + x * x * (single(-50 / 32) + x * x * single(21 / 32)))
 
 
 @kernel
@@ -53,7 +60,7 @@ def fill_means(
                 fill_estimates(issuer.coefficients[at], features, excess)
                 sharpness, taken = ONE / issuer.blurs[at], calls[block, at]
                 for path in range(BLOCK):
-                    wanted = smooth_step(sharpness * excess[path])
+                    wanted = _smooth_step(sharpness * excess[path])
                     taken[path] = taken[path] if is_frozen else wanted
                     called += alive[path] * taken[path]
                     flow -= alive[path] * (wanted - taken[path]) * excess[path]

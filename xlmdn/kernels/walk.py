@@ -31,6 +31,7 @@ from xlmdn.kernels.watch import watch_best, watch_sum, watch_worst
 
 UNWATCHED, AT_END, THROUGHOUT = 0, 1, 2  # how the barrier is watched in a step
 _LEAST_DEVIATION = single(1e-12)
+_CLOSE_BLUR = single(0.15)
 
 
 class Terms(NamedTuple):
@@ -117,10 +118,10 @@ def walk(steps: Any, terms: Terms, shocks: Array, found: Walk) -> None:
                 draws[path] = normal_cdf(shocks[date, 0, path])
             if observation >= 0:
                 _chance_below(line, terms.coupon_barriers[observation], below)
-                _observe(terms, observation, draws, kept, below, missed, found)
+                _observe(terms, observation, shocks[date, 0], kept, below, missed, found)
             if date < last:
                 for path in range(BLOCK if watch == AT_END else 0):
-                    intact[path] *= ONE - _is_among(draws[path], knocked[path], kept[path])
+                    intact[path] *= ONE - _is_below(shocks[date, 0, path], knocked[path], kept[path], _CLOSE_BLUR)
                 fill(knocked, ZERO)
             for path in range(BLOCK):
                 knocked[path] = knocked[path] if knocked[path] < kept[path] else kept[path]
@@ -151,17 +152,17 @@ def walk(steps: Any, terms: Terms, shocks: Array, found: Walk) -> None:
 
 
 @inlined
-def smooth_step(x: float) -> float:
-    """From 0 at −1 to 1 at 1. Its slope is a kernel of fourth order, so it blurs a jump with next to no bias."""
-    x = clip(x, -ONE, ONE)
-    return HALF + x * (single(45 / 32) + x * x * (single(-50 / 32) + x * x * single(21 / 32)))
+def _is_below(shock: float, below: float, kept: float, blur: float) -> float:
+    """Whether a path that is kept ends below a threshold, from the chances of each. It is blurred, for smooth Greeks.
 
-
-@inlined
-def _is_among(draw: float, below: float, kept: float) -> float:
-    """Whether a uniform draw among the paths that are kept falls below a threshold, blurred so that its mean holds."""
-    share = clip(below / (kept + single(1e-30)), ZERO, ONE)
-    return smooth_step((share - draw) / (single(0.9) * share * (ONE - share) + single(1e-30)))
+    That is the event's chance for a normal whose correlation with the shock is 1 − `blur`. Extrapolated linearly to
+    no blur, it keeps the true mean and the true covariance with the shock, and errs by the square of `blur`.
+    """
+    threshold, correlation = normal_quantile(below / (kept + single(1e-30))), ONE - blur
+    variance = ONE - correlation * correlation
+    score = (threshold - correlation * shock) / np.sqrt(variance)
+    density = exp(-HALF * score * score) / np.sqrt(single(2 * np.pi) * variance)
+    return normal_cdf(score) + blur * density * (correlation * threshold - shock) / variance
 
 
 @kernel
@@ -198,16 +199,17 @@ def _chance_below(line: tuple[Any, ...], threshold: float, chances: Array) -> No
 
 @kernel
 def _observe(
-    terms: Terms, observation: int, draws: Array, kept: Array, below: Array, missed: Array, found: Walk
+    terms: Terms, observation: int, shocks: Array, kept: Array, below: Array, missed: Array, found: Walk
 ) -> None:
     coupon, low_coupon = terms.coupons[observation], terms.low_coupons[observation]
     called, paying, coupons = found.called[observation], found.paying[observation], found.coupons[observation]
     for path in range(BLOCK):
         called[path], paying[path] = ONE - kept[path], ONE - below[path]
     for path in range(BLOCK):
-        owed = missed[path] + coupon
-        coupons[path] = owed + below[path] * (low_coupon - owed)
-        missed[path] = terms.memory * owed * _is_among(draws[path], below[path], kept[path])
+        coupons[path] = (ONE - below[path]) * (missed[path] + coupon) + below[path] * low_coupon
+    blur = single(0.02 / np.sqrt(abs(coupon) + 0.01))  # less for a larger coupon, which holds the bias under 1 bp
+    for path in range(BLOCK if terms.memory else 0):
+        missed[path] = (missed[path] + coupon) * _is_below(shocks[path], below[path], kept[path], blur)
 
 
 @kernel

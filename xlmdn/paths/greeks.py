@@ -11,6 +11,7 @@ from xlmdn.market.bumps import DAY, POINT, Bumps, Greeks
 from xlmdn.market.market import Market
 from xlmdn.market.signature import cross_area
 from xlmdn.paths.case import Case
+from xlmdn.paths.shocks import SCRAMBLES
 from xlmdn.paths.simulation import USUAL_TOLERANCE, aged
 from xlmdn.paths.timeline import timeline_of
 from xlmdn.products.note import Note
@@ -32,13 +33,14 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int) -> Gree
             f"Give tolerance={least:.1g}bp or more."
         )
     blocks, today = max(blocks, 16), note.observed(market.spots)
+    points = range(0, SCRAMBLES * blocks, SCRAMBLES)  # with no error to report, one long scramble does best
     base = Case.of(today, market, timeline, Bumps()).with_issuer(seed, blocks)
     calls = (
         np.empty((blocks, len(base.issuer.blurs), BLOCK), np.float32)
         if base.issuer.blurs.size * blocks * BLOCK <= _MOST_CALLS
         else None
     )
-    value = base.values(base.means(seed, range(blocks), calls)).mean()
+    value = base.values(base.means(seed, points, calls)).mean()
 
     def change(bumps: Bumps | None) -> float:
         """Under the bumps, or with none over a day."""
@@ -48,7 +50,7 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int) -> Gree
             else Case.of(*aged(note, market, timeline, market.spots, DAY), Bumps())
         )
         case = replace(case, issuer=base.issuer)
-        return case.values(case.means(seed, range(blocks), calls, is_frozen=calls is not None)).mean() - value
+        return case.values(case.means(seed, points, calls, is_frozen=calls is not None)).mean() - value
 
     directions, moves = np.vstack((np.eye(count), np.ones(count))), _spot_moves(today, market)
     rows = [
