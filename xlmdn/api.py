@@ -56,7 +56,22 @@ class Basket:
     sheet does, which is the way to say `options="weights=value"`.
 
     A method's first argument and `maturity` (years, labels such as "6M", or dates) broadcast as in NumPy; two scalars
-    give a NumPy scalar. If any element is refused, the method raises InputError.
+    give a NumPy scalar. One call with arrays, of up to 1,000,000 results, is much faster than a loop. They are paired
+    by position, so two Series must share an index. If any element is refused, the method raises InputError.
+
+    Here and in `evaluate`, each value becomes the range that a desk would have typed. pandas is optional.
+
+    - A number, text, date or timedelta is one cell. A list, tuple or array is a row, or rows.
+    - A Series is its index beside its values, headed by its name if xlmdn knows the word, such as Initial or DF.
+    - A DataFrame is its columns under their headers, after its index. NaN is a blank.
+    - A dict is keys beside values. It may nest, or have tuples for keys: {asset: {tenor: vol}},
+      {asset: {tenor: {strike: vol}}}, {asset: {header: value}}, {(asset, asset): correlation}.
+    - A dict of lists, a list of dicts or a record array is columns under headers.
+    - A dict of DataFrames is a table for each asset.
+    - A Path is a CSV file or, for `model`, an ONNX file.
+
+    An unnamed index of whole numbers counts rows, unless it can only be tickers (from 1000 up) or years. Where it
+    could be either, or where two arguments number the same rows in different orders, the call is refused.
     """
 
     def __init__(
@@ -127,7 +142,7 @@ class Basket:
         return self._broadcast(prices.digital, "strike", strike, maturity, type)
 
     def payoff(self, table: Table, maturity: ArrayLike) -> Array:
-        """Present values of a payoff that is linear between rows of level and amount, at each maturity."""
+        """Present values of a payoff that is linear between rows, or a dict's items, of level and amount."""
         (cells,) = as_cells({"payoff": table})
         return self._broadcast(lambda inputs, _, years: prices.payoff(inputs, cells, years), "payoff", 0.0, maturity)
 

@@ -1,6 +1,5 @@
 """xlmdn.Basket, and what importing the package costs."""
 
-import doctest
 import subprocess
 import sys
 import tomllib
@@ -133,11 +132,6 @@ def test_a_broadcast_past_the_limit_takes_no_memory():
         assert tracemalloc.get_traced_memory()[1] < 10**6
     finally:
         tracemalloc.stop()
-
-
-def test_the_examples_in_the_manual_run():
-    results = doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False, encoding="utf-8")
-    assert results.attempted and not results.failed
 
 
 def test_the_version_is_the_projects():

@@ -92,7 +92,7 @@ ENTRIES = {
         "0.46",
     ),
     "MDN_NOTE": Entry(
-        """The page on products lists the terms. `tolerance` sets the standard error, 3 bp of the
+        """[Products](products.md#a-notes-terms) lists the terms. `tolerance` sets the standard error, 3 bp of the
         notional by default, and `seed` the random points.""",
         (_PHOENIX, "3Y", [[1, 1, 1]], [[0.2, 0.25, 0.3]], 0.5, _RATE, 0.02, 0, "combine=worst"),
         "0.929",
@@ -241,7 +241,7 @@ _INTRODUCTION = """
     The basket is the sum of each weight times its asset's price. Without `spots` every asset starts at 1, so strikes
     are fractions such as 100%. With `combine=worst` or `best`, or with fixings, "the basket" below is that worst or
     best holding, or that average. [Inputs](inputs.md) gives the layouts that each argument takes, and the options.
-    [Trades](trades.md) covers forwards, quanto, worst-ofs, averages and tables of trades.
+    [Products](products.md) covers worst-ofs, averages and notes.
 
     - **Ranges.** A function whose result is one number also takes ranges for `strike`, `level`, `probability`, `price`
       and `maturity`. Equal shapes pair up, and a column against a row gives a grid of up to 1,000,000 cells.
