@@ -79,11 +79,9 @@ def line_over_shape(page: Page, cells: str | Area, line: Series, shape: Series, 
 
 
 def stems(page: Page, cells: str | Area, title: str, bars: Series, line: Series, x: Axis, y: Axis) -> None:
-    """Bars and a line against a numeric axis, which has no room for spare points. The bars are error bars."""
+    """Bars and a line against a numeric axis, where spare points take no room. `bars` has a gap after each stroke."""
     chart = page.book.add_chart({"type": "scatter", "subtype": "straight"})
-    stem = {"type": "percentage", "value": 100, "direction": "minus", "end_style": 0}
-    stem["line"] = {"color": COLOURS[0], "width": 7}
-    chart.add_series(_series(bars, 0) | {"line": {"none": True}, "y_error_bars": stem})
+    chart.add_series(_series(bars, 0) | {"line": {"color": COLOURS[0], "width": 7}})
     chart.add_series(_series(line, 1))
     chart.set_legend({"none": True})
     _place(page, chart, cells, title, x, y)

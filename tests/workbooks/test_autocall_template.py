@@ -38,5 +38,5 @@ def test_a_live_note_with_a_schedule_is_priced_as_the_function_prices_it(tmp_pat
 def test_a_refusal_names_the_cell_and_leaves_no_value(tmp_path):
     _, book, _ = edited("autocall", tmp_path, term(26, 60))
     page = book["Note"]
-    assert page["B3"].value.startswith("Refused. terms, Terms!B26: Barrier: 60 is 6000%")
+    assert page["B3"].value.startswith("Refused. terms, Terms!C26: Barrier: 60 is 6000%")
     assert not any(isinstance(page[cell].value, int | float) for cell in ("B5", "D5", "G5", "J5", "L5", "M38"))

@@ -3,10 +3,10 @@
 from workbooks import charts, status
 from workbooks.autocall.inputs import TERMS
 from workbooks.blocks import ASSET_SLOTS, SLOTS, Origins, unless_blank
-from workbooks.charts import Axis, Series
+from workbooks.charts import Axis
 from workbooks.market import moved
 from workbooks.note.factsheet import day_in_words, draw_tiles
-from workbooks.page import DATE, GREY, LEVEL, MONEY, PERCENT, RULE, Page, block, column
+from workbooks.page import DATE, GREY, LEVEL, MONEY, PERCENT, RULE, Page, block
 from workbooks.risk import BY_ASSET, Position, Risk
 from workbooks.workings import Workings
 
@@ -54,7 +54,7 @@ def calculate(workings: Workings, origins: Origins) -> None:
             "=INDEX(Flows,[1]+1,1)",
             f"=IF(ISNUMBER([2]),ValuationDate+ROUND(365*[2],0),IFERROR({day},ValuationDate))",
             "=([3]-ValuationDate)/365",
-            "=N(INDEX(Flows,[1]+1,2))",
+            f"=IF({row}>DateCount,0,INDEX(Flows,[1]+1,2))",
             '=INDEX(Explanation,FirstDateRow+[1],2)&""',
         ]
         for row in range(1, _DATES + 1)
@@ -121,13 +121,12 @@ def _terms(page: Page, workings: Workings, top: int) -> None:
 
 def _charts(page: Page, workings: Workings, top: int, bottom: int) -> None:
     height = bottom - top + 1
-    cells = workings.claim(_DATES, 3, "Chances of a call")
-    for number, row in enumerate(range(cells.top, cells.bottom + 1), 1):
-        on_date = [f"=INDEX(Observations,{number},{at})" for at in (4, 5)]
-        so_far = f"=N({block(row - 1, cells.right)})+IF({number}>DateCount,0,{block(row, cells.right - 1)})"
-        workings.page.write(block(row, cells.left, 1, 3), [*on_date, so_far], "value")
-    years, calls, by_then = (workings.page.reference(column(cells, at)) for at in (1, 2, 3))
-    bars, line = Series("On that date", years, calls), Series("By then", years, by_then)
+    strokes, totals = list[list[object]](), []
+    for number in range(1, _DATES + 1):
+        years, chance = f"=INDEX(Observations,{number},4)", f"INDEX(Observations,{number},5)"
+        strokes += [[years, 0], [years, f"={chance}"], [None, None]]
+        totals.append([years, f"=SUMPRODUCT((INDEX(Observations,0,1)<={number})*INDEX(Observations,0,5))"])
+    bars, line = workings.series("CalledOn", "On that date", strokes), workings.series("CalledBy", "By then", totals)
     axes = Axis("Years from today", "General", 0), Axis("", "0%", 0)
     charts.stems(page, block(top, 2, height, 6), "Chance of a call on each date, and by then", bars, line, *axes)
     points = []

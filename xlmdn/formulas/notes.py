@@ -74,7 +74,7 @@ def explain(terms: Any, maturity: Any, *market: Any) -> Rows:
         simulation = simulate(inputs, note)
         found = simulation.valuation
         rows.append(("Model", simulation.description))
-        error = f"a standard error of {1e4 * found.standard_error:.2g} bp on {found.paths:,} paths"
+        error = f"a standard error of {1e4 * found.standard_error:.2g} bp"
         rows.append(("Value", f"{found.value:.2%} of the notional, with {error}"))
     except InputError as refusal:
         rows.insert(0, (explanations.REFUSED, str(refusal)))

@@ -79,7 +79,8 @@ def _pairs(value: Any) -> Iterator[tuple[str, Cell, Cell]]:
     if _names(table.rows[0]) > _names(table.column(0)) or _names(table.rows[min(1, len(table.rows) - 1)]) > 2:
         table = table.without_titles().transposed()
     for position, row in enumerate(table.rows):
-        place, (first, *rest) = "" if table.lone else f", {table.place(position, 0)}", row
+        first, *rest = row
+        place = "" if table.lone else f", {table.place(position, int(bool(rest and term_named(first))))}"
         if "=" in name(first) or table.lone:
             yield from ((place, *pair) for cell in filled(row) for pair in _split(cell, place))
         elif key(first) in _HEADERS and kind(rest[0] if rest else None) in ("text", "blank"):
