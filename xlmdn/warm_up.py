@@ -9,6 +9,7 @@ _CALLS: tuple[tuple[Any, ...], ...] = (
     ("MDN_CALL", 0.0, 1.0, [[1.0, -1.0]], 0.2, 0.5, 0.03),
     ("MDN_GREEKS", 1.0, 1.0, [[0.5, 0.5]], _SMILES, 0.5, 0.03),
     ("MDN_GREEKS", 1.0, 1.0, [[1.0, 1.0]], _SMILES, 0.5, 0.03, 0, None, "combine=worst"),
+    ("MDN_GREEKS", 1.0, 1.0, 1.0, [["a_loc", "b_loc", "c_loc"], [1, 0.2, 0.2]], 0, 0.03, 0, None, "engine=simulation"),
 )
 
 

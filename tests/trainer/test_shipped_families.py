@@ -10,7 +10,6 @@ from trainer.families import labels, local, samplers, smile, smile_books, term
 from trainer.networks.black import black_prices
 from trainer.networks.soap import Soap
 from xlmdn.market.smile import SCORES
-from xlmdn.pricing.dynamics import local as local_pricing
 from xlmdn.pricing.dynamics.smile import FINE_SCORES
 from xlmdn.pricing.holdings import holdings_of
 from xlmdn.pricing.network.features import conditional, term_anchors
@@ -31,7 +30,7 @@ def test_the_compiled_local_vol_loop_equals_the_plain_one():
     arguments = shocks, np.full((16, 2, 1), 0.02, np.float32), parameters, np.zeros((2, 1), np.float32), 0.1
     moved = np.zeros((2, 500))
     for shock in shocks:
-        constant, linear, square = local_pricing.step_coefficients(moved + 0.02, *arguments[2:])
+        constant, linear, square = local.step_coefficients(moved + 0.02, *arguments[2:])
         moved += constant + shock * (linear + shock * square)
     assert local.compiled_walk(*arguments) == pytest.approx(moved, abs=2e-4)
 

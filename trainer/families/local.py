@@ -16,8 +16,7 @@ from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.carry import Carry
 from xlmdn.market.market import Market
-from xlmdn.market.vols import LocalVol
-from xlmdn.pricing.dynamics.local import step_coefficients
+from xlmdn.market.vols import LOCAL_VOL_CAP, LocalVol
 from xlmdn.pricing.holdings import holdings_of
 from xlmdn.pricing.network.features import local
 from xlmdn.pricing.network.features.base import Describe
@@ -101,6 +100,29 @@ def _walk_table(shocks: Array, log_forward: Array, table: Array) -> Array:
                 square = entries[cell, 2] + part * entries[cell, 5]
                 path[point] += constant + shock[point] * (linear + shock[point] * square)
     return moved
+
+
+def step_coefficients(log_level: Array, parameters: Array, shift: Array, step: float) -> tuple[Array, Array, Array]:
+    """The driftless move of log x over one step, as a quadratic in a standard normal: (constant, linear, square).
+
+    This is the simplified weak second-order Taylor scheme. Each vol depends on its own asset alone, so correlated
+    assets need no further terms. `log_level` is (n, any), `parameters` (3, n, 1) and `shift` (n, 1).
+    """
+    a, b, c = parameters
+    level = np.exp(log_level.clip(-80.0, 20.0))
+    gap = level - a
+    base = gap * gap + (c + 1e-30)
+    vol = (c * np.exp(b * np.log(base))).clip(0.0, LOCAL_VOL_CAP)
+    moving, ratio = vol * (vol < LOCAL_VOL_CAP) * (2 * b), level / base
+    growth = gap * ratio
+    slope = moving * growth  # derivatives with respect to log x
+    bend = moving * ((level + gap) * ratio + 2 * (b - 1) * growth * growth)
+    vol = vol + shift
+    variance = vol * vol * step
+    square = 0.5 * step * vol * slope
+    linear = step**0.5 * (vol + 0.25 * variance * (bend - 3 * slope))
+    constant = variance * (0.25 * step * (vol * (slope - bend) - slope * slope) - 0.5) - square
+    return constant, linear, square
 
 
 def compiled_walk(shocks: Array, log_forward: Array, parameters: Array, shift: Array, step: float) -> Array:

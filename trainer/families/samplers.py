@@ -10,8 +10,8 @@ import numpy as np
 
 from trainer.families import sampling
 from xlmdn.arrays import Array
-from xlmdn.pricing.dynamics.local import parameters_of
 from xlmdn.pricing.dynamics.smile import FINE_SCORES
+from xlmdn.pricing.network.features.local import parameters_of
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation.factors import factor_order, square_root
 

@@ -10,8 +10,11 @@ from xlmdn.errors import InputError
 from xlmdn.formulas.inputs import read_inputs
 from xlmdn.formulas.results import Rows, finite
 from xlmdn.pricing.engine import Settings, describe
+from xlmdn.pricing.holdings import holdings_of
 from xlmdn.pricing.measures.moments import forwards
 from xlmdn.pricing.scenarios import Scenarios
+from xlmdn.pricing.simulation.run import true_forwards
+from xlmdn.pricing.underlyings.sum import SUM
 
 if TYPE_CHECKING:
     from xlmdn.market.smile import Smiles
@@ -54,7 +57,8 @@ def _holdings(scenario: Scenarios) -> Iterator[tuple[str, str]]:
     values = units * market.spots
     parts = (scenario.underlying.slopes(values[:, None]) * values[:, None])[:, 0] + 0.0
     shares, whole = parts / (np.abs(parts).sum() or 1.0), "level" if parts.min() >= 0 else "gross value"
-    own, adjusted = (market.spots * np.exp(growth[0]) for growth in (scenario.own_log_growth(), scenario.log_growth()))
+    own = market.spots * np.exp(scenario.own_log_growth()[0])
+    adjusted = true_forwards(holdings_of(replace(scenario, weights=np.ones((1, len(units))), underlying=SUM)))[0]
     soon = replace(scenario, maturity=np.maximum(scenario.maturity, _SHORTEST))
     vols = np.sqrt(soon.covariance()[0].diagonal() / soon.maturity)
     for asset, name in enumerate(market.names):

@@ -11,7 +11,7 @@ from xlmdn.paths.steps import Tables
 
 DESCRIPTION = "the paper's local vol, in steps of second order"
 STEP_GROWTH = 0.0
-_ENTRIES = 256
+_ENTRIES, _FEW_DATES, _MANY_TABLES = 256, 30, 2048  # a table has twice the entries beyond a few dates, if memory allows
 _FEWEST_STEPS, _MOST_STEPS, _LEAST_A_YEAR = 8, 256, 6
 _A_YEAR = 32  # steps, times the square of the steepest slope of σ in log x
 _LOG_LEVELS, _SAMPLES = np.linspace(-1.0, 1.0, 41), (np.arange(4) + 0.5) / 4
@@ -36,7 +36,8 @@ def tables(market: Market, bumps: Bumps, times: Array) -> Tables:
     signs = np.where((parameters[:, 2] == 0) & (shifts < 0), -1.0, 1.0)
     models = np.column_stack((parameters, np.full(len(spots), LOCAL_VOL_CAP), signs * shifts))
     deviations = np.empty((len(spots), len(times)), np.float32)
-    growths, onward = np.empty((2, *deviations.shape, _ENTRIES), np.float32)
+    detail = 2 if len(times) > _FEW_DATES and deviations.size < _MANY_TABLES else 1
+    growths, onward = np.empty((2, *deviations.shape, _ENTRIES * detail), np.float32)
     assets = zip(models, log_forwards.T.copy(), deviations, growths, onward, strict=True)
     origins = [fill_local_tables(model.copy(), own, lengths, *filled) for model, own, *filled in assets]
     by_date = (table.swapaxes(0, 1).copy() for table in (deviations * np.float32(signs[:, None]), growths, onward))

@@ -67,20 +67,25 @@ def steps_of(market: Market, bumps: Bumps, times: Array) -> Steps:
     deviations, growths, onward = (
         table if len(distinct) == len(times) == rows[-1] + 1 else table[rows] for table in by_date
     )
+    correlations, drifts = joins_of(market, bumps, times)
+    loadings = np.array([_loadings(matrix.tobytes()) for matrix in correlations])
+    spots = market.spots if bumps.spots is None else bumps.spots[0]
+    rate = None if bumps.rate is None else bumps.rate.repeat(len(times))
+    log_forwards = market.carry.log_growth(market.rate, spots, times, rate) + np.zeros(len(spots))
+    return Steps(
+        origins, deviations, growths, onward, *(each.astype(np.float32) for each in (drifts, loadings, log_forwards))
+    )
+
+
+def joins_of(market: Market, bumps: Bumps, times: Array) -> tuple[Array, Array]:
+    """The correlation of each step's normals (dates, n, n), and their drifts (dates, n)."""
     vols = market.vols.at_the_money.shifted_path(bumps.vols)
     correlation = market.correlation if bumps.correlation is None else bumps.correlation[0]
     # Vols that move out of step with each other lower the correlation over a step.
     covariances = _by_step(cross_area(vols, times)) + _LEAST_VARIANCE
     spreads = np.sqrt(covariances.diagonal(0, 1, 2))
     overlaps = np.round(covariances / (spreads[:, :, None] * spreads[:, None]), 9)
-    loadings = np.array([_loadings(matrix.tobytes()) for matrix in correlation * overlaps])
-    spots = market.spots if bumps.spots is None else bumps.spots[0]
-    rate = None if bumps.rate is None else bumps.rate.repeat(len(times))
-    log_forwards = market.carry.log_growth(market.rate, spots, times, rate) + np.zeros(len(spots))
-    drifts = _quanto_drifts(market, vols, times) / spreads
-    return Steps(
-        origins, deviations, growths, onward, *(each.astype(np.float32) for each in (drifts, loadings, log_forwards))
-    )
+    return correlation * overlaps, _quanto_drifts(market, vols, times) / spreads
 
 
 def _by_step(totals: Array) -> Array:

@@ -15,6 +15,7 @@ from xlmdn.pricing.underlyings.base import Schedule
 _BLOCK_SIZE = 40_000  # array elements at a time: keeps work in the processor's cache and memory bounded
 _MOST_COVARIANCES = 4_000_000
 LEAST_VARIANCE = 1e-28  # what has no risk is priced as a lognormal this narrow
+LARGEST_VARIANCE = 600.0  # of a log, short of overflow
 WIDEST_BULK = 0.3  # of the forward. A larger deviation comes from a far tail, and says little of the law's middle
 
 
@@ -57,6 +58,21 @@ def holdings_of(scenarios: Scenarios, most_nodes: int = 1) -> Holdings:
     if schedule is None:
         return Holdings(scenarios, scenarios.forwards(), scenarios.maturity[:, None])
     return _condensed(scenarios, schedule, most_nodes)
+
+
+def joining_correlation(holdings: Holdings) -> Array:
+    """Of the Brownian motions along paths, and of the scores on one date: (rows, k, k)."""
+    if holdings.scenarios.follows_paths:
+        return np.broadcast_to(holdings.scenarios.correlation, holdings.covariance.shape)
+    return holdings.correlation()
+
+
+def require_in_reach(holdings: Holdings, growth: Array | float = 1.0) -> None:
+    if not (holdings.covariance.max() < LARGEST_VARIANCE and np.isfinite(holdings.forwards.sum() * np.sum(growth))):
+        raise InputError(
+            f"maturity: at {holdings.scenarios.maturity[0]:g} years these vols and rates give values too large to "
+            "simulate. Check the units of maturity, vols and rate."
+        )
 
 
 def in_blocks(scenarios: Scenarios, points: int = 1) -> Iterator[tuple[slice, Scenarios]]:

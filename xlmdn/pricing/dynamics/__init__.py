@@ -1,1 +1,1 @@
-"""Each vol model's law of the assets, with no notion of how they combine."""
+"""The law of each asset on one date, with no notion of how they combine."""

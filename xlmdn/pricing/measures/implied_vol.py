@@ -1,13 +1,17 @@
 """The basket's Black volatility, wherever an engine's price is exact enough to fix it."""
 
+from typing import TYPE_CHECKING, cast
+
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.dynamics.base import dynamics_of
 from xlmdn.pricing.engine import Settings
 from xlmdn.pricing.measures.moments import forwards, is_fixed
 from xlmdn.pricing.measures.price_error import Prices, Refusals, engines_to_try, or_simulate, prices_with_errors
 from xlmdn.pricing.scenarios import Scenarios
+
+if TYPE_CHECKING:
+    from xlmdn.market.smile import Smiles
 
 _TOLERANCE = 0.001  # the most that an engine's error may move the vol
 _ALL_FIXED = "fixings: none is left after today, so every vol gives the same price. List those still to come."
@@ -48,7 +52,10 @@ def _known_vols(scenarios: Scenarios, settings: Settings, moneyness: Array) -> A
         return np.zeros(moneyness.shape)
     is_lone = len(scenarios.market.names) == 1 and scenarios.underlying.schedule(scenarios.maturity) is None
     if is_lone and settings.model is None:  # a named model is there to be tested
-        return dynamics_of(scenarios).implied_vols(scenarios, np.log(moneyness))
+        if (vols := scenarios.market.vols).kind == "term":
+            return np.sqrt(scenarios.covariance()[:, 0] / scenarios.maturity[:, None]) + np.zeros(moneyness.shape)
+        if vols.kind == "smile" and scenarios.market.carry.quanto is None:
+            return cast("Smiles", vols).vols(scenarios.maturity, np.log(moneyness), 0)
     return np.full(moneyness.shape, np.nan)
 
 

@@ -10,7 +10,7 @@ from xlmdn.pricing import engine
 from xlmdn.pricing.holdings import LEAST_VARIANCE, holdings_of, in_blocks
 from xlmdn.pricing.laws import lognormal_moments
 from xlmdn.pricing.scenarios import Scenarios
-from xlmdn.pricing.simulation.run import cash_of, fine_holdings, is_lognormal_sum
+from xlmdn.pricing.simulation.run import cash_of, fine_holdings, is_lognormal_sum, true_forwards
 
 _LARGEST_KURTOSIS = 300.0  # beyond it, a few draws or one faint component make the whole figure
 _ROUNDING = 1e-15  # what a perfect hedge leaves of the variance
@@ -21,7 +21,7 @@ def forwards(scenarios: Scenarios, settings: engine.Settings) -> Array:
     means = np.empty(len(scenarios))
     for rows, block in in_blocks(scenarios):
         holdings = holdings_of(block)
-        if (known := block.underlying.mean(holdings.forwards)) is None:
+        if (known := block.underlying.mean(true_forwards(holdings))) is None:
             found = engine.measure(block, settings, "call", np.zeros((len(block), 1)))
             known = found.values[:, 0]
             known[list(found.refusals)] = np.nan

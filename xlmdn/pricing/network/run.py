@@ -11,6 +11,7 @@ import onnxruntime
 
 from xlmdn.arrays import Array, adder, any_outside, lone
 from xlmdn.errors import InputError
+from xlmdn.market.vols import LocalVol
 from xlmdn.pricing.holdings import WIDEST_BULK, holdings_of
 from xlmdn.pricing.laws.law import Shifted
 from xlmdn.pricing.laws.mixture import Mixture
@@ -79,6 +80,8 @@ class Network:
         if schedule is not None and nodes < min(schedule.times.shape[1], _LEAST_NODES):
             what = "so many assets" if self._most_holdings else f"'{scenarios.market.vols.kind}' vols"
             outside = dict.fromkeys(range(rows), f"it prices no average on {what}")
+        if what := _beyond_local_vol(scenarios):
+            outside = dict.fromkeys(range(rows), f"it prices no {what} under local vol")
         if len(outside) == rows > 0:
             return Prediction(None, outside, self.feature_set.refuses_outside)
         if outside:  # their features must still be finite
@@ -131,6 +134,16 @@ class Network:
                 f"options: model {self.path} does not take the inputs of features {self.card.features}. "
                 f"{model_file.CURE}"
             ) from None
+
+
+def _beyond_local_vol(scenarios: Scenarios) -> str:
+    """What moves an asset against its σ(x) in a way that no forward curve can."""
+    market = scenarios.market
+    if not isinstance(market.vols, LocalVol):
+        return ""
+    is_stuck = market.sticky_strikes and scenarios.bumps.spots is not None
+    what = "quanto" if market.carry.quanto is not None else "move of a spot with sticky=strike" if is_stuck else ""
+    return what if what and market.vols.parameters[:, 1].any() else ""
 
 
 def _unfit(weights: Array) -> dict[int, str]:

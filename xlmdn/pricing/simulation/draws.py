@@ -1,111 +1,144 @@
-"""Any vol model and any underlying, by scrambled Sobol points, for as long as the error seen calls for more."""
+"""Any vol model and any underlying, on the path engine's Sobol points, for as long as the error seen calls for more."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
-from xlmdn.errors import InputError
-from xlmdn.pricing.dynamics.base import dynamics_of
-from xlmdn.pricing.holdings import Holdings
+from xlmdn.kernels.sobol import BLOCK
+from xlmdn.market.smile import Smiles
+from xlmdn.paths import shocks
+from xlmdn.pricing.holdings import Holdings, require_in_reach
 from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.factors import factor_order, square_root
-from xlmdn.pricing.simulation.points import SCRAMBLES, TAME, controlled, sobol_normals, widening
+from xlmdn.pricing.simulation.points import SCRAMBLES, TAME
 from xlmdn.pricing.simulation.sample import BINS, Axis, Sample
 from xlmdn.pricing.simulation.tolerance import Purpose
+from xlmdn.pricing.simulation.walks import Walk, plan_of, walk_of
+from xlmdn.threads import in_parallel
 
-LARGEST_VARIANCE = 600.0  # of a log, short of overflow
-FIRST = 2**9  # points in each scramble
+Result = TypeVar("Result")
+FIRST = shocks.SCRAMBLES  # blocks of paths
+PILOT = range(4)
 _BUDGET, _LEAST = 2**24, 2**19  # normals
-_AT_ONCE, _LEAST_AT_ONCE = 2**19, 2**7  # normals; and points in each scramble, for the controls' regression
-_STEP_COST = 0.5  # of a normal that a path takes, beside one that is looked up in a table
+_PATH_COST = 10  # in normals, for a path's weight and its bin
+_NORMALS_AT_ONCE, _HOLDINGS_AT_ONCE, _MOST_BLOCKS = 2**17, 2**18, 16
+_WIDENING = 0.9
 _OWN_CONTROLS = 12  # holdings up to which each is a control
 _JUDGED = ndtr(np.array([[-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]]))
+_SCORES = np.linspace(-7.0, 7.0, 57, dtype=np.float32)
 
 
-def require_in_reach(holdings: Holdings, growth: Array | float = 1.0) -> None:
-    if not (holdings.covariance.max() < LARGEST_VARIANCE and np.isfinite(holdings.forwards.sum() * np.sum(growth))):
-        raise InputError(
-            f"maturity: at {holdings.scenarios.maturity[0]:g} years these vols and rates give values too large to "
-            "simulate. Check the units of maturity, vols and rate."
-        )
-
-
-class Block(NamedTuple):
-    normals: Array  # (steps × k, points), independent and already stretched
-    shocks: Array  # (steps, k, points)
-    holdings: Array  # (k, points)
-    probabilities: Array  # (SCRAMBLES, points / SCRAMBLES); each row sums to 1
+class Points(NamedTuple):
+    holdings: Array  # (walks, k, points)
+    counts: Array  # (points,): what each stands for. They add up to their number
+    main: Array  # (points,), the score of the main factor at the last date
+    shocks: Array  # (k, points), of the last step
 
 
 class Draws:
-    """Of one row's holdings."""
+    """Of one row's holdings. Block b of the paths belongs to estimate b % SCRAMBLES."""
 
     def __init__(self, holdings: Holdings, seed: int) -> None:
         require_in_reach(holdings)
-        dynamics = dynamics_of(holdings.scenarios)
+        if isinstance(smiles := holdings.scenarios.market.vols, Smiles):
+            smiles.require_in_reach(holdings.scenarios.maturity[0])
         self.row, self.seed, self.underlying = holdings, seed, holdings.scenarios.underlying
-        self.forwards, self.correlation = holdings.forwards[0, :, None], dynamics.correlation(holdings)[0]
-        self.response = dynamics.response(holdings)
-        self.is_tame = self.response.fourth_moments < np.exp(6 * TAME)
-        self.key: tuple[Any, ...] = (seed, self.underlying, self.forwards, self.correlation, *self.response.key)
+        self.plan = plan_of(holdings)
+        self.walk = walk_of(holdings, self.plan)
+        self.forwards, (self.dates, self.count) = self.walk.forwards, self.walk.shares.shape
+        self.key: tuple[Any, ...] = (seed, self.underlying, *key_of(self.walk))
 
-    def most_points(self, budget: float) -> int:
-        """The power of 2 of points in each scramble that fits a budget of normals."""
-        steps = len(self.response.bridge)
-        cost = SCRAMBLES * (len(self.forwards) * (1 + _STEP_COST * (steps - 1)) + 4)  # the last for binning
+    def most_blocks(self, budget: float) -> int:
+        """The power of 2 that fits a budget of normals."""
+        cost = BLOCK * (self.count * (self.dates - 1) + _PATH_COST)
         return max(2 ** int(np.log2(max(budget / cost, 1))), FIRST)
 
-    def blocks(self, start: int, stop: int) -> Iterator[Block]:
-        """Points `start` to `stop` of each scramble, in parts of bounded size."""
-        count, dimensions = len(self.forwards), len(self.forwards) * len(self.response.bridge)
-        size = min(stop - start, max(2 ** int(np.log2(max(_AT_ONCE / SCRAMBLES / dimensions, 1))), _LEAST_AT_ONCE))
-        for first in range(start, stop, size):
-            normals = sobol_normals(self.seed, dimensions, first, size).copy()
-            stretch, weights = widening(normals[:count], self._order[1])
-            normals[:count] *= stretch[:, None].astype(np.float32)
-            shocks = self.shocks(normals, self.correlation)
-            growth = self.response.growth(shocks)
-            require_in_reach(self.row, growth)
-            probabilities = controlled(weights, self._controls(normals[: min(count, 3)], growth))
-            yield Block(normals, shocks, self.forwards * growth, probabilities)
+    def totals(self, work: Callable[[range], Sequence[Any]], start: int, stop: int) -> list[Array]:
+        """Each result of `work`, added up by estimate (SCRAMBLES, …) over these blocks, a few at a time."""
+        stride = SCRAMBLES * int(np.clip(_HOLDINGS_AT_ONCE // (BLOCK * self.count), 2, _MOST_BLOCKS))
+        found: list[Any] = []
+        for first in range(start, stop, stride):
+            pieces = (range(first + each, min(first + stride, stop), SCRAMBLES) for each in range(SCRAMBLES))
+            parts = [np.array(part) for part in zip(*in_parallel(work, pieces), strict=True)]
+            found = [total + part for total, part in zip(found, parts, strict=True)] if found else parts
+        return found
 
-    def shocks(self, normals: Array, correlation: Array) -> Array:
-        """(steps, k, points). Under any correlation the factors keep their order, so that bumps err alike."""
-        root = self._root if correlation is self.correlation else square_root(correlation)
-        bridge, loadings = self.response.bridge.astype(np.float32), (root @ self._order[0]).astype(np.float32)
-        steps = len(bridge)
-        return loadings @ (bridge @ normals.reshape(steps, -1) if steps > 1 else normals).reshape(steps, len(root), -1)
+    def points(self, blocks: range, *others: Walk) -> Points:
+        """The row's holdings on these blocks of paths, and those of other walks on the same shocks."""
+        walks = self.walk, *others
+        parts = [
+            (np.array([walk.growth(own) for walk in walks]), ends, weights, np.hstack([*own[:, -1]]))
+            for own, ends, weights in self.shocks(blocks)
+        ]
+        growth, leading, weights, last = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+        require_in_reach(self.row, growth[0])
+        counts = _controlled(weights, self._controls(leading, growth[0]))
+        growth *= np.array([walk.forwards for walk in walks])
+        return Points(growth, counts, leading[0], last)
+
+    def shocks(self, blocks: range) -> Iterator[tuple[Array, Array, Array]]:
+        """A few blocks at a time: shocks (blocks, dates, k, BLOCK), three factors' last scores, and weights.
+
+        Sobol points are sparse in the tails, where a high-vol payoff varies most. So the scores are widened, as in
+        importance sampling, and the weights make up for it.
+        """
+        together, root = max(_NORMALS_AT_ONCE // (BLOCK * self.count * self.dates), 1), max(self.dates - 1, 1) ** 0.5
+        loadings, stretch = self.factors
+        for start in range(0, len(blocks), together):
+            normals = shocks.shocks(self.seed, max(self.dates, 2), self.count, blocks[start : start + together])
+            ends = normals.sum(axis=1) / root
+            weights = np.exp((0.5 - 0.5 * stretch**2) @ (ends * ends) + np.log(stretch).sum()).ravel()
+            own = np.zeros((len(normals), self.dates, self.count, BLOCK), np.float32)
+            widened = normals[:, 1 : self.dates] + (ends * ((stretch[:, None] - 1) / root))[:, None]
+            np.matmul(loadings[1:], widened, out=own[:, 1:])
+            yield own, (ends[:, :3] * stretch[:3, None]).swapaxes(0, 1).reshape(-1, weights.size), weights
 
     def sample(self, effort: float, purpose: Purpose) -> Sample:
-        masses, values = np.zeros((2, SCRAMBLES * BINS))
-        excess, axis, done = np.zeros(SCRAMBLES), None, 0
-        most, slope = self.most_points(_BUDGET * effort), self.underlying.tail_slope
-        wanted = FIRST if purpose.strikes else self.most_points(_LEAST * effort)
-        while wanted > done:
-            # A Sobol sequence is even over each doubling.
-            for block in self.blocks(done, stop := max(2 * done, FIRST)):
-                levels, counts = (
-                    self.underlying.level(block.holdings),
-                    block.probabilities * block.probabilities.shape[1],
-                )
-                axis = axis or Axis.around(levels, counts, bool(self.forwards.min() >= 0 < self.forwards.max()))
-                bins = axis.position(levels).astype(np.intp) + BINS * np.arange(SCRAMBLES).repeat(counts.shape[1])
-                masses += np.bincount(bins, counts.ravel(), len(masses))
-                values += np.bincount(bins, counts.ravel() * levels, len(masses))
-                # The holdings' own means are known, and no sample holds those of heavy tails.
-                excess += np.vecdot(counts, (levels - slope * block.holdings.sum(axis=0)).reshape(counts.shape))
-            if (done := stop) == wanted:
-                assert axis is not None
-                means = excess / done + slope * self.forwards.sum()
-                totals = masses.reshape(SCRAMBLES, -1) / done, values.reshape(SCRAMBLES, -1) / done
-                sample = Sample(axis, totals[0], totals[1], means)
-                shortfall = self._shortfall(sample, purpose) * effort
-                wanted = min(done * 2 ** int(np.ceil(np.log2(min(shortfall, 8.0)))), most) if shortfall > 1 else done
+        pilot, slope = self.points(PILOT), self.underlying.tail_slope
+        is_positive = bool(self.forwards.min() >= 0 < self.forwards.max())
+        axis = Axis.around(self.underlying.level(pilot.holdings[0]), pilot.counts, is_positive)
+
+        def tally(blocks: range) -> tuple[Array, Array, float]:
+            [holdings], counts, *_ = self.points(blocks)
+            levels = self.underlying.level(holdings)
+            bins = axis.position(levels).astype(np.intp)
+            # The holdings' own means are known, and no sample holds those of heavy tails.
+            excess = counts @ (levels - slope * holdings.sum(axis=0))
+            return np.bincount(bins, counts, BINS), np.bincount(bins, counts * levels, BINS), excess
+
+        totals: list[Any] = [0.0] * 3
+        done, most = 0, self.most_blocks(_BUDGET * effort)
+        wanted = FIRST if purpose.strikes else self.most_blocks(_LEAST * effort)
+        while wanted > done:  # a Sobol sequence is even over each doubling
+            totals = [total + part for total, part in zip(totals, self.totals(tally, done, wanted), strict=True)]
+            masses, values, excess = (total * (SCRAMBLES / (BLOCK * wanted)) for total in totals)
+            sample, done = Sample(axis, masses, values, excess + slope * self.forwards.sum()), wanted
+            if (shortfall := self._shortfall(sample, purpose) * effort) > 1:
+                wanted = min(done * 2 ** int(np.ceil(np.log2(min(shortfall, 8.0)))), most)
         return sample
+
+    @cached_property
+    def is_tame(self) -> Array:
+        """Whether a sample holds each holding's mean (k,), by its fourth moment along straight paths."""
+        straight = np.zeros((1, self.dates, self.count, 1), np.float32) + _SCORES / max(self.dates - 1, 1) ** 0.5
+        return np.average(self.walk.growth(straight) ** 4, 1, np.exp(-0.5 * _SCORES**2)) < np.exp(6 * TAME)
+
+    @cached_property
+    def factors(self) -> tuple[Array, Array]:
+        """Loadings (dates, k, k) on factors in their order of effect, and how far to widen each (k,), in float32."""
+        root = square_root(self.row.correlation()[0])
+        # A lognormal pilot shows which holdings count.
+        deviations = np.sqrt(np.abs(self.row.covariance[0].diagonal()))[:, None]
+        pilot = self.forwards * np.exp(deviations * (root @ np.random.default_rng(0).standard_normal((len(root), 256))))
+        exposures = (self.underlying.slopes(pilot).mean(axis=1, keepdims=True) * self.forwards * deviations)[:, 0]
+        order = factor_order(root, exposures)
+        importance = np.abs(exposures) @ (root @ order) ** 2 / (np.abs(exposures).sum() + 1e-300)
+        loadings = np.array([square_root(matrix) for matrix in self.walk.correlations]) @ order
+        return loadings.astype(np.float32), (1 + _WIDENING * importance).astype(np.float32)
 
     def _shortfall(self, sample: Sample, purpose: Purpose) -> float:
         """The largest ratio of an error to what is allowed."""
@@ -120,20 +153,26 @@ class Draws:
         return max((errors / allowed).max(), of_shape)
 
     def _controls(self, leading: Array, growth: Array) -> Array:
-        surprises = (growth - 1.0)[self.is_tame]
-        if len(surprises) > _OWN_CONTROLS:
-            surprises = (self.forwards[self.is_tame].T / (np.abs(self.forwards).sum() + 1e-300)) @ surprises
+        if np.count_nonzero(self.is_tame) > _OWN_CONTROLS:
+            shares = self.is_tame * self.forwards.T / (np.abs(self.forwards).sum() + 1e-300)
+            surprises = shares @ growth - shares.sum()
+        else:
+            surprises = growth[self.is_tame] - 1.0
         return np.concatenate((surprises, leading, leading * leading - 1))
 
-    @cached_property
-    def _root(self) -> Array:
-        return square_root(self.correlation)
 
-    @cached_property
-    def _order(self) -> tuple[Array, Array]:
-        """The rotation to factors, and how much each matters. A lognormal pilot shows which holdings count."""
-        deviations = np.sqrt(np.abs(self.row.covariance[0].diagonal()))[:, None]
-        pilot = self.forwards * np.exp(deviations * (self._root @ sobol_normals(0, len(deviations), 0, 32)))
-        exposures = (self.underlying.slopes(pilot).mean(axis=1, keepdims=True) * self.forwards * deviations)[:, 0]
-        order = factor_order(self._root, exposures)
-        return order, np.abs(exposures) @ (self._root @ order) ** 2 / (np.abs(exposures).sum() + 1e-300)
+def key_of(walk: Walk) -> tuple[Array, ...]:
+    """All that determines it. No two tables differ only between these entries, which are quicker to hash."""
+    tables = walk.tables
+    return tables.deviations, tables.growths[..., :: max(tables.growths.shape[2] // 16, 1)], *walk[1:]
+
+
+def _controlled(weights: Array, controls: Array) -> Array:
+    """Counts near `weights` (p,) under which `controls` (c, p) average to 0: control variates for every payoff."""
+    terms = np.concatenate((weights[None] - 1.0, controls * weights))
+    drift = terms.mean(axis=1)
+    gram = terms @ terms.T / len(weights) - np.outer(drift, drift)
+    gram += np.diag(1e-7 * gram.diagonal() + 1e-14)  # ignores controls that repeat or are only rounding
+    slopes = np.linalg.solve(gram, drift)
+    counts = weights * np.maximum(1.0 + slopes @ drift - slopes @ terms, 0.0)
+    return counts / counts.mean()

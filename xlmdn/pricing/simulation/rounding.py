@@ -35,32 +35,32 @@ class RoundedPayoff(NamedTuple):
         widths = _KERNEL * (2**16 / points) ** (1 / 6) * spread + 1e-12 * np.abs(levels).max() + 1e-100
         return cls(payoff, widths, keeps_slope)
 
-    def at(self, levels: Array) -> tuple[Array, Array, Array]:
-        """The amount, and its first and second derivatives."""
+    def at(self, levels: Array) -> Array:
+        """The amount, its slope but for the jumps, what they add to that, and its second derivative: (4, points)."""
         if len(self.widths) <= _FEW_KNOTS or len(levels) < 2 * _TABLE_SIZE:
             return self._exactly_at(levels)
         # Each knot costs a pass over the levels, so a long table is worked out at some of them only.
         ordered = np.sort(levels)
         nodes = np.concatenate((ordered[:_TABLE_ENDS], ordered[:: len(levels) // _TABLE_SIZE], ordered[-_TABLE_ENDS:]))
         nodes = np.unique(nodes)
-        amounts, first, second = (np.interp(levels, nodes, values) for values in self._exactly_at(nodes))
-        return amounts, first, second
+        return np.array([np.interp(levels, nodes, values) for values in self._exactly_at(nodes)])
 
-    def _exactly_at(self, levels: Array) -> tuple[Array, Array, Array]:
+    def _exactly_at(self, levels: Array) -> Array:
         knots, before, after, slopes = self.payoff
         amounts = after[-1] + slopes[-1] * (levels - knots[-1])
-        first, second = np.full(len(levels), slopes[-1]), np.zeros(len(levels))
+        first, (steps, second) = np.full(len(levels), slopes[-1]), np.zeros((2, len(levels)))
         for knot, width, kink, jump in zip(knots, self.widths, np.diff(slopes), after - before, strict=True):
             score, bell = _half_bell(knot - levels, width)
             normal = ndtr(score)
             below, density = normal + score * bell, (3 - score**2) * bell / width
             amounts += kink * ((knot - levels) * normal + width * bell) - jump * below
-            first += jump * density - kink * (levels < knot if self.keeps_slope else below)
+            first -= kink * (levels < knot if self.keeps_slope else below)
+            steps += jump * density
             second += kink * density
             if jump:
                 score, bell = _half_bell(knot - levels, wide := _JUMP_WIDENING * width)
                 second += jump * score * (5 - score**2) * bell / wide**2
-        return amounts, first, second
+        return np.array((amounts, first, steps, second))
 
 
 def _half_bell(gaps: Array, width: float) -> tuple[Array, Array]:

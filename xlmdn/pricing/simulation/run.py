@@ -12,14 +12,18 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
-from xlmdn.pricing.dynamics.base import dynamics_of
-from xlmdn.pricing.holdings import Holdings, holdings_of, in_blocks
+from xlmdn.pricing.holdings import (
+    LARGEST_VARIANCE,
+    Holdings,
+    holdings_of,
+    in_blocks,
+    joining_correlation,
+    require_in_reach,
+)
 from xlmdn.pricing.laws.bounded import Bounded, SimulatedLaw
 from xlmdn.pricing.laws.law import Quantity, Shifted, in_parts
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
-from xlmdn.pricing.simulation.draw_sensitivities import along_draws
-from xlmdn.pricing.simulation.draws import LARGEST_VARIANCE, Draws, require_in_reach
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
 from xlmdn.pricing.simulation.leaders.field import Field
 from xlmdn.pricing.simulation.leaders.law import CheckedLaw
@@ -53,11 +57,26 @@ class _ShiftedSimulation(Shifted):
 
 
 def fine_holdings(scenarios: Scenarios) -> Holdings:
-    return holdings_of(scenarios, dynamics_of(scenarios).most_nodes(scenarios.weights.shape[1]))
+    """On term structures several blends stand for an asset's dates. Otherwise they are averaged along its path."""
+    nodes = min(max(120 // scenarios.weights.shape[1], 5), 16) if scenarios.market.vols.kind == "term" else 1
+    return holdings_of(scenarios, nodes)
 
 
 def is_lognormal_sum(scenarios: Scenarios) -> bool:
-    return scenarios.underlying.kind == "sum" and dynamics_of(scenarios).MARGINALS == "lognormal"
+    return scenarios.underlying.kind == "sum" and scenarios.market.vols.kind == "term"
+
+
+def true_forwards(holdings: Holdings) -> Array:
+    """Each holding's mean (rows, k). Along paths, only their tables give that of a quanto."""
+    if holdings.scenarios.market.carry.quanto is None or not holdings.scenarios.follows_paths:
+        return holdings.forwards
+    from xlmdn.pricing.simulation.walks import plan_of, walk_of  # late, as it imports numba
+
+    found = holdings.forwards.copy()
+    for row in np.flatnonzero(found.any(axis=1) & np.isfinite(found.sum(axis=1))).tolist():
+        own = holdings_of(holdings.scenarios.rows(slice(row, row + 1)).held())
+        found[row, holdings.scenarios.weights[row] != 0] = walk_of(own, plan_of(own)).forwards[:, 0]
+    return found
 
 
 def cash_of(scenario: Scenarios) -> Array:
@@ -84,6 +103,8 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
     elif (field := Field.of(holdings)) and field.grid:  # on Sobol points, only Greeks gain over draws
         law = remembered(partial(CheckedLaw, field), "leaders", *field.key)
     else:
+        from xlmdn.pricing.simulation.draws import Draws  # late, as it imports numba
+
         draws = Draws(holdings, seed)
         law = remembered(partial(draws.sample, effort, purpose), "sample", effort, purpose, *draws.key)
     return _ShiftedSimulation(law, holdings.fixed) if holdings.fixed else law
@@ -154,22 +175,19 @@ def sensitivities(today: Holdings, tomorrow: Holdings, moves: Scenarios, payoff:
             seed,
         )
         return remembered(compute, "greeks", *laws[0], *laws[1], laws[2], stretch, *payoff, seed)[0]
-    moved, dynamics = fine_holdings(moves), dynamics_of(moves)
+    moved = fine_holdings(moves)
     if field := Field.of(today, moved, tomorrow):
         leading = partial(along_leaders, field, tomorrow, _stretch(moves), payoff, seed)
         return remembered(leading, "leader greeks", *field.key, tomorrow.forwards, tomorrow.covariance, *payoff, seed)
-    draws = Draws(today, seed)
-    others = (tomorrow, *(moved.rows(slice(row, row + 1)) for row in range(len(moves))))
-    keys: list[object] = []
-    for each in others:
-        keys += each.forwards, each.covariance, each.times, each.fixed, *dynamics.response(each, draws.response).key
-    return remembered(partial(along_draws, draws, tomorrow, moved, payoff), "draws", *draws.key, *keys, *payoff)
+    from xlmdn.pricing.simulation.draw_sensitivities import along_draws
+
+    return along_draws(today, tomorrow, moved, payoff, seed)
 
 
 def joining_matrix(holdings: Holdings) -> Array:
     """What `Sensitivities.couplings` refers to: (rows, k, k)."""
     scenarios = holdings.scenarios
-    return holdings.covariance if is_lognormal_sum(scenarios) else dynamics_of(scenarios).correlation(holdings)
+    return holdings.covariance if is_lognormal_sum(scenarios) else joining_correlation(holdings)
 
 
 def _stretch(moves: Scenarios) -> Array | None:
@@ -189,7 +207,7 @@ def _budget(scenarios: Scenarios) -> float:
 
 
 def _may_have_lines(scenarios: Scenarios) -> bool:
-    return scenarios.underlying.kind == "sum" and dynamics_of(scenarios).MARGINALS != "paths"
+    return scenarios.underlying.kind == "sum" and not scenarios.follows_paths
 
 
 def _factors(holdings: Holdings, prices_only: bool = False) -> tuple[Factors | None, Array | None]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from xlmdn.arrays import Array, lone
 from xlmdn.market.signature import time_terms
-from xlmdn.pricing.dynamics.local import parameters_of
+from xlmdn.market.vols import LocalVol
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.network.features import copula
 from xlmdn.pricing.network.features.base import (
@@ -39,6 +39,13 @@ _ITERATIONS, _SAMPLES = 3, 256
 _POWERS = np.arange(_DEPTH)[:, None]
 _SHAPE_NODES = slice(copula.NODE_COUNT // 2 - 5, copula.NODE_COUNT // 2 + 5)
 _FEATURE_VOL_CAP = 1.2  # the approximate law behind the features must keep its mean inside the quadrature
+
+
+def parameters_of(scenarios: Scenarios) -> Array:
+    """a, b and c of each asset of the market: (assets, 3)."""
+    vols = scenarios.market.vols
+    assert isinstance(vols, LocalVol)
+    return vols.parameters
 
 
 def forward_signature(scenarios: Scenarios) -> Array:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.dynamics.base import dynamics_of
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.simulation.leaders.orthants import Points, Split
 from xlmdn.pricing.simulation.leaders.race import SCORES, Race, distances
@@ -49,7 +48,7 @@ class Field(NamedTuple):
 
 def _may_race(holdings: Holdings, takes_cash: bool) -> bool:
     [forwards], variances = holdings.forwards, holdings.covariance[0].diagonal()
-    if dynamics_of(holdings.scenarios).MARGINALS == "paths" or len(forwards) > _MOST_HOLDINGS:
+    if holdings.scenarios.follows_paths or len(forwards) > _MOST_HOLDINGS:
         return False
     has_risk = (variances.max() if takes_cash else variances.min()) > _LEAST_VARIANCE
     is_plain = has_risk and 0 < forwards.min() <= forwards.max() < np.inf
@@ -58,10 +57,11 @@ def _may_race(holdings: Holdings, takes_cash: bool) -> bool:
 
 def _growths(*laws: Holdings) -> Array:
     """Each holding over its forward at SCORES, for the rows of all `laws`. They are read alike, so as to err alike."""
-    if dynamics_of(laws[0].scenarios).MARGINALS == "lognormal":
+    if laws[0].scenarios.market.vols.kind == "term":
         deviations = np.sqrt(np.abs(np.vstack([each.covariance.diagonal(0, 1, 2) for each in laws])))[..., None]
         return np.exp(deviations * (SCORES - 0.5 * deviations))
+    from xlmdn.market.smile import needs_finer_scores
     from xlmdn.pricing.dynamics import smile  # late, as the smile fitter is slow to load
 
-    fineness = smile.REFINED if smile.needs_finer_scores(smile.quantiles(laws[0])).any() else 1
+    fineness = smile.REFINED if needs_finer_scores(smile.quantiles(laws[0])).any() else 1
     return smile.level_table(np.vstack([smile.quantiles(each, fineness) for each in laws]))
