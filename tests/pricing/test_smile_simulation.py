@@ -104,7 +104,7 @@ def test_a_ladder_and_a_book_of_steep_smiles_have_the_same_prices():
     ],
 )
 def test_the_greeks_of_typed_smiles_take_lines_and_are_those_of_the_convolution(terms, monkeypatch):
-    monkeypatch.delattr(Draws, "blocks")
+    monkeypatch.delattr(Draws, "points")
     smile, tenor, maturity, weights, correlation = terms
     _, first, *_, whole = xlmdn.evaluate("MDN_GREEKS", 0.95, *basket(*terms), "type=put")
 

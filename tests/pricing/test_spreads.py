@@ -137,9 +137,9 @@ def test_sixty_assets_that_move_as_one_have_blacks_greeks():
     [("MDN_CALL", 0.3), ("MDN_DENSITY", 0.3), ("MDN_CALL", [["a_loc", "b_loc", "c_loc"], *[[1, 0.1, 0.1]] * 6])],
 )
 def test_an_identical_call_does_not_simulate_again(monkeypatch, function, vols):
-    runs, lines_of, blocks = [], refinement.lines_of, Draws.blocks
+    runs, lines_of, blocks = [], refinement.lines_of, Draws.points
     monkeypatch.setattr(refinement, "lines_of", lambda *given: runs.append(1) or lines_of(*given))
-    monkeypatch.setattr(Draws, "blocks", lambda *given: runs.append(1) or blocks(*given))
+    monkeypatch.setattr(Draws, "points", lambda *given: runs.append(1) or blocks(*given))
     forget()
     first = xlmdn.evaluate(function, 0, 0.25, [[1, -1] * 3], vols, 0.5, 0)
     done = len(runs)

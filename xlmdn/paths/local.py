@@ -13,13 +13,15 @@ DESCRIPTION = "the paper's local vol, in steps of second order"
 STEP_GROWTH = 0.0
 _ENTRIES, _FEW_DATES, _MANY_TABLES = 256, 30, 2048  # a table has twice the entries beyond a few dates, if memory allows
 _FEWEST_STEPS, _MOST_STEPS, _LEAST_A_YEAR = 8, 256, 6
-_A_YEAR = 32  # steps, times the square of the steepest slope of σ in log x
-_LOG_LEVELS, _SAMPLES = np.linspace(-1.0, 1.0, 41), (np.arange(4) + 0.5) / 4
+_A_YEAR, _REACH = 32, 3.5  # steps, times the square of the steepest slope of σ in log x within so many deviations
+_SAMPLES = (np.arange(4) + 0.5) / 4
 
 
 def longest_step(market: Market, maturity: float) -> float:
     """Short enough that no asset's vol changes much within it."""
-    steepest = np.abs(np.gradient(_vols(market).at(np.exp(_LOG_LEVELS)), _LOG_LEVELS, axis=1)).max()
+    vols = _vols(market)
+    log_levels = np.linspace(-1.0, 1.0, 41) * np.clip(_REACH * vols.at(np.ones(1)).max() * maturity**0.5, 1.0, 4.0)
+    steepest = np.abs(np.gradient(vols.at(np.exp(log_levels)), log_levels, axis=1)).max()
     return maturity / np.clip(maturity * max(_LEAST_A_YEAR, _A_YEAR * steepest**2), _FEWEST_STEPS, _MOST_STEPS)
 
 

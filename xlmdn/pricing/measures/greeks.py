@@ -77,7 +77,7 @@ def _on_a_corner(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> 
             "and a vol above 0."
         )
     if np.diff(payoff.slopes)[is_on].any() and base.maturity[0] > 0 and not is_fixed(base):
-        corners[[*mass.assets, -1]] = True
+        corners[mass.assets], corners[-1] = True, mass.level != 0  # 0 stays there when all spots move
     return corners
 
 

@@ -23,6 +23,7 @@ from xlmdn.threads import in_parallel
 # In normals. Moves and couplings are costly and quiet, and take at most the first budget. Deltas and gammas are cheap
 # and noisy, and may go on to the second, or with a jump to the third.
 _BUDGET, _SPOT_BUDGET, _JUMP_BUDGET = 2**21, 2**24, 2**26
+_MANY = 6  # holdings. Fewer need less of the second budget
 _NARROW_RIDGE = 0.05  # of its kernel's usual width, on a single factor
 _GAMMA_NOISE = 0.002  # the relative error at which gammas need no more points
 _NO_VARIANCE = 1e-14
@@ -52,7 +53,8 @@ class _Pass:
         self._prepare()
         gross = np.abs(payoff.slopes).max() * self.underlying.level(np.abs(draws.forwards)).item()
         size = gross + np.abs(payoff.after - payoff.before).max()
-        most = draws.most_blocks((_JUMP_BUDGET if payoff.has_jumps else _SPOT_BUDGET) / (1 + 0.25 * self._spots))
+        budget = _JUMP_BUDGET if payoff.has_jumps else _SPOT_BUDGET * min(draws.count / _MANY, 1.0)
+        most = max(draws.most_blocks(budget / (1 + 0.25 * self._spots)), 2 * few)
         totals: list[Any] = [0.0] * 6
         done = 0
         while done < most:  # a Sobol sequence is even over each doubling

@@ -142,7 +142,7 @@ class Draws:
 
     def _shortfall(self, sample: Sample, purpose: Purpose) -> float:
         """The largest ratio of an error to what is allowed."""
-        levels = sample.quantile(_JUDGED)
+        levels = sample.rough_quantile(_JUDGED)
         strikes = np.array([purpose.strikes]) if purpose.strikes else levels
         gross = self.underlying.level(np.abs(self.forwards))
         puts = sample.put(strikes)

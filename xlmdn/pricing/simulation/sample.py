@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import irfft, rfft
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
@@ -11,8 +12,10 @@ from xlmdn.pricing.simulation.points import mean_and_error
 
 BINS, _REACH = 2**13, 12.0
 _WIDTH = 2 * _REACH / BINS
+_SIGNIFICANT = 4.5  # standard errors
 _LINEAR_SPAN = 2.0  # standard deviations from the median within which bins are about even
-_KERNEL_WIDTHS = (0.2, 0.1, 0.05, 0.025, 0.0125)  # in standard deviations
+# In standard deviations: of the kernels, and of the stretch over which their noise is pooled.
+_DENSITY_WIDTHS, _CDF_WIDTHS, _NEARBY = (0.25, 0.125, 0.06, 0.03, 0.015), (0.24, 0.12, 0.05, 0.0), 0.15
 
 
 class Axis(NamedTuple):
@@ -71,13 +74,13 @@ class Sample:
     def standard_error(self, strikes: Array, kind: str = "put") -> Array:
         """Of a call, a put or the cdf."""
         if kind == "cdf":
-            return mean_and_error(self._totals[0].T[self._levels.searchsorted(strikes)])[1]
+            return np.interp(self._axis.position(strikes), np.arange(BINS + 1), self._cumulative[1])
         return mean_and_error(self._puts(strikes) + (kind == "call") * self._means)[1]
 
     def cdf(self, levels: Array) -> Array:
         if self._is_certain:
             return (levels >= self.forward - 1e-13 * abs(self.forward)).astype(float)
-        return np.interp(self._axis.position(levels), np.arange(BINS + 1), self._cumulative)
+        return np.interp(self._axis.position(levels), np.arange(BINS + 1), self._cumulative[0])
 
     def survival(self, levels: Array) -> Array:
         return 1.0 - self.cdf(levels)
@@ -91,10 +94,13 @@ class Sample:
     def quantile(self, probabilities: Array) -> Array:
         if self._is_certain:
             return np.full(probabilities.shape, self.forward)
-        before = self._cumulative[self._bins]
-        place = np.searchsorted(before, probabilities, side="right") - 1
-        within = np.minimum((probabilities - before[place]) / self._masses[place], 1.0)
-        return self._axis.level(self._bins[place] + within)
+        cumulative = self._cumulative[0]
+        bins = (cumulative.searchsorted(probabilities) - 1).clip(0, BINS - 1)
+        return self._axis.level(bins + (probabilities - cumulative[bins]) / (cumulative[bins + 1] - cumulative[bins]))
+
+    def rough_quantile(self, probabilities: Array) -> Array:
+        """To the nearest bin, which is far quicker."""
+        return self._levels.take(self._masses.cumsum().searchsorted(probabilities), mode="clip")
 
     def mean(self) -> Array:
         return np.array([self.forward])
@@ -111,26 +117,38 @@ class Sample:
         return bool(self._levels[-1] - self._levels[0] <= 1e-11 * abs(self.forward))
 
     @cached_property
-    def _cumulative(self) -> Array:
-        cumulative = np.concatenate(([0.0], np.cumsum(self._all_masses)))
-        return cumulative / cumulative[-1]
+    def _cumulative(self) -> tuple[Array, Array]:
+        """The CDF at the bins' edges, and its standard error. Sobol points gain far more on a smooth step."""
+        found, error = mean_and_error(self._smoothed(_CDF_WIDTHS, is_cumulative=True).T)
+        return np.maximum.accumulate(np.append(0.0, found / found[-1]).clip(0.0, 1.0)), np.append(0.0, error)
 
     @cached_property
     def _smoothed_masses(self) -> Array:
-        """By the widest kernel that no narrower one contradicts beyond its own noise, as in Lepski's method."""
-        masses = np.zeros((len(self._means), BINS))
-        masses[:, self._bins] = np.diff(self._totals[0])
-        spectrum, frequencies = np.fft.rfft(masses), 2 * np.pi * np.fft.rfftfreq(BINS, _LINEAR_SPAN * _WIDTH)
-        smoothed = np.zeros(BINS)
-        for width in _KERNEL_WIDTHS:
-            spread = 0.5 * (width * frequencies) ** 2
-            # A kernel of fourth order, which keeps the variance.
-            finer, error = mean_and_error(np.fft.irfft(spectrum * (1 + spread) * np.exp(-spread)).T)
-            noise = np.sqrt(np.abs(np.fft.irfft(np.fft.rfft(error**2) * np.exp(-9 * spread))) + 1e-300)
-            trust = 1.0 if width == _KERNEL_WIDTHS[0] else (np.abs(finer - smoothed) / noise - 3.5).clip(0.0, 1.0)
-            smoothed += trust * (finer - smoothed)
+        smoothed = self._smoothed(_DENSITY_WIDTHS, is_cumulative=False).mean(axis=0)
         smoothed[smoothed < 1e-14] = 0.0
         return smoothed / smoothed.sum()
+
+    def _smoothed(self, widths: tuple[float, ...], is_cumulative: bool) -> Array:
+        """Each scramble's masses or their running total (scrambles, BINS).
+
+        By the widest kernel that no narrower one contradicts beyond their noise, as in Lepski's method.
+        """
+        masses = np.zeros((len(self._means), BINS))
+        masses[:, self._bins] = np.diff(self._totals[0])
+        spectrum, frequencies = rfft(masses), 2 * np.pi * np.fft.rfftfreq(BINS, _LINEAR_SPAN * _WIDTH)
+        nearby, smoothed = np.exp(-0.5 * (_NEARBY * frequencies) ** 2), None
+        for width in widths:
+            spread = 0.5 * (width * frequencies) ** 2
+            # A kernel of sixth order, which keeps the variance and the kurtosis.
+            finer = irfft(spectrum * ((1 + spread + 0.5 * spread**2) * np.exp(-spread))) if width else masses
+            finer = finer.cumsum(axis=1) if is_cumulative else finer
+            if smoothed is not None:
+                gap, error = mean_and_error((finer - smoothed).T)
+                noise = np.sqrt(np.maximum(irfft(rfft(error**2) * nearby), error**2) + 1e-300)
+                finer = smoothed + (np.abs(gap) / noise - _SIGNIFICANT).clip(0.0, 1.0) * (finer - smoothed)
+            smoothed = finer
+        assert smoothed is not None
+        return smoothed
 
     def _puts(self, strikes: Array) -> Array:
         """(1, m, scrambles)."""
