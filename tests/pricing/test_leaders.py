@@ -7,6 +7,7 @@ from smile_cases import black, implied
 
 import xlmdn
 from xlmdn.pricing.simulation.leaders.field import Field
+from xlmdn.pricing.simulation.memory import forget
 
 PAYOFFS = {
     "call": [[0, 0], [0.95, 0], [1.95, 1]],
@@ -104,10 +105,12 @@ def test_smiles_agree_with_plain_draws(quotes, combine, monkeypatch):
         return law, greeks(PAYOFFS["call"], market, options)
 
     law, sensitivities = results()
-    monkeypatch.setattr(Field, "of", lambda *holdings: None)
+    monkeypatch.setattr(Field, "of", lambda *given: None)
+    forget()
     drawn_law, drawn = results()
     assert law != drawn_law
     errors = [xlmdn.evaluate("MDN_VERIFY", at, *market, f"{options}; type=put")[0][2] for at in (0.4, 0.7, 1, 1.5)]
+    forget()
     assert (np.abs(np.subtract(law, drawn_law))[:4] <= 5 * np.array(errors) + 1e-5).all()
     assert law[4:] == pytest.approx(drawn_law[4:], abs=4e-4)
     assert sensitivities[:, 0] == pytest.approx(drawn[:, 0], abs=2e-4)

@@ -9,8 +9,9 @@ from scipy.stats import norm
 
 import xlmdn
 from xlmdn.market.smile import SmileQuotes, Smiles, finer_scores
-from xlmdn.pricing.simulation import run
+from xlmdn.pricing.simulation import derivatives
 from xlmdn.pricing.simulation.draws import Draws
+from xlmdn.pricing.simulation.memory import forget
 
 MONEYNESS = [0.8, 0.9, 1.0, 1.1, 1.2]
 SKEWED, STEEP, RISING = [30, 27, 25, 24, 23.5], [35, 29, 24, 21, 20], [33, 32, 32, 34, 37]
@@ -130,8 +131,10 @@ def test_lines_and_draws_give_the_same_greeks(weights, strike, monkeypatch):
         return np.array([[[value or 0.0 for value in row[1:]] for row in rows[1:]] for rows in found])
 
     lines = tables()
-    monkeypatch.setattr(run, "_nearby_factors", lambda *_: None)
+    monkeypatch.setattr(derivatives, "_of_sums", lambda *_: {})
+    forget()
     draws = tables()
+    forget()
     assert (lines != draws).any()
     # Each column's scatter between seeds is pooled over the assets. Draws also round the payoff, which biases them.
     errors = np.sqrt((lines.var(axis=0, ddof=1) + draws.var(axis=0, ddof=1)).max(axis=0) / 3)

@@ -62,6 +62,26 @@ def cross_area(path: Path, horizon: Array) -> Array:
     return 0.5 * ((early.mT * elapsed) @ early + (late.mT * elapsed) @ late)
 
 
+def root_steps(path: Path, dates: Array) -> tuple[Array, Array]:
+    """Steps (rows, s, coordinates) whose products add up to ∫xᵢxⱼ dt, up to any of the rising `dates` (rows, d).
+
+    Also the position of the first date that each step counts for: (rows, s).
+    """
+    breaks = np.hstack((dates, np.minimum(path.starts[1:], dates[:, -1:])))
+    rows, order = np.arange(len(dates))[:, None], breaks.argsort(axis=1, kind="stable")
+    ends, is_date = breaks[rows, order], order < dates.shape[1]
+    lengths, next_dates = np.diff(ends, prepend=0.0), np.minimum(is_date.cumsum(axis=1) - is_date, dates.shape[1] - 1)
+    pieces = path.starts[1:].searchsorted(ends - 0.5 * lengths)
+    levels, slopes = (
+        each if each is None else each[pieces] if each.ndim == 2 else each[rows, pieces] for each in path[2:]
+    )
+    if slopes is None:
+        return levels * np.sqrt(lengths)[..., None], next_dates
+    passed = (ends - node * lengths - path.starts[pieces] for node in _GAUSS_NODES)
+    steps = [(levels + each[..., None] * slopes) * np.sqrt(0.5 * lengths)[..., None] for each in passed]
+    return np.hstack(steps), np.tile(next_dates, 2)
+
+
 def product_area(first: Path, second: Path, horizon: Array) -> Array:
     """∫xᵢyᵢ dt for two paths with their own pieces: (horizons, coordinates)."""
     starts = np.union1d(first.starts, second.starts)

@@ -84,6 +84,15 @@ def predict(
     return None, Prediction(None, dict.fromkeys(range(len(scenarios)), why))
 
 
+def may_give_greeks(scenarios: Scenarios, settings: Settings) -> bool:
+    """Whether any such trade with risk could have its Greeks from a network."""
+    if settings.engine == "simulation":
+        return False
+    network = network_for(scenarios, settings.model)
+    is_asked_for = settings.engine == "network" or settings.model is not None
+    return is_asked_for or (network is not None and network.card.caution.greeks_error > 0)
+
+
 def refusal(network: Network | None, prediction: Prediction, row: int) -> str:
     cure = "Leave out model=" if prediction.refuses_outside else "Use engine=auto or engine=simulation"
     model = "" if network is None else f"model {network.card.name} was not trained for this basket: "

@@ -1,19 +1,20 @@
 """The holdings that an underlying combines, with their forwards and covariance. Both engines start from these."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
-from xlmdn.market.signature import product_area
+from xlmdn.market.bumps import Bumps
+from xlmdn.market.signature import product_area, root_steps
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.underlyings.base import Schedule
 
 _BLOCK_SIZE = 40_000  # array elements at a time: keeps work in the processor's cache and memory bounded
-_MOST_COVARIANCES = 4_000_000
+_MOST_COVARIANCES, _AT_ONCE = 4_000_000, 2**19  # of one row, in dates × assets²; and holdings × dates
 LEAST_VARIANCE = 1e-28  # what has no risk is priced as a lognormal this narrow
 LARGEST_VARIANCE = 600.0  # of a log, short of overflow
 WIDEST_BULK = 0.3  # of the forward. A larger deviation comes from a far tail, and says little of the law's middle
@@ -57,7 +58,29 @@ def holdings_of(scenarios: Scenarios, most_nodes: int = 1) -> Holdings:
     schedule = scenarios.underlying.schedule(scenarios.maturity)
     if schedule is None:
         return Holdings(scenarios, scenarios.forwards(), scenarios.maturity[:, None])
-    return _condensed(scenarios, schedule, most_nodes)
+    dates, assets = schedule.times.shape[1], scenarios.weights.shape[1]
+    if dates > (most := _MOST_COVARIANCES // assets**2):
+        raise InputError(f"fixings: {dates:,} dates on {assets} assets are too many. Give at most {most:,}.")
+    if len(scenarios) <= (size := max(_AT_ONCE // (assets * dates * min(dates, most_nodes)), 1)):
+        return _condensed(scenarios, schedule, most_nodes)
+    parts = [
+        holdings_of(scenarios.rows(slice(start, start + size)), most_nodes) for start in range(0, len(scenarios), size)
+    ]
+    forwards, times, covariance = map(
+        np.concatenate, zip(*((each.forwards, each.times, each.covariance) for each in parts), strict=True)
+    )
+    return Holdings(scenarios, forwards, times, schedule.fixed, covariance)
+
+
+def beside_bumped(scenarios: Scenarios, most_nodes: int) -> Holdings:
+    """Each holding twice: first without the bumps to vols and spots, and then with them."""
+    shape, (_, spots, vols, rate) = scenarios.weights.shape, scenarios.bumps
+    assets = np.broadcast_to(scenarios.own(np.arange(len(scenarios.market.names))), shape)
+    spots = None if spots is None else np.hstack((scenarios.market.spots[assets], spots))
+    bumps = Bumps(None, spots, None if vols is None else np.hstack((0 * vols, vols)), rate)
+    twice = replace(scenarios, weights=np.tile(scenarios.weights, 2), bumps=bumps, assets=np.tile(assets, 2))
+    schedule = twice.underlying.schedule(twice.maturity)
+    return holdings_of(twice) if schedule is None else _condensed(twice, schedule, most_nodes)
 
 
 def joining_correlation(holdings: Holdings) -> Array:
@@ -67,8 +90,13 @@ def joining_correlation(holdings: Holdings) -> Array:
     return holdings.correlation()
 
 
+def in_reach(holdings: Holdings) -> Array:
+    """Whether each row's values stay short of overflow."""
+    return (holdings.covariance.max(axis=(1, 2)) < LARGEST_VARIANCE) & np.isfinite(holdings.forwards.sum(axis=1))
+
+
 def require_in_reach(holdings: Holdings, growth: Array | float = 1.0) -> None:
-    if not (holdings.covariance.max() < LARGEST_VARIANCE and np.isfinite(holdings.forwards.sum() * np.sum(growth))):
+    if not (in_reach(holdings).all() and np.isfinite(holdings.forwards.sum() * np.sum(growth))):
         raise InputError(
             f"maturity: at {holdings.scenarios.maturity[0]:g} years these vols and rates give values too large to "
             "simulate. Check the units of maturity, vols and rate."
@@ -94,21 +122,20 @@ def _condensed(scenarios: Scenarios, schedule: Schedule, most_nodes: int) -> Hol
     Two dates share the covariance that has built up by the earlier one. So each stretch between dates adds its own
     covariance, times the part of each blend that is still to be fixed.
     """
-    (rows, dates), assets = schedule.times.shape, scenarios.weights.shape[1]
-    if dates > (most := _MOST_COVARIANCES // assets**2):
-        raise InputError(f"fixings: {dates:,} dates on {assets} assets are too many. Give at most {most:,}.")
-    dated = scenarios.at(schedule.times)
+    rows, dates = schedule.times.shape
+    dated = replace(scenarios, bumps=scenarios.bumps._replace(correlation=None)).at(schedule.times)
     blends = np.eye(dates)[None] if dates <= most_nodes else _gauss_blends(scenarios, schedule.times, most_nodes)
     growth = np.exp(dated.log_growth()).reshape(rows, dates, -1).mT
     to_come = (blends[:, None] * growth[:, :, None])[..., ::-1].cumsum(axis=3)[..., ::-1]  # (rows, n, nodes, dates)
     forwards = (schedule.share * scenarios.weights * scenarios.spots)[..., None] * to_come[..., 0]
     to_come = to_come / to_come[..., :1]
-    built = dated.covariance().reshape(rows, dates, assets, assets).transpose(0, 2, 3, 1)
-    added = np.diff(built, prepend=0.0)[:, :, :, None]
-    covariance = ((to_come[:, :, None] * added) @ to_come[:, None].mT).swapaxes(2, 3)
-    times = (blends @ schedule.times[..., None])[..., 0] / blends.sum(axis=2)
-    count = forwards[0].size
-    forwards, covariance = forwards.reshape(rows, count), covariance.reshape(rows, count, count)
+    steps, next_dates = root_steps(scenarios.vols(), schedule.times)
+    shocks = (np.take_along_axis(to_come, next_dates[:, None, None], axis=3) * steps.mT[:, :, None]).reshape(
+        rows, -1, steps.shape[1]
+    )
+    nodes = blends.shape[1]
+    covariance = (shocks @ shocks.mT) * scenarios.correlation.repeat(nodes, axis=-1).repeat(nodes, axis=-2)
+    forwards, times = forwards.reshape(rows, -1), (blends @ schedule.times[..., None])[..., 0] / blends.sum(axis=2)
     return Holdings(scenarios, forwards, np.maximum(times, 0.0), schedule.fixed, covariance)
 
 

@@ -51,8 +51,8 @@ class Scenarios:
         return replace(self.rows(np.arange(rows).repeat(dates)), maturity=times.ravel())
 
     def later(self, years: float) -> "Scenarios":
-        """One trade, once this time has passed with the spots unchanged."""
-        years = min(years, maturity := self.maturity.item())
+        """Once this time has passed with the spots unchanged. Rows with fixings or cash dividends must come alone."""
+        years = min(years, maturity := self.maturity.min().item())
         market, underlying = self.market.later(years), self.underlying.later(maturity, years)
         if (cash := market.carry.cash) is not None and "dividends" not in market.dated:
             # A dividend at 1Y must not drop out of a 1Y option just because its tenor stands still.
@@ -132,7 +132,7 @@ class Scenarios:
             from xlmdn.market.smile.quanto import log_means  # late, as the smile fitter is slow to load
 
             return growth + log_means(self._own_quantiles, self._score_shifts())
-        return growth + quanto.log_adjustment(self._vols(), self.maturity)
+        return growth + quanto.log_adjustment(self.vols(), self.maturity)
 
     def quantiles(self, fineness: int = 1) -> Array:
         """On smiles, log(price / forward) at maturity, at `finer_scores(fineness)`: (rows, n, scores)."""
@@ -150,14 +150,15 @@ class Scenarios:
 
     def covariance(self) -> Array:
         """ρᵢⱼ ∫σᵢσⱼ dt to maturity of the at-the-money vols, from the signatures of (t, σᵢ, σⱼ): (rows, n, n)."""
-        return cross_area(self._vols(), self.maturity) * self.correlation
+        return cross_area(self.vols(), self.maturity) * self.correlation
 
     def own_path(self, path: Path) -> Path:
         return path._replace(
             levels=self.own(path.levels), slopes=None if path.slopes is None else self.own(path.slopes)
         )
 
-    def _vols(self) -> Path:
+    def vols(self) -> Path:
+        """The instantaneous vols at the money."""
         if self.assets is None:
             return at_the_money(self.market, self.bumps)
         curve = self.market.vols.at_the_money
@@ -192,6 +193,6 @@ class Scenarios:
 
     def _score_shifts(self) -> Array:
         """What a quanto's drift of −ρ·σ_FX adds to each normal score at maturity: (rows, n)."""
-        quanto, vols = self.market.carry.quanto, self._vols()
+        quanto, vols = self.market.carry.quanto, self.vols()
         assert quanto is not None
         return quanto.log_adjustment(vols, self.maturity) / np.sqrt(product_area(vols, vols, self.maturity) + 1e-300)

@@ -27,11 +27,12 @@ def marginals(holdings: Holdings) -> tuple[Array, Array]:
 
 
 @cache
-def _refinement() -> Array:
-    """Cubic interpolation from SCORES to FINE_SCORES, as a matrix."""
+def _spline() -> tuple[Array, Array]:
+    """From values at SCORES to each step's cubic (SCORES, steps × 4), and from a cubic to its values (4, REFINED)."""
     from scipy.interpolate import CubicSpline
 
-    return CubicSpline(SCORES, np.eye(len(SCORES)))(FINE_SCORES).T
+    cubics = CubicSpline(SCORES, np.eye(len(SCORES))).c
+    return cubics.T.reshape(len(SCORES), -1), np.vander(FINE_SCORES[:REFINED] - SCORES[0], 4).T
 
 
 def level_table(quantiles: Array) -> Array:
@@ -39,7 +40,12 @@ def level_table(quantiles: Array) -> Array:
 
     The quantiles are at those scores, or at SCORES.
     """
-    if quantiles.shape[-1] != len(FINE_SCORES):  # as one product, which reads the matrix once
-        quantiles = (quantiles.reshape(-1, len(SCORES)) @ _refinement()).reshape(*quantiles.shape[:-1], -1)
+    if quantiles.shape[-1] != len(FINE_SCORES):
+        to_cubics, to_values = _spline()
+        inner = (quantiles.reshape(-1, len(SCORES)) @ to_cubics).reshape(-1, 4) @ to_values
+        quantiles = np.concatenate(
+            (inner.reshape(*quantiles.shape[:-1], len(FINE_SCORES) - 1), quantiles[..., -1:]), axis=-1
+        )
     levels = np.exp(quantiles)
-    return levels / (levels @ _BELL)[..., None]
+    levels *= 1 / np.vecdot(levels, _BELL)[..., None]
+    return levels

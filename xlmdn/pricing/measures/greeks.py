@@ -1,6 +1,8 @@
 """Sensitivities to the market: by bumps through the network, or by the chain rule from the second engine's pass."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +11,13 @@ from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.bumps import DAY, POINT, Bumps, Greeks
 from xlmdn.pricing import engine
-from xlmdn.pricing.holdings import in_blocks
+from xlmdn.pricing.measures.chain_rule import RATE_BUMP, VOL_BUMP, Derivatives, by_simulation
 from xlmdn.pricing.measures.moments import is_certain, is_fixed, point_mass
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import run as simulation
+from xlmdn.threads import in_parallel
 
-_VOL_BUMP = _RATE_BUMP = 0.002
-_RESHAPING_BUMP = 0.05  # of the calmest holding's deviation, for a spot whose move changes its law
 _EIGENVALUE_BUMP = 0.004  # how far a correlation bump may move an eigenvalue
 # Spots, and at most the rate, move the basket by this share of its deviation. That is far above float32 noise, and
 # five-point stencils leave little bias even at the sharp edge that a calm asset gives to a wild one's law.
@@ -27,18 +28,9 @@ _SPOT_STEPS = np.array([[-2.0, -1.0, 1.0, 2.0], [1.0, 2.0, 3.0, 4.0]])
 # From the changes in price at either set of steps to the first and second derivatives: (2, 2, 4).
 _STENCILS = np.linalg.inv(_SPOT_STEPS[..., None] ** np.arange(1, 5))[:, :2] * np.array([[1.0], [2.0]])
 _FEW_ASSETS = 12  # beyond, even engine=network checks the range before the bumps are made
+_ROWS_AT_ONCE, _PAIRS_AT_ONCE = 256, 2**14  # in the second engine: trades, and their pairs of assets
+_SOME_VARIANCE = 1e-8
 _BATCH_SIZE = 4_000_000  # rows × assets² in one network call
-
-
-class _Derivatives(NamedTuple):
-    """Of the present value. A spot moves in proportion to itself; the last of (n + 1,) is all of them together."""
-
-    spots: Array  # (n + 1,)
-    spots_twice: Array  # (n + 1,); 0 with no risk
-    vols: Array  # (n,)
-    correlations: Array  # (n,), all of each asset's at once; likewise 0 with no risk
-    rate: float
-    day: float
 
 
 def greeks(scenario: Scenarios, settings: engine.Settings, payoff: Payoff) -> Greeks:
@@ -47,21 +39,60 @@ def greeks(scenario: Scenarios, settings: engine.Settings, payoff: Payoff) -> Gr
     if len(assets) == 0:
         raise InputError("weights: every weight is 0, so the basket has no Greeks. Give at least one other weight.")
     base = scenario if len(assets) == scenario.weights.size else scenario.held()
-    has_no_gamma = _on_a_corner(base, settings, payoff)
-    found = _by_network(base, settings, payoff) or _by_simulation(base, settings.seed, payoff)
-    # The basket row is per unit of its level. Where a spread leaves that at 0, its gross value stands in.
+    if _is_plain(base, settings)[0]:
+        has_no_gamma, found = np.zeros(len(assets) + 1, bool), None
+    else:
+        has_no_gamma, found = _on_a_corner(base, settings, payoff), _by_network(base, settings, payoff)
+    own = _in_units(base, found or by_simulation(base, settings.seed, [payoff])[0])
+    table = np.zeros((4, scenario.weights.shape[1] + 1))
+    table[:, [*assets.tolist(), -1]] = own.delta, np.where(has_no_gamma, np.nan, own.gamma), own.vega, own.cega
+    return Greeks(table[0], table[1], table[2], table[3], own.theta, own.rho)
+
+
+def greeks_of_rows(scenarios: Scenarios, settings: engine.Settings, payoffs: Sequence[Payoff]) -> list[Greeks]:
+    """What `greeks` gives for each row with its payoff, many times quicker on smiles. No weight may be 0."""
+    market, size = scenarios.market, min(_ROWS_AT_ONCE, max(_PAIRS_AT_ONCE // scenarios.weights.shape[1] ** 2, 1))
+    ages_alike = (market.carry.cash is None or "dividends" in market.dated) and not market.bad_quotes
+    knots, blocks = np.array([len(payoff.knots) for payoff in payoffs]), []
+    for start in range(0, len(scenarios), size):
+        rows = np.arange(start, min(start + size, len(scenarios)))
+        is_plain = _is_plain(scenarios.rows(rows), settings) & ages_alike
+        blocks += [
+            *rows[~is_plain, None],
+            *(rows[is_plain & (knots[rows] == each)] for each in set(knots[rows[is_plain]])),
+        ]
+
+    def work(rows: Array) -> list[Greeks]:
+        block, own = scenarios.rows(rows), [payoffs[row] for row in rows]
+        if len(rows) == 1:
+            return [greeks(block.held(), settings, own[0])]
+        found = by_simulation(block, settings.seed, own)
+        return [_in_units(block.rows(slice(row, row + 1)), each) for row, each in enumerate(found)]
+
+    found = dict(zip(chain.from_iterable(blocks), chain.from_iterable(in_parallel(work, blocks)), strict=True))
+    return [found[row] for row in range(len(scenarios))]
+
+
+def _is_plain(scenarios: Scenarios, settings: engine.Settings) -> Array:
+    """Whether each row is surely the second engine's, is on one date, and has risk in every holding beyond tomorrow."""
+    has_dates = scenarios.follows_paths or scenarios.underlying.schedule(scenarios.maturity[:1]) is not None
+    if has_dates or engine.may_give_greeks(scenarios, settings) or scenarios.faults():
+        return np.zeros(len(scenarios), bool)
+    covariance, forwards = scenarios.covariance(), scenarios.forwards()
+    least = np.vecdot(forwards, np.vecdot(covariance, forwards[:, None])) / np.abs(forwards).sum(axis=1) ** 2
+    return (np.minimum(least, covariance.diagonal(0, 1, 2).min(axis=1)) > _SOME_VARIANCE) & (
+        scenarios.maturity > 2 * DAY
+    )
+
+
+def _in_units(base: Scenarios, found: Derivatives) -> Greeks:
+    """The basket's are per unit of its level. Where a spread leaves that at 0, its gross value stands in."""
     values = (base.weights * base.spots).T
     level, gross = base.underlying.level(values).item(), np.abs(values).sum()
-    units = np.array([*base.spots.tolist(), level if abs(level) > 1e-12 * gross else gross])
-    vega, cega = (POINT * found.vols).tolist(), (POINT * found.correlations).tolist()
-    table = np.zeros((4, scenario.weights.shape[1] + 1))
-    table[:, [*assets.tolist(), -1]] = (
-        found.spots / units,
-        np.where(has_no_gamma, np.nan, found.spots_twice / units**2),
-        [*vega, sum(vega)],
-        [*cega, sum(cega) / 2],  # each pair belongs to two assets
-    )
-    return Greeks(table[0], table[1], table[2], table[3], found.day, POINT * found.rate)
+    units = np.append(base.spots, level if abs(level) > 1e-12 * gross else gross)
+    vega = POINT * np.append(found.vols, found.vols.sum())
+    cega = POINT * np.append(found.correlations, found.correlations.sum() / 2)  # each pair belongs to two assets
+    return Greeks(found.spots / units, found.spots_twice / units**2, vega, cega, found.day, POINT * found.rate)
 
 
 def _on_a_corner(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> Array:
@@ -126,7 +157,7 @@ def _is_handed_over(base: Scenarios, settings: engine.Settings, payoff: Payoff) 
     return bool(prediction.outside) or prediction.doubts_greeks or (prefers_lines and not prediction.refuses_outside)
 
 
-def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _Derivatives | None:
+def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> Derivatives | None:
     """Central differences in one batch, or None where the row is the second engine's."""
     count, correlation = base.weights.shape[1], base.market.correlation
     is_checked_first = settings.engine != "network" or count > _FEW_ASSETS or base.weights.min() < 0
@@ -148,8 +179,8 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _
     if (shrinkage := _EIGENVALUE_BUMP - _least_eigenvalue(correlation.tobytes())) > 0:
         shifts += shrinkage * plan.correlations.any(axis=(1, 2), keepdims=True) * (np.eye(count) - correlation)
     spots = base.spots * (1 + moves[:, :-1] + moves[:, -1:])
-    rate = min(_RATE_BUMP, spot[-1] / max(base.maturity.item(), DAY))
-    bumped = _bumped(base, Bumps(correlation + shifts, spots, _VOL_BUMP * plan.vols, rate * plan.rate))
+    rate = min(RATE_BUMP, spot[-1] / max(base.maturity.item(), DAY))
+    bumped = _bumped(base, Bumps(correlation + shifts, spots, VOL_BUMP * plan.vols, rate * plan.rate))
     later = base.later(DAY)
     bumped.maturity[-1:] = later.maturity
     prediction = engine.decide(bumped, settings)
@@ -165,73 +196,17 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> _
     changes, by_spot = prices[1:] - prices[0], 4 * (count + 1)
     vol_up, vol_down, correlation_up, correlation_down = changes[by_spot:-3].reshape(4, -1)
     first, second = np.vecdot(_STENCILS[sides], changes[:by_spot].reshape(-1, 1, 4)).T
-    return _Derivatives(
+    return Derivatives(
         first / spot,
         (deviation > 1e-12) * second / spot**2,
-        (vol_up - vol_down) / (2 * _VOL_BUMP),
+        (vol_up - vol_down) / (2 * VOL_BUMP),
         (correlation_up - correlation_down) / (2 * step),
         (changes[-3] - changes[-2]) / (2 * rate),
         changes[-1],
     )
 
 
-def _give_up(settings: engine.Settings) -> _Derivatives | None:
+def _give_up(settings: engine.Settings) -> Derivatives | None:
     if settings.engine == "network":
         raise InputError("options: the network cannot price this basket's bumps. Use engine=auto.")
     return None
-
-
-def _by_simulation(base: Scenarios, seed: int, payoff: Payoff) -> _Derivatives:
-    """The engine says how the price moves with the holdings' law, and small bumps say how that law moves."""
-    count, later = base.weights.shape[1], base.later(DAY)
-    today = simulation.fine_holdings(base)
-    # Every vol up and down, the rate up and down and, if that does more than scale the holdings, every spot.
-    market, nodes = base.market, today.times.shape[1]
-    is_reshaped = market.vols.kind != "term" and (market.sticky_strikes or market.carry.cash is not None)
-    steps = np.kron(np.eye(3), [[1.0], [-1.0]])[: 6 if is_reshaped else 4]
-    deviations = np.sqrt(np.abs(today.covariance[0].diagonal()))[nodes - 1 :: nodes]
-    spot = (_RESHAPING_BUMP * deviations.min(where=deviations > 1e-4, initial=1.0)).clip(max=0.01)
-    spots = base.spots * (1 + spot * steps[:, 2:]) if is_reshaped else None
-    vols = _VOL_BUMP * steps[:, :1].repeat(count, axis=1)
-    moves = _bumped(base, Bumps(None, spots, vols, _RATE_BUMP * steps[:, 1]))
-    found = simulation.sensitivities(today, simulation.fine_holdings(later), moves, payoff, seed)
-    reshaped = found.reshaped.reshape(len(steps), count, -1).sum(axis=2)
-
-    def linear(bumps: Bumps) -> Array:
-        """Each row's price through its forwards and the matrix that joins them, up to a constant."""
-        blocks = (simulation.fine_holdings(block) for _, block in in_blocks(_bumped(base, bumps)))
-        couplings = found.couplings.ravel()
-        return np.concatenate(
-            [
-                np.nan_to_num(each.forwards / today.forwards) @ found.deltas
-                + simulation.joining_matrix(each).reshape(len(each.times), -1) @ couplings
-                for each in blocks
-            ]
-        )
-
-    each, signs = np.eye(count), np.array([1.0, -1.0])
-    vol_up, vol_down = linear(Bumps(vols=_VOL_BUMP * np.vstack((each, -each)))).reshape(2, -1)
-    # The matrix is linear in the correlations, so any step will do, valid or not.
-    by_correlation = linear(Bumps(base.market.correlation + _crosses(POINT * np.vstack((each, 0 * each[0])))))
-    by_rate = linear(Bumps(rate=_RATE_BUMP * signs)) @ signs + reshaped[2].sum() - reshaped[3].sum()
-    # A forward is steeper than in proportion to its spot where dividends are fixed amounts.
-    groups = np.vstack((each, np.ones(count)))
-    up, down = simulation.fine_holdings(_bumped(base, Bumps(spots=base.spots * (1 + spot * signs[:, None])))).forwards
-    gearing = np.kron(groups, np.ones(nodes)) * np.nan_to_num((up - down) / (2 * spot * today.forwards))
-    by_spot, by_spot_twice = gearing @ found.deltas, np.vecdot(gearing @ found.gammas, gearing)
-    if is_reshaped:  # the vols at the money move too, and with them the copula and a quanto's forward
-        moved = linear(Bumps(spots=base.spots * (1 + spot * np.vstack((groups, -groups, 0 * each[0])))))
-        own = (np.nan_to_num(np.array((up, down)) / today.forwards) * found.reshaped[4:]).reshape(2, count, nodes)
-        changes = (moved[:-1] - moved[-1]).reshape(2, -1) + own.sum(axis=2) @ groups.T
-        by_spot, by_spot_twice = signs @ changes / (2 * spot), by_spot_twice + changes.sum(axis=0) / spot**2
-    discount, has_risk = base.discount().item(), not is_certain(base)
-    # On its last day a payoff decays to its kinks and jumps, which the engine's pass rounds.
-    tomorrow = simulation.mean_payoff(later, seed, payoff) if is_certain(later) else found.value + found.decay
-    return _Derivatives(
-        discount * by_spot,
-        discount * has_risk * by_spot_twice,
-        discount * (vol_up - vol_down + reshaped[0] - reshaped[1]) / (2 * _VOL_BUMP),
-        discount * has_risk * (by_correlation[:-1] - by_correlation[-1]) / POINT,
-        discount * (by_rate / (2 * _RATE_BUMP) - base.maturity.item() * found.value),
-        later.discount().item() * tomorrow - discount * found.value,
-    )

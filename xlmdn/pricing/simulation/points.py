@@ -41,7 +41,7 @@ def _product_rules(rule: Rule) -> tuple[Array, Array, tuple[int, ...]]:
         nodes, masses = hermegauss(count) if count <= _MOST_HERMITE else _trapezoid(count)
         grid = np.indices([count] * rule.dimensions, dtype=int).reshape(rule.dimensions, count**rule.dimensions)
         products = (masses / masses.sum())[grid].prod(axis=0)
-        kept = products > 1e-13 / len(products)
+        kept = products > 1e-10 / len(products)
         points.append(nodes[grid[:, kept]])
         weights.append(products[kept])
     return np.hstack(points), np.hstack(weights), (0, len(weights[0]), sum(map(len, weights)))

@@ -1,8 +1,7 @@
 """The second engine's entry points. Where the vol model allows, a sum is taken along lines, and a worst-of or
-best-of by its leaders. All else is drawn.
+best-of by its leaders. All else is drawn. Each of the three is imported late, since a network's price needs no numba.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -13,31 +12,23 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.pricing.holdings import (
-    LARGEST_VARIANCE,
     Holdings,
     holdings_of,
     in_blocks,
-    joining_correlation,
-    require_in_reach,
+    in_reach,
 )
 from xlmdn.pricing.laws.bounded import Bounded, SimulatedLaw
 from xlmdn.pricing.laws.law import Quantity, Shifted, in_parts
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
-from xlmdn.pricing.simulation.leaders.field import Field
-from xlmdn.pricing.simulation.leaders.law import CheckedLaw
-from xlmdn.pricing.simulation.leaders.sensitivities import along_leaders
+from xlmdn.pricing.simulation.marginals import are_sharp, marginals
 from xlmdn.pricing.simulation.memory import remembered
-from xlmdn.pricing.simulation.sensitivities import Sensitivities
-from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose
+from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose, budget
 from xlmdn.pricing.underlyings.extreme import Extreme
 
 _FEW_POINTS = 16  # up to here a row is refined for its own points, and beyond for its whole law
 _FEW_LAWS = 32
-_TIME_AN_ASSET = 8e6
-_CERTAIN = 1e-6  # of the gross forward: with a smaller deviation, lines of smiles are too flat to cross a strike
-_BLUR = 1e-24  # a variance that puts a certain basket on both sides of a strike that it ends on
 _NO_VARIANCE = 1e-14  # too little to show in single precision
 _FEW_HOLDINGS = 3  # up to here a price is cheaper to work out than to look up
 
@@ -98,10 +89,10 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
     if (factors := _factors(holdings, not purpose.shape)[0]) is not None:
         from xlmdn.pricing.simulation.lines.law import tabulate
 
-        given = factors, purpose.shape, effort, _budget(scenario), seed
+        given = factors, purpose.shape, effort, budget(holdings), seed
         law = remembered(partial(tabulate, *given), "law", *factors, *given[1:])
-    elif (field := Field.of(holdings)) and field.grid:  # on Sobol points, only Greeks gain over draws
-        law = remembered(partial(CheckedLaw, field), "leaders", *field.key)
+    elif (led := _by_leaders(holdings, purpose, effort, seed)) is not None:
+        law = led
     else:
         from xlmdn.pricing.simulation.draws import Draws  # late, as it imports numba
 
@@ -134,7 +125,7 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
                 continue
             factors, is_apt = _factors(holdings, is_price)
             if factors is not None:
-                rows = rows if is_apt is None else np.arange(len(points))[rows][is_apt]
+                rows = np.arange(len(points))[rows][is_apt]
                 found.values[rows], found.errors[rows] = _few_points(
                     factors, quantity, points[rows] - holdings.fixed, seed
                 )
@@ -155,89 +146,33 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
     return found
 
 
-def sensitivities(today: Holdings, tomorrow: Holdings, moves: Scenarios, payoff: Payoff, seed: int) -> Sensitivities:
-    """Of one row, from `fine_holdings`. In each row of `moves`, one kind of input moves for every asset at once.
-
-    If spots move, they go up and down in the last two.
-    """
-    payoff = payoff._replace(knots=payoff.knots - today.fixed)
-    if (laws := _nearby_factors(today, tomorrow, moves)) is not None:
-        from xlmdn.pricing.simulation.lines.sensitivities import along_lines
-
-        stretch = _stretch(moves)
-        compute = partial(
-            along_lines,
-            *laws[:2],
-            laws[2][None],
-            None if stretch is None else stretch[None],
-            [payoff],
-            _budget(moves),
-            seed,
-        )
-        return remembered(compute, "greeks", *laws[0], *laws[1], laws[2], stretch, *payoff, seed)[0]
-    moved = fine_holdings(moves)
-    if field := Field.of(today, moved, tomorrow):
-        leading = partial(along_leaders, field, tomorrow, _stretch(moves), payoff, seed)
-        return remembered(leading, "leader greeks", *field.key, tomorrow.forwards, tomorrow.covariance, *payoff, seed)
-    from xlmdn.pricing.simulation.draw_sensitivities import along_draws
-
-    return along_draws(today, tomorrow, moved, payoff, seed)
-
-
-def joining_matrix(holdings: Holdings) -> Array:
-    """What `Sensitivities.couplings` refers to: (rows, k, k)."""
-    scenarios = holdings.scenarios
-    return holdings.covariance if is_lognormal_sum(scenarios) else joining_correlation(holdings)
-
-
-def _stretch(moves: Scenarios) -> Array | None:
-    """d log(holding) / d log(forward) at FINE_SCORES, where a smile does not simply follow its spot: (k, scores)."""
-    if moves.bumps.spots is None or moves.market.vols.kind != "smile":
+def _by_leaders(holdings: Holdings, purpose: Purpose, effort: float, seed: int) -> SimulatedLaw | None:
+    """The law of one row's worst-of or best-of, unless it is left to draws."""
+    if holdings.scenarios.underlying.kind == "sum" or holdings.scenarios.follows_paths:
         return None
-    from xlmdn.pricing.dynamics.smile import REFINED, level_table, quantiles
+    from xlmdn.pricing.simulation.leaders.law import law_of
 
-    moved = fine_holdings(moves.rows(slice(-2, None)))
-    up, down = np.log(level_table(quantiles(moved, REFINED)))
-    return 1 + np.nan_to_num((up - down) / np.log(moved.forwards[0] / moved.forwards[1])[:, None], posinf=0, neginf=0)
-
-
-def _budget(scenarios: Scenarios) -> float:
-    """For the finest points of a whole law or of Greeks, in about nanoseconds."""
-    return _TIME_AN_ASSET * max(scenarios.weights.shape[1], 4)
+    laws = marginals(holdings)
+    laws = marginals(holdings, is_sharp=True) if are_sharp(laws)[0] else laws
+    given = laws, purpose.shape, effort, 2 * budget(holdings), seed
+    key = holdings.scenarios.underlying, holdings.forwards, holdings.correlation()
+    return remembered(partial(law_of, holdings, *given), "leaders", *key, *given)
 
 
 def _may_have_lines(scenarios: Scenarios) -> bool:
     return scenarios.underlying.kind == "sum" and not scenarios.follows_paths
 
 
-def _factors(holdings: Holdings, prices_only: bool = False) -> tuple[Factors | None, Array | None]:
-    """Those of the rows that lines can price, if any; and which rows they are, unless that is all of them."""
-    if not _may_have_lines(holdings.scenarios):
-        return None, None
-    forwards, covariance = holdings.forwards, holdings.covariance
-    is_lognormal = is_lognormal_sum(holdings.scenarios)
-    if is_lognormal and covariance.max() < LARGEST_VARIANCE and math.isfinite(forwards.sum()):
-        return lognormal_factors(forwards, covariance, prices_only), None
-    is_apt = (covariance.max(axis=(1, 2)) < LARGEST_VARIANCE) & np.isfinite(forwards.sum(axis=1))
-    if is_lognormal:
-        return (lognormal_factors(forwards[is_apt], covariance[is_apt], prices_only) if is_apt.any() else None), is_apt
-    from xlmdn.pricing.simulation.lines import smile_factors  # late, as the smile fitter is slow to load
+def _factors(holdings: Holdings, prices_only: bool) -> tuple[Factors | None, Array]:
+    """Those of the rows that lines can price, if any; and which rows they are."""
+    is_apt = in_reach(holdings) & _may_have_lines(holdings.scenarios)
+    if not is_apt.any():
+        return None, is_apt
+    if is_lognormal_sum(holdings.scenarios):
+        return lognormal_factors(holdings.forwards[is_apt], holdings.covariance[is_apt], prices_only), is_apt
+    from xlmdn.pricing.simulation.lines.smile_factors import apt_factors  # late, as the smile fitter is slow to load
 
-    return smile_factors.apt_factors(holdings, is_apt, prices_only)
-
-
-def _nearby_factors(today: Holdings, tomorrow: Holdings, moves: Scenarios) -> tuple[Factors, Factors, Array] | None:
-    """Today's and tomorrow's, and under smiles the quantiles after each move. None where lines cannot follow."""
-    if is_lognormal_sum(today.scenarios):
-        require_in_reach(today)
-        blur = _BLUR * np.eye(today.forwards.size)
-        factors, later = (lognormal_factors(each.forwards, each.covariance + blur) for each in (today, tomorrow))
-        return factors, later, np.empty((len(moves), len(blur), 0))
-    if (smiles := _factors(today)[0]) is None or smiles.deviation < _CERTAIN * np.abs(today.forwards).sum():
-        return None
-    from xlmdn.pricing.simulation.lines.smile_factors import factors_like, quantiles_like
-
-    return smiles, factors_like(smiles, tomorrow), quantiles_like(smiles, fine_holdings(moves))
+    return apt_factors(holdings, marginals(holdings), prices_only)
 
 
 def _few_points(factors: Factors, quantity: Quantity, points: Array, seed: int) -> tuple[Array, Array]:

@@ -2,48 +2,28 @@
 The holdings' own laws need not be, and are taken in narrow cells.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
+from xlmdn.kernels.leaders import ORDER, find_leads
 from xlmdn.pricing.simulation.leaders.field import Field
+from xlmdn.pricing.simulation.leaders.orthants import Split, chances
 from xlmdn.pricing.simulation.leaders.race import Race
+from xlmdn.pricing.simulation.points import SCRAMBLES
 
+FIRST_POINTS = 2**8  # of Sobol's, in each scramble
 _STEP, _CELLS = 0.45, 20  # of the race's clock between nodes, and the cells in that
 _USUAL_WIDTH = 0.4  # of a score's own noise, over the least distance between two
-_ORDER = 6  # nodes that each interpolation runs through
-_CENTRE = (_ORDER - 1) / 2
-_LAGRANGE = np.linalg.inv((np.arange(_ORDER) - _CENTRE)[:, None] ** np.arange(_ORDER))
-
-
-class Sites(NamedTuple):
-    """Some m logs of a course, ready for any estimate of `orthants.chances` at its nodes (nodes, k, k)."""
-
-    scores: Array  # (k, m)
-    given: Array  # (k, k, m), as in `Race.given`
-    basis: Array  # (nodes, m), which interpolates
-    missed: Array  # (k, k, m): what that misses of the chance that the row beats the column
-
-    def pairs(self, chances: Array) -> Array:
-        """The chance that each two holdings beat the rest: (k, k, m)."""
-        return (chances.reshape(len(chances), -1).T @ self.basis).reshape(self.given.shape)
-
-    def leads(self, chances: Array) -> Array:
-        """Each holding's chance of leading: (k, m).
-
-        A smile's small bends fall between nodes. But the slope of that chance in the one of beating a given rival is
-        the chance that those two beat the rest, so what is missed against each rival can be added.
-        """
-        pairs = self.pairs(chances)
-        return (pairs.diagonal().T + (pairs * self.missed).sum(axis=1)).clip(0.0, 1.0)
+_COST = 2.0  # about the nanoseconds that one point takes, for one holding at one node
 
 
 def usual_nodes(field: Field) -> int:
     """Enough for a delta to be within about 0.2 bp. The clock sees only pairs, but two may nearly fix a third."""
     crowding = _USUAL_WIDTH * field.race.distances.min() / field.split.widths.min() if field.grid else 1.0
-    return max(int(field.race.clock[1][-1] / _STEP * min(max(crowding, 1.0), 4.0) ** 0.5) + 2, _ORDER)
+    return max(int(field.race.clock[1][-1] / _STEP * min(max(crowding, 1.0), 4.0) ** 0.5) + 2, ORDER)
 
 
 class Course:
@@ -51,18 +31,34 @@ class Course:
         self.race, self.nodes, (self._logs, times) = race, nodes, race.clock
         self._times = times * ((self.nodes - 1) / times[-1])
         self.edges = np.interp(np.arange(_CELLS * (self.nodes - 1) + 1) / _CELLS, self._times, self._logs)
-        self.thresholds = race.scores(self.edges[::_CELLS])  # (k, nodes)
-        self._wins = ndtr(-race.given(self.thresholds))
+        self.thresholds = race.at(self.edges[::_CELLS]).scores.T.copy()  # (nodes, k)
+        self._wins = ndtr((race.correlation * self.thresholds[..., None] - self.thresholds[:, None]) / race.distances)
 
-    def cells(self, logs: Array) -> Array:
-        """The one that each log is in."""
-        return self.edges[1:-1].searchsorted(logs)
+    def times(self, logs: Array) -> Array:
+        """In nodes."""
+        return np.interp(logs, self._logs, self._times)
 
-    def sites(self, logs: Array) -> Sites:
-        times = np.interp(logs, self._logs, self._times)
-        first = (times.astype(int) + 1 - _ORDER // 2).clip(0, self.nodes - _ORDER)
-        basis, scores = np.zeros((self.nodes, len(logs))), self.race.scores(logs)
-        weights = np.vander(times - first - _CENTRE, _ORDER, increasing=True) @ _LAGRANGE
-        basis[first[:, None] + np.arange(_ORDER), np.arange(len(logs))[:, None]] = weights
-        given = self.race.given(scores)
-        return Sites(scores, given, basis, ndtr(-given) - self._wins @ basis)
+    def contest(self, totals: Array, logs: Array, scores: Array) -> tuple[Array, Array]:
+        """From `Split.totals` at the thresholds, and the holdings' `scores` at some logs (m,).
+
+        Gives each holding's chance of leading there (k, m), and the density (k, k, m) of the column's score tying with
+        the row for the lead.
+        """
+        race, each = self.race, np.arange(len(scores))
+        ties, at_nodes = np.empty((len(scores), *scores.shape)), chances(totals.sum(axis=0))
+        find_leads(at_nodes, self._wins, race.correlation, race.distances, self.times(logs), scores.copy(), ties)
+        leads, ties[each, each] = ties[each, each], 0.0
+        return leads, ties
+
+    def scattered_leads(self, totals: Array, logs: Array) -> Array:
+        """Each scramble's chances of leading at the nodes nearest these logs, to judge errors by: (SCRAMBLES, k, m)."""
+        return chances(totals).diagonal(0, 2, 3).mT[..., self.times(logs).round().astype(np.intp)]
+
+    def refined(
+        self, split: Split, totals: Array, is_rough: Callable[[Array], bool], with_pairs: bool, budget: float, seed: int
+    ) -> Array:
+        """The totals of the FIRST_POINTS, with as many more as `is_rough` asks for and the budget allows."""
+        done = FIRST_POINTS
+        while 2 * done * SCRAMBLES * self.thresholds.size * _COST <= budget and is_rough(totals):
+            totals, done = totals + split.totals(self.thresholds, split.sobol(seed, done, done), with_pairs), 2 * done
+        return totals

@@ -5,16 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.kernels.score_tables import SCORES
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.simulation.leaders.orthants import Points, Split
-from xlmdn.pricing.simulation.leaders.race import SCORES, Race, distances
-from xlmdn.pricing.underlyings.extreme import Extreme
+from xlmdn.pricing.simulation.leaders.race import Race, distances
+from xlmdn.pricing.underlyings.extreme import BEST
 
 GRID_ERROR, LARGEST_GRID = 1e-4, 10_000
 _MOST_HOLDINGS = 30  # the work grows with their pairs
 _LEAST_VARIANCE = 1e-10  # of a log. With less, the holding is cash, whose level has a probability of its own
 _LEAST_DISTANCE = 0.01  # a correlation of 0.99995
-_LEAST_WIDTH = 0.08  # of the typical holding's own noise. With less, Sobol points gain nothing over plain draws
+# Of the typical holding's own noise, for Greeks and for prices. With less, Sobol points do no better than plain draws.
+LEAST_FOR_GREEKS, LEAST_FOR_PRICES = 0.08, 0.25
 _TABLE_ERROR = 3e-6
 
 
@@ -24,44 +26,31 @@ class Field(NamedTuple):
     race: Race
     split: Split
     grid: Points | None  # where one is small enough
-    moved: Array  # (rows, k, SCORES): the growths of some nearby holdings
 
     @classmethod
-    def of(cls, holdings: Holdings, *nearby: Holdings) -> "Field | None":
-        """None for what is left to draws. Only Greeks have `nearby` holdings, and they need no law of cash."""
-        underlying, [forwards] = holdings.scenarios.underlying, holdings.forwards
-        if not isinstance(underlying, Extreme) or not _may_race(holdings, takes_cash=bool(nearby)):
+    def of(cls, race: Race, split: Split, least_width: float) -> "Field | None":
+        """None for what is left to draws."""
+        if not (grid := split.grid(GRID_ERROR, LARGEST_GRID)) and np.log(split.widths / least_width).sum() < 0:
             return None
-        split = Split.of(correlation := holdings.correlation()[0])
-        if not (grid := split.grid(GRID_ERROR, LARGEST_GRID)) and np.log(split.widths / _LEAST_WIDTH).sum() < 0:
-            return None
-        growths = _growths(holdings, *nearby)
-        race = Race(forwards, growths[0], correlation, -1.0 if underlying.is_best else 1.0)
-        return cls(race, split, grid, growths[1:]) if race.table_error() < _TABLE_ERROR else None
-
-    @property
-    def key(self) -> tuple[object, ...]:
-        """All that determines it."""
-        outline = np.s_[..., ::8]  # quicker to hash, and no two laws differ only between these entries
-        return self.race.forwards, self.race.correlation, self.race.side, self.race.growth[outline], self.moved[outline]
+        return cls(race, split, grid) if race.table_error < _TABLE_ERROR else None
 
 
-def _may_race(holdings: Holdings, takes_cash: bool) -> bool:
-    [forwards], variances = holdings.forwards, holdings.covariance[0].diagonal()
-    if holdings.scenarios.follows_paths or len(forwards) > _MOST_HOLDINGS:
-        return False
-    has_risk = (variances.max() if takes_cash else variances.min()) > _LEAST_VARIANCE
-    is_plain = has_risk and 0 < forwards.min() <= forwards.max() < np.inf
-    return is_plain and distances(holdings.correlation()[0]).min() > _LEAST_DISTANCE
+def may_race(holdings: Holdings, takes_cash: bool) -> Array:
+    """For each row of a worst-of or best-of on one date. Greeks can take cash, as they need no law of it."""
+    forwards, variances = holdings.forwards, holdings.covariance.diagonal(0, 1, 2)
+    has_risk = (variances.max(axis=1) if takes_cash else variances.min(axis=1)) > _LEAST_VARIANCE
+    is_plain = has_risk & ((forwards > 0) & (forwards < np.inf)).all(axis=1) & (forwards.shape[1] <= _MOST_HOLDINGS)
+    return is_plain & (distances(holdings.correlation()).min(axis=(1, 2)) > _LEAST_DISTANCE)
 
 
-def _growths(*laws: Holdings) -> Array:
-    """Each holding over its forward at SCORES, for the rows of all `laws`. They are read alike, so as to err alike."""
-    if laws[0].scenarios.market.vols.kind == "term":
-        deviations = np.sqrt(np.abs(np.vstack([each.covariance.diagonal(0, 1, 2) for each in laws])))[..., None]
-        return np.exp(deviations * (SCORES - 0.5 * deviations))
-    from xlmdn.market.smile import needs_finer_scores
-    from xlmdn.pricing.dynamics import smile  # late, as the smile fitter is slow to load
+def side_of(holdings: Holdings) -> float:
+    return -1.0 if holdings.scenarios.underlying == BEST else 1.0
 
-    fineness = smile.REFINED if needs_finer_scores(smile.quantiles(laws[0])).any() else 1
-    return smile.level_table(np.vstack([smile.quantiles(each, fineness) for each in laws]))
+
+def growths(marginals: Array) -> Array:
+    """Each holding over its forward (…, k, SCORES), from its `marginals`."""
+    if marginals.shape[-1] == 1:
+        return np.exp(marginals * (SCORES - 0.5 * marginals))
+    from xlmdn.pricing.dynamics.smile import level_table  # late, as the smile fitter is slow to load
+
+    return level_table(marginals)

@@ -1,105 +1,93 @@
-"""The whole law of a worst-of or best-of, from the chances of leading."""
+"""The whole law of a worst-of or best-of as a table, from the chances of leading."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.simulation.leaders.course import Course, usual_nodes
-from xlmdn.pricing.simulation.leaders.field import GRID_ERROR, LARGEST_GRID, Field
-from xlmdn.pricing.simulation.leaders.orthants import chances
-from xlmdn.pricing.simulation.leaders.race import middles
+from xlmdn.pricing.holdings import Holdings
+from xlmdn.pricing.laws.table import Table
+from xlmdn.pricing.simulation import tolerance
+from xlmdn.pricing.simulation.leaders.course import FIRST_POINTS, Course, usual_nodes
+from xlmdn.pricing.simulation.leaders.field import (
+    GRID_ERROR,
+    LARGEST_GRID,
+    LEAST_FOR_PRICES,
+    Field,
+    growths,
+    may_race,
+    side_of,
+)
+from xlmdn.pricing.simulation.leaders.orthants import Split
+from xlmdn.pricing.simulation.leaders.race import Race, middles
+from xlmdn.pricing.simulation.points import mean_and_error
 
 _MORE_NODES, _FINER_GRID = 1.5, 5  # than those of the check
 _NEARBY = 0.1  # standard deviations from a strike, within which the gap between two laws counts
-_TABLE_ERROR, _LEAST_SHARE = 1e-5, 1e-4  # of the race's swing. Both laws share it, and it fades out of the money
-_AT_ONCE = 2**18  # pairs of holdings × levels
+_TABLE_ERROR, _LEAST_SHARE = 1e-5, 1e-4  # of the race's swing. No estimate shows it, and it fades out of the money
 
 
-class LeaderLaw:
-    """A `Law` with one row, from `Split.totals` at a course's thresholds."""
+def law_of(holdings: Holdings, marginals: Array, shape: bool, effort: float, budget: float, seed: int) -> Table | None:
+    """Of one row, or None for what is left to draws. Without `shape`, only prices need be right.
 
-    def __init__(self, course: Course, totals: Array) -> None:
-        self._course, self._race, self._chances = course, course.race, chances(totals.sum(axis=1))
-        self._own = self._race.up_to(course.edges)
-        parts = (np.diff(self._own) * self._leads(middles(course.edges))).sum(axis=1)
-        self._mass = parts[0].sum()
-        # The probability and the partial mean up to each edge.
-        self._passed = np.hstack((np.zeros((2, 1)), parts.cumsum(axis=1) / self._mass))
-
-    def mean(self) -> Array:
-        return self._passed[1, -1:]
-
-    def put(self, strikes: Array) -> Array:
-        probability, partial_mean = self._sides(strikes)[0]
-        return np.maximum(strikes * probability - partial_mean, 0.0)
-
-    def call(self, strikes: Array) -> Array:
-        probability, partial_mean = self._sides(strikes)[1]
-        return np.maximum(partial_mean - strikes * probability, 0.0)
-
-    def cdf(self, levels: Array) -> Array:
-        return self._sides(levels)[0][:1].clip(0.0, 1.0)
-
-    def survival(self, levels: Array) -> Array:
-        return self._sides(levels)[1][:1].clip(0.0, 1.0)
-
-    def density(self, levels: Array) -> Array:
-        race, logs = self._race, self._race.logs(levels[0])
-        is_inside = (logs > self._course.edges[0]) & (logs < self._course.edges[-1])
-        return (is_inside * (self._leads(logs) * race.densities(race.scores(logs))).sum(axis=0) / race.levels(logs))[
-            None
-        ]
-
-    def quantile(self, probabilities: Array) -> Array:
-        """Read from the cells' edges, and then from as much further on as that missed by."""
-        side, table = self._race.side, _scores(self._passed[0])
-        aims = wanted = side * _scores(probabilities)
-        for _ in range(3):
-            levels = self._race.levels(np.interp(aims, table, self._course.edges))
-            aims = aims + wanted - side * _scores(self.cdf(levels))
-        return levels
-
-    def moments(self) -> Array:
-        (masses, means), edges = np.diff(self._passed), self._race.levels(self._course.edges)
-        centres = (means / np.maximum(masses, 1e-300)).clip(*np.sort((edges[:-1], edges[1:]), axis=0))
-        # Two points in each cell keep its own variance.
-        gaps = centres - self.mean() + np.outer((-1, 1), np.diff(edges)) / 12**0.5
-        variance, third, fourth = ((gaps**power).mean(axis=0) @ masses for power in (2, 3, 4))
-        return np.array([[self.mean().item(), np.sqrt(variance), third / variance**1.5, fourth / variance**2 - 3]])
-
-    def _leads(self, logs: Array) -> Array:
-        parts = np.array_split(logs, 1 + logs.size * self._chances[0].size // _AT_ONCE)
-        return np.hstack([self._course.sites(part).leads(self._chances) for part in parts])
-
-    def _sides(self, levels: Array) -> tuple[Array, Array]:
-        """The probability and the partial mean (2, m) below some levels (1, m), and those above them."""
-        cells = self._course.cells(logs := self._race.logs(levels[0]))
-        own, leads = self._race.up_to(logs) - self._own[..., cells], self._leads((self._course.edges[cells] + logs) / 2)
-        passed = self._passed[:, cells] + (own * leads).sum(axis=1) / self._mass
-        rest = self._passed[:, -1:] - passed
-        return (passed, rest) if self._race.side > 0 else (rest, passed)
-
-
-class CheckedLaw(LeaderLaw):
-    """On a grid. Its gap to a rougher law stands for its standard error."""
-
-    def __init__(self, field: Field) -> None:
-        assert field.grid is not None
-        nodes, split = usual_nodes(field), field.split
-        rough, fine = Course(field.race, nodes), Course(field.race, int(_MORE_NODES * nodes))
+    `effort` divides the errors allowed, and multiplies the `budget`.
+    """
+    if not may_race(holdings, takes_cash=False)[0]:
+        return None
+    correlation = holdings.correlation()
+    race = Race(holdings.forwards[0], growths(marginals[0]), correlation[0], side_of(holdings))
+    if (field := Field.of(race, Split.of_each(correlation)[0], LEAST_FOR_PRICES)) is None:
+        return None
+    split, cells = field.split, _Cells(Course(race, usual_nodes(field)))
+    if field.grid is not None:
+        rough = cells.table(split.totals(cells.course.thresholds, field.grid))
         finer_grid = split.grid(GRID_ERROR / _FINER_GRID, _FINER_GRID * LARGEST_GRID) or field.grid
-        super().__init__(fine, split.totals(fine.thresholds, finer_grid))
-        self._check = LeaderLaw(rough, split.totals(rough.thresholds, field.grid))
+        cells = _Cells(Course(race, int(_MORE_NODES * cells.course.nodes)))
+        law = cells.table(split.totals(cells.course.thresholds, finer_grid))
+        # The gap between prices swings through 0 as the strike moves, so that between their slopes counts too.
+        deviation = np.ptp(np.interp((0.3, 0.7), law.below, law.levels))
+        slopes, gaps = _NEARBY * deviation * np.abs(law.below - rough.cdf(law.levels)), law.puts - rough.put(law.levels)
+        errors = np.abs(gaps) + slopes, np.abs(gaps + law.forward - rough.forward) + slopes
+    else:
+        allowed = tolerance.of_prices(race.forwards.mean(), np.array(race.swing() * 2.5), np.array(np.inf))
 
-    def standard_error(self, strikes: Array, kind: str = "put") -> Array:
-        """The gap between prices swings through 0 as the strike moves, so that between their slopes counts too."""
-        own, rough = (law._sides(strikes)[int(kind == "call")] for law in (self, self._check))
-        (probability_gap, mean_gap), edges = own - rough, self._race.levels(self._course.edges)
-        deviation = np.ptp(np.interp((0.3, 0.7), self._passed[0], edges))
-        gaps = np.abs(strikes * probability_gap - mean_gap) + _NEARBY * deviation * np.abs(probability_gap)
-        share = (own / self._passed[:, -1:]).max(axis=0).clip(_LEAST_SHARE)  # of the probability, or of the mean
-        return gaps + _TABLE_ERROR * self._race.swing() * np.sqrt(share)
+        def is_rough(totals: Array) -> bool:
+            puts, calls, below = effort * cells.errors(totals).max(axis=1)
+            return bool(max(puts, calls) > allowed or (shape and below > tolerance.PROBABILITY))
+
+        totals = split.totals(cells.course.thresholds, split.sobol(seed, 0, FIRST_POINTS))
+        totals = cells.course.refined(split, totals, is_rough, False, effort * budget, seed)
+        law, errors = cells.table(totals), tuple(cells.errors(totals)[:2])
+    beyond = np.maximum(1 - law.below, (law.puts + law.forward - law.levels * law.below) / law.forward)
+    put_errors, call_errors = (
+        error + _TABLE_ERROR * race.swing() * np.sqrt(share.clip(_LEAST_SHARE, 1.0))
+        for error, share in zip(errors, (law.below, beyond), strict=True)
+    )
+    return law._replace(put_errors=put_errors, call_errors=call_errors)
 
 
-def _scores(probabilities: Array) -> Array:
-    return ndtri(probabilities.clip(1e-16, 1 - 1e-16))
+class _Cells:
+    """Those of a course, in the order of rising levels."""
+
+    def __init__(self, course: Course) -> None:
+        race, self.course = course.race, course
+        self._levels, kept = np.unique(race.levels(course.edges), return_index=True)
+        self._logs = np.append(course.edges[kept], middles(course.edges[kept]))  # the edges, and then the middles
+        self._own, self._count = race.at(self._logs), len(kept)
+        self._parts = race.side * np.diff(np.array((self._own.below, self._own.means))[..., : self._count])
+
+    def table(self, totals: Array) -> Table:
+        leads, count = self.course.contest(totals, self._logs, self._own.scores)[0], self._count
+        below, means = self._passed(leads[:, count:])
+        densities = (leads * self._own.densities)[:, :count].sum(axis=0) / self._levels
+        return Table(means[-1], self._levels, self._levels * below - means, below, densities, 0 * below, 0 * below)
+
+    def errors(self, totals: Array) -> Array:
+        """Of puts, calls and the CDF at each level, from Sobol points: (3, m)."""
+        leads = self.course.scattered_leads(totals, self._logs[self._count :])
+        below, means = np.stack([self._passed(each) for each in leads], axis=2)
+        puts = self._levels[:, None] * below - means
+        return mean_and_error(np.array((puts, puts + means[-1], below)))[1]
+
+    def _passed(self, leads: Array) -> Array:
+        """The probability and the partial mean (2, m) up to each level, from the chances of leading in each cell."""
+        passed = np.hstack((np.zeros((2, 1)), (self._parts * leads).sum(axis=1).cumsum(axis=1)))
+        return passed / passed[0, -1]

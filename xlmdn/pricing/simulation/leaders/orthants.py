@@ -9,17 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import ndtr
 
 from xlmdn.arrays import Array
+from xlmdn.kernels.leaders import add_orthants
 from xlmdn.pricing.simulation.factors import principal_axes
 from xlmdn.pricing.simulation.points import SCRAMBLES, sobol_normals, widening
+from xlmdn.threads import in_parallel
 
 _SHARES = (0.7, 0.7, 0.7, 1.0)  # of the own variance that is left to take, in each sweep
 _WEAKEST = 1e-5  # strength of a factor that counts
 _REACH, _LEAST_WEIGHT = 5.5, 1e-7  # of a grid
-_FAR = 7.0  # deviations of the own noise. A point further from its threshold counts as this far, so none counts as 0
-_AT_ONCE = 2**16  # thresholds × points
 
 
 class Points(NamedTuple):
@@ -34,11 +33,12 @@ class Split(NamedTuple):
     widths: Array  # (k, 1)
 
     @classmethod
-    def of(cls, correlation: Array) -> "Split":
-        widths = np.sqrt(_own_variances(correlation))
-        strengths, vectors = principal_axes(correlation / (widths * widths.T) - np.eye(len(widths)))
-        kept = np.flatnonzero(strengths > _WEAKEST)
-        return cls(vectors[:, kept] * np.sqrt(strengths[kept]), widths)
+    def of_each(cls, correlations: Array) -> list["Split"]:
+        """From matrices (rows, k, k)."""
+        widths = np.sqrt(_own_variances(correlations))
+        strengths, vectors = principal_axes(correlations / (widths * widths.mT) - np.eye(widths.shape[1]))
+        loadings, counts = vectors * np.sqrt(np.abs(strengths))[:, None], (strengths > _WEAKEST).sum(axis=1)
+        return [cls(own[:, :count], width) for own, count, width in zip(loadings, counts, widths, strict=True)]
 
     def strengths(self) -> Array:
         return (self.loadings**2).sum(axis=0)
@@ -60,22 +60,18 @@ class Split(NamedTuple):
         stretch, weights = widening(normals, self.strengths())
         return Points(normals * stretch[:, None].astype(np.float32), weights.reshape(SCRAMBLES, -1))
 
-    def totals(self, thresholds: Array, points: Points) -> Array:
-        """For `chances`, from m sets of thresholds (k, m): (2, estimates, m, k, k). Those of more points add up."""
-        count, weights = len(thresholds), points.weights.astype(np.float32)
-        common = (self.loadings @ points.factors).astype(np.float32).reshape(count, *weights.shape)
-        scaled, each = (thresholds / self.widths).T.astype(np.float32)[..., None], np.arange(count)
-        found, size = np.zeros((2, len(weights), len(scaled), count, count)), max(_AT_ONCE // scaled.size, 128)
-        for estimate, row in enumerate(weights):
-            for start in range(0, len(row), size):
-                gaps = (common[:, estimate, start : start + size] - scaled).clip(-_FAR, _FAR)
-                on, above, weight = np.exp(-0.5 * gaps * gaps), ndtr(gaps), row[start : start + size]
-                terms = (on / above, (above.prod(axis=1) * weight)[:, None]), (on, weight)
-                for total, (single, joint) in zip(found[:, estimate], terms, strict=True):
-                    weighted = single * joint
-                    pairs = weighted @ single.mT
-                    pairs[:, each, each] = weighted.sum(axis=2)
-                    total += pairs
+    def totals(self, thresholds: Array, points: Points, with_pairs: bool = True) -> Array:
+        """For `chances`, from m sets of thresholds (m, k): (estimates, 2, m, k, k). Those of more points add up."""
+        scaled, weights = (thresholds / self.widths.T).astype(np.float32), points.weights.astype(np.float32)
+        found, size = np.zeros((len(weights), 2, *scaled.shape, scaled.shape[1])), weights.shape[1]
+
+        def add(estimate: int) -> None:
+            common = (
+                self.loadings.astype(points.factors.dtype) @ points.factors[:, estimate * size : (estimate + 1) * size]
+            )
+            add_orthants(scaled, common.astype(np.float32), weights[estimate], with_pairs, found[estimate])
+
+        in_parallel(add, range(len(weights)))
         return found
 
 
@@ -84,16 +80,16 @@ def chances(totals: Array) -> Array:
 
     Each is a ratio of two sums over the same points, whose errors largely cancel.
     """
-    return totals[0] / (totals[1] + 1e-300)
+    return totals[..., 0, :, :, :] / (totals[..., 1, :, :, :] + 1e-300)
 
 
-def _own_variances(correlation: Array) -> Array:
-    """Nearly the most (k, 1) that the diagonal can give up. One factor is then left where one explains the matrix."""
-    eye, own = np.eye(len(correlation)), np.zeros((len(correlation), 1))
+def _own_variances(correlations: Array) -> Array:
+    """Nearly the most (rows, k, 1) that each diagonal can give up. One factor is left where one explains the matrix."""
+    eye, own = np.eye(correlations.shape[1]), np.zeros((*correlations.shape[:2], 1))
     for share in _SHARES:
-        rest = correlation + eye * (1e-9 - own)
-        unexplained = 1 / np.abs(np.linalg.inv(rest).diagonal())[:, None]
-        own = own + share * unexplained * np.linalg.eigvalsh(rest / np.sqrt(unexplained * unexplained.T))[0]
+        rest = correlations + eye * (1e-9 - own)
+        unexplained = 1 / np.abs(np.linalg.inv(rest).diagonal(0, 1, 2))[..., None]
+        own = own + share * unexplained * np.linalg.eigvalsh(rest / np.sqrt(unexplained * unexplained.mT))[:, :1, None]
     return own.clip(1e-9)
 
 

@@ -9,23 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.payoff import Payoff
-from xlmdn.pricing.simulation.leaders.course import Course, Sites, usual_nodes
+from xlmdn.pricing.simulation.leaders.course import FIRST_POINTS, Course, usual_nodes
 from xlmdn.pricing.simulation.leaders.field import Field
-from xlmdn.pricing.simulation.leaders.orthants import Split, chances
-from xlmdn.pricing.simulation.leaders.race import Race, middles
-from xlmdn.pricing.simulation.points import SCRAMBLES, bell, mean_and_error
+from xlmdn.pricing.simulation.leaders.race import Marginals, Race, middles
+from xlmdn.pricing.simulation.points import bell, mean_and_error
 from xlmdn.pricing.simulation.sensitivities import Sensitivities
 
 _DELTA_ERROR = 2e-5  # of the payoff's size
-_FIRST, _BUDGET = 2**7, 2**25  # Sobol points in each scramble, and all their products with thresholds
 
 
 class _Legs(NamedTuple):
-    """What each holding adds at each cell, and then at each knot, if it leads there. Arrays are (k, m)."""
+    """What each holding adds in each cell, and then at each knot, if it leads there. Arrays are (k, m)."""
 
-    sites: Sites
+    course: Course
+    logs: Array  # (m,)
+    own: Marginals
     masses: Array
     amounts: Array
     deltas: Array
@@ -33,66 +32,65 @@ class _Legs(NamedTuple):
     @classmethod
     def of(cls, course: Course, payoff: Payoff) -> "_Legs":
         race, (knots, before, after, slopes) = course.race, payoff
-        edges = np.union1d(course.edges, marks := race.logs(knots))
-        sites = course.sites(np.concatenate((centres := middles(edges), marks)))
-        masses, means = np.diff(race.up_to(edges))
-        piece = knots.searchsorted(race.levels(centres))
-        intercepts = np.append(before, after[-1]) - slopes * np.append(knots, knots[-1])
-        jumps, deltas = race.densities(sites.scores[:, len(centres) :]) * (after - before), slopes[piece] * means
-        masses, amounts = (np.hstack((each, 0 * jumps)) for each in (masses, intercepts[piece] * masses + deltas))
-        return cls(sites, masses, amounts, np.hstack((deltas, jumps)))
+        edges = np.sort(np.concatenate((course.edges, marks := race.logs(knots))))
+        logs, cells = np.concatenate((middles(edges), marks)), len(edges) - 1
+        ends, own, piece = race.at(edges), race.at(logs), knots.searchsorted(race.levels(logs[:cells]))
+        intercepts = np.concatenate((before - slopes[:-1] * knots, after[-1:] - slopes[-1] * knots[-1:]))
+        masses, amounts, deltas = np.zeros((3, *own.scores.shape))
+        masses[:, :cells] = ends.below[:, 1:] - ends.below[:, :-1]
+        deltas[:, :cells] = slopes[piece] * (ends.means[:, 1:] - ends.means[:, :-1])
+        amounts[:, :cells] = intercepts[piece] * masses[:, :cells] + deltas[:, :cells]
+        deltas[:, cells:] = own.densities[:, cells:] * (after - before)
+        return cls(course, logs, own, masses, amounts, deltas)
 
-    def value(self, totals: Array) -> float:
-        leads = self.sites.leads(chances(totals.sum(axis=1)))
+    def contest(self, totals: Array) -> tuple[Array, Array]:
+        return self.course.contest(totals, self.logs, self.own.scores)
+
+    def value(self, leads: Array) -> float:
         return np.vdot(leads, self.amounts).item() / np.vdot(leads, self.masses).item()
 
 
-def along_leaders(field: Field, tomorrow: Holdings, stretch: Array | None, payoff: Payoff, seed: int) -> Sensitivities:
-    """`field.moved` has the growths after each move, and last tomorrow's. The matrix is the scores' correlation."""
-    race, split, moved = field.race, field.split, field.moved
-    course, points = Course(race, usual_nodes(field)), field.grid or split.sobol(seed, 0, _FIRST)
-    legs = _Legs.of(course, payoff)
-    totals, sites = split.totals(course.thresholds, points), legs.sites
-    value = today = legs.value(totals)
-    if not field.grid:
-        size = np.abs(payoff.slopes).max() * race.forwards.mean() + np.abs(payoff.after - payoff.before).max() + 1e-300
-        totals = _refined(split, course.thresholds, totals, legs.deltas @ sites.basis.T / size, seed)
-        value = legs.value(totals)
-    found = chances(totals.sum(axis=1))
-    deltas, slopes = legs.deltas * sites.leads(found), race.slopes(sites.scores)
-    reshaped = np.vecdot(deltas, race.read(moved[:-1] / race.growth - 1, sites.scores))
+def along_leaders(
+    field: Field, later: Race, moved: Array, stretch: Array | None, payoff: Payoff, budget: float, seed: int
+) -> Sensitivities:
+    """`later` is tomorrow's race, and `moved` (moves, k, SCORES) has the growths after each move.
 
-    ties = race.side * legs.deltas[:, None] * sites.pairs(found) * bell(sites.given) / race.distances
-    ties *= 1 - np.eye(len(ties))[..., None]
+    The matrix is the scores' correlation.
+    """
+    race, split = field.race, field.split
+    course, points = Course(race, usual_nodes(field)), field.grid or split.sobol(seed, 0, FIRST_POINTS)
+    legs, totals = _Legs.of(course, payoff), split.totals(course.thresholds, points)
+    leads, ties = legs.contest(totals)
+    today, scores = legs.value(leads), legs.own.scores
+    if not field.grid:
+        size = np.abs(payoff.slopes).max() * race.forwards.mean() + np.abs(payoff.after - payoff.before).max()
+
+        def is_rough(totals: Array) -> bool:
+            deltas = np.vecdot(course.scattered_leads(totals, legs.logs), legs.deltas).T
+            return mean_and_error(np.vstack((deltas, deltas.sum(axis=0))))[1].max() > _DELTA_ERROR * size
+
+        leads, ties = legs.contest(totals := course.refined(split, totals, is_rough, True, budget, seed))
+    deltas, slopes = legs.deltas * leads, bell(scores.clip(-10, 10)) / legs.own.densities  # of each log in its score
+    reshaped = np.vecdot(deltas, race.read(moved, scores) / race.read(race.growth, scores) - 1)
+
+    ties *= race.side * legs.deltas[:, None]
     couplings, ties = 0.5 * np.vecdot(ties, slopes[:, None]), ties / slopes
-    stretch = np.ones_like(race.growth) if stretch is None else stretch
-    ties, stretches = 0.5 * (ties + ties.swapaxes(0, 1)), race.read(stretch, sites.scores)
+    ties = 0.5 * (ties + ties.swapaxes(0, 1))
+    stretches = np.ones_like(scores) if stretch is None else race.read(stretch, scores)
     gammas = np.vecdot(ties * stretches, stretches[:, None])
-    gammas += np.diag(_bends(course, found, stretch, payoff) - np.vecdot(ties.sum(axis=1), stretches**2))
+    gammas += np.diag(_bends(course, totals, stretch, payoff) - np.vecdot(ties.sum(axis=1), stretches**2))
 
     # The two days err alike, so the first points will do.
-    later = Course(Race(tomorrow.forwards[0], moved[-1], race.correlation, race.side), course.nodes)
-    decay = _Legs.of(later, payoff).value(split.totals(later.thresholds, points)) - today
-    decay += np.vdot(couplings, tomorrow.correlation()[0] - race.correlation).item()
-    return Sensitivities(value, decay, deltas.sum(axis=1), gammas, couplings, reshaped)
+    tomorrow = _Legs.of(Course(later, course.nodes), payoff)
+    decay = tomorrow.value(tomorrow.contest(split.totals(tomorrow.course.thresholds, points))[0]) - today
+    return Sensitivities(legs.value(leads), decay, deltas.sum(axis=1), gammas, couplings, reshaped)
 
 
-def _refined(split: Split, thresholds: Array, totals: Array, pulls: Array, seed: int) -> Array:
-    """The first Sobol points' totals, with as many more as the deltas need. `pulls` (k, nodes) give them from leads."""
-    done = _FIRST
-    while 2 * done * SCRAMBLES * thresholds.size <= _BUDGET:
-        deltas = np.vecdot(chances(totals).diagonal(0, 2, 3).mT, pulls).T
-        if mean_and_error(np.vstack((deltas, deltas.sum(axis=0))))[1].max() <= _DELTA_ERROR:
-            break
-        totals, done = totals + split.totals(thresholds, split.sobol(seed, done, done)), 2 * done
-    return totals
-
-
-def _bends(course: Course, found: Array, stretch: Array, payoff: Payoff) -> Array:
+def _bends(course: Course, totals: Array, stretch: Array | None, payoff: Payoff) -> Array:
     """Each row's total of the gammas (k,). Scaling all holdings leaves the leader as it is, so only knots count."""
-    race = course.race
-    widths = np.diff(course.edges)[course.cells(race.logs(payoff.knots))]
-    strikes, quantities = payoff.as_puts(0.5 * widths * np.abs(payoff.knots) + 1e-300)
-    sites = course.sites(race.logs(strikes))
-    densities = sites.leads(found) * race.densities(sites.scores)
-    return (densities * race.read(stretch, sites.scores) ** 2) @ (quantities * strikes)
+    race, edges = course.race, course.edges
+    cells = edges[1:-1].searchsorted(race.logs(payoff.knots))
+    strikes, quantities = payoff.as_puts(0.5 * (edges[cells + 1] - edges[cells]) * np.abs(payoff.knots) + 1e-300)
+    own = race.at(logs := race.logs(strikes))
+    densities = course.contest(totals, logs, own.scores)[0] * own.densities
+    return (densities if stretch is None else densities * race.read(stretch, own.scores) ** 2) @ (quantities * strikes)

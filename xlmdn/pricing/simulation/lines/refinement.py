@@ -18,12 +18,12 @@ from xlmdn.pricing.simulation.points import SCRAMBLES, Rule, mean_and_error
 _PRODUCT_RULES = (
     ((2, 1),),
     ((12, 7), (64, 40), (400, 250), (4000, 2500)),
-    ((9, 6), (22, 15), (44, 30), (80, 56), (240, 160)),
+    ((9, 6), (14, 10), (22, 15), (44, 30), (80, 56), (240, 160)),
     ((7, 5), (14, 10)),
 )
 _LARGEST_SMILE_GRID = 3000  # points. Beyond, Sobol points with their controls do better on a steep smile
 _FEWEST, _MOST = 2**8, 2**14  # Sobol points in each scramble
-_MOST_NUMBERS, _AT_ONCE = 2**23, 2**17  # in the lines of one row, which bounds memory; and in a block of rows
+_MOST_NUMBERS, _AT_ONCE = 2**23, 2**18  # in the lines of one row, which bounds memory; and in a block of rows
 _BEARABLE, _MOST_REPEATS = 2.5, 24  # times the error allowed, once the budget is spent; and further seeds beyond that
 _GAP_SHARE = 0.3  # of the tolerance, for the gap between two product rules: they can agree by chance
 _NEARBY = 0.1  # standard deviations from a strike, within which the gap between two grids counts

@@ -64,6 +64,7 @@ def along_lines(
         if not (rule := lines.rule).coarse and rule.fine > _DECAY_POINTS:
             rule = rule._replace(fine=_DECAY_POINTS)
             today = _value(lines_of(lines.factors, rule, seed), payoff, strikes, quantities)
+        rule = rule._replace(coarse=min(rule.coarse, 1))  # tomorrow needs no error
         decay = _value(lines_of(tomorrow, rule, seed), payoff, strikes, quantities) - today
         deltas = payoff.slopes[:, -1:] * lines.factors.forwards - held
         results.update(

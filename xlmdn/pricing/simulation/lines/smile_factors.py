@@ -4,8 +4,8 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.market.smile import SCORES, sharpness
-from xlmdn.pricing.dynamics.smile import REFINED, marginals, quantiles
-from xlmdn.pricing.holdings import WIDEST_BULK, Holdings
+from xlmdn.pricing.dynamics.smile import REFINED, quantiles
+from xlmdn.pricing.holdings import WIDEST_BULK, Holdings, in_reach
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
 
 _HEAVY, _HIGHEST = 10.0, 17.5  # log(level / forward) at the last score
@@ -15,36 +15,23 @@ _NARROWEST_BULK = 1e-4  # of the gross forward. Beside less, sharpness is only r
 _FEW = 3  # holdings whose lines are too few for errors between nodes to average out
 
 
-def apt_factors(holdings: Holdings, is_apt: Array, prices_only: bool) -> tuple[Factors | None, Array]:
-    """The factors of the lognormals with the same spread in the middle, for those of these rows that lines can follow.
+def apt_factors(holdings: Holdings, table: Array, prices_only: bool) -> tuple[Factors | None, Array]:
+    """The factors of the rows that lines can follow, and which rows those are. `table` has the quantiles at SCORES.
 
-    The widest smiles run off their tables. A sharp one needs quantiles at FINE_SCORES, which only a lone row is given.
-    A sum whose lines are steep beside its deviation, as before an event, is left to draws. But no sample holds a heavy
-    wing.
+    The widest smiles run off that table. A sharp one needs finer quantiles, which only a lone row is given. A sum whose
+    lines are steep beside its deviation, as before an event, is left to draws. But no sample holds a heavy wing.
     """
-    table, correlation = marginals(holdings)
     peaks, tops = sharpness(table), table[..., -1].max(axis=1)
     steepness, is_heavy = _steepness(holdings, peaks), tops > _HEAVY
     may_be_sharp = len(table) == 1
-    is_apt = is_apt & (peaks.max(axis=1) < (_SHARPEST if may_be_sharp else 1)) & (tops < _HIGHEST)
+    is_apt = in_reach(holdings) & (peaks.max(axis=1) < (_SHARPEST if may_be_sharp else 1)) & (tops < _HIGHEST)
     is_apt &= (steepness < _STEEPEST) | is_heavy | (peaks.shape[1] == 1)
     if not is_apt.any():
         return None, is_apt
     table = quantiles(holdings, REFINED) if may_be_sharp and peaks.max() >= 1 else table[is_apt]
-    factors = _factors(holdings.forwards[is_apt], correlation[is_apt], table, prices_only)
+    factors = smile_factors(holdings.forwards[is_apt], holdings.correlation()[is_apt], table, prices_only)
     fineness = _fineness(factors, peaks[is_apt], 0 * tops[is_apt] if prices_only else steepness[is_apt])
     return factors._replace(fineness=fineness), is_apt
-
-
-def quantiles_like(factors: Factors, holdings: Holdings) -> Array:
-    """Of other holdings, at the same scores as those of `factors`."""
-    assert factors.quantiles is not None
-    return quantiles(holdings, _stride(factors.quantiles))
-
-
-def factors_like(factors: Factors, holdings: Holdings) -> Factors:
-    """Of other holdings, with quantiles at the same scores as those of `factors`."""
-    return _factors(holdings.forwards, holdings.correlation(), quantiles_like(factors, holdings), prices_only=False)
 
 
 def spreads_of(table: Array) -> Array:
@@ -53,7 +40,8 @@ def spreads_of(table: Array) -> Array:
     return 0.5 * (table[..., up, None] - table[..., down, None]) + 1e-7
 
 
-def _factors(forwards: Array, correlation: Array, table: Array, prices_only: bool) -> Factors:
+def smile_factors(forwards: Array, correlation: Array, table: Array, prices_only: bool) -> Factors:
+    """Those of the lognormals with the same spread in the middle. The caller sets their `fineness`."""
     spreads = spreads_of(table)
     return lognormal_factors(forwards, correlation * spreads * spreads.mT, prices_only)._replace(quantiles=table)
 

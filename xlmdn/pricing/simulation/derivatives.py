@@ -1,0 +1,129 @@
+"""Chooses how each row's sensitivities are found: along lines, by leaders, or else from draws."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.pricing.holdings import Holdings, require_in_reach
+from xlmdn.pricing.payoff import Payoff
+from xlmdn.pricing.simulation.draw_sensitivities import along_draws
+from xlmdn.pricing.simulation.factors import lognormal_factors
+from xlmdn.pricing.simulation.leaders.field import LEAST_FOR_GREEKS, Field, growths, may_race, side_of
+from xlmdn.pricing.simulation.leaders.orthants import Split
+from xlmdn.pricing.simulation.leaders.race import Race
+from xlmdn.pricing.simulation.leaders.sensitivities import along_leaders
+from xlmdn.pricing.simulation.lines.sensitivities import along_lines
+from xlmdn.pricing.simulation.marginals import are_sharp, marginals
+from xlmdn.pricing.simulation.memory import remembered
+from xlmdn.pricing.simulation.sensitivities import Sensitivities
+from xlmdn.pricing.simulation.tolerance import budget
+
+_CERTAIN = 1e-6  # of the gross forward: with a smaller deviation, lines of smiles are too flat to cross a strike
+_BLUR = 1e-24  # a variance that puts a certain basket on both sides of a strike that it ends on
+_Found = dict[int, Sensitivities]
+
+
+class Nearby(NamedTuple):
+    """Some rows' holdings, from `fine_holdings`.
+
+    Each row has as many of `moves`. The first moves nothing, and in each other one kind of input moves for every asset
+    at once. If spots move, they go up and down in the last two.
+    """
+
+    today: Holdings
+    tomorrow: Holdings
+    moves: Holdings
+
+    def by_move(self, values: Array) -> Array:
+        """From (rows × moves, …) to (rows, moves, …)."""
+        return values.reshape(len(self.today.times), -1, *values.shape[1:])
+
+    def row(self, row: int) -> "Nearby":
+        places = slice(row, row + 1), slice(row, row + 1), self.by_move(np.arange(len(self.moves.times)))[row]
+        parts = (each.rows(place) for each, place in zip(self, places, strict=True))
+        return Nearby(*(replace(part, scenarios=part.scenarios.held()) for part in parts))
+
+
+class _Laws(NamedTuple):
+    """The holdings' `marginals`."""
+
+    today: Array  # (rows, k, any)
+    tomorrow: Array
+    moved: Array  # (rows, moves, k, any), without the first move
+    spot_gaps: Array | None  # (rows, k, 1), between the log forwards of the last two, if they move spots along smiles
+
+    @classmethod
+    def of(cls, nearby: Nearby, is_sharp: bool) -> "_Laws":
+        laws, forwards = nearby.by_move(marginals(nearby.moves, is_sharp)), nearby.by_move(nearby.moves.forwards)
+        gaps = (
+            None if nearby.moves.scenarios.bumps.spots is None else np.log(forwards[:, -2] / forwards[:, -1])[..., None]
+        )
+        return cls(laws[:, 0], marginals(nearby.tomorrow, is_sharp), laws[:, 1:], gaps)
+
+    def stretch(self, rows: Array | int) -> Array | None:
+        """d log(holding) / d log(forward) at each fine score, where a smile does not simply follow its spot."""
+        if self.spot_gaps is None:
+            return None
+        gaps = np.log(growths(self.moved[rows, -2]) / growths(self.moved[rows, -1]))
+        return 1 + np.nan_to_num(gaps / self.spot_gaps[rows], posinf=0, neginf=0)
+
+
+def sensitivities(nearby: Nearby, payoffs: Sequence[Payoff], seed: int) -> list[Sensitivities]:
+    """Of each row's payoff. They all have as many knots."""
+    today, found = nearby.today, _Found()
+    shifted = [payoff._replace(knots=payoff.knots - today.fixed) for payoff in payoffs]
+    if not today.scenarios.follows_paths:
+        laws = _Laws.of(nearby, False)
+        is_sharp, outline = are_sharp(laws.today), laws.today
+        if len(payoffs) == 1 and is_sharp[0]:  # finer tables are large, so only a lone row is given them
+            laws, is_sharp = _Laws.of(nearby, True), ~is_sharp
+        if today.scenarios.underlying.kind == "sum":
+            compute = partial(_of_sums, nearby, laws, outline, shifted, seed)
+        else:
+            compute = partial(_of_extremes, nearby, laws, ~is_sharp, shifted, seed)
+        key = (field for each in nearby[:2] for field in (each.forwards, each.covariance))
+        given = today.scenarios.underlying, budget(today), seed, *shifted[0], *laws, *key
+        found = remembered(compute, "greeks", *given) if len(payoffs) == 1 else compute()
+    if len(payoffs) > 1:
+        return [found.get(row) or sensitivities(nearby.row(row), [each], seed)[0] for row, each in enumerate(payoffs)]
+    if found:
+        return [found[0]]
+    today, tomorrow, moves = nearby.row(0)
+    return [along_draws(today, tomorrow, moves.rows(slice(1, None)), shifted[0], seed)]
+
+
+def _of_sums(nearby: Nearby, laws: _Laws, outline: Array, payoffs: list[Payoff], seed: int) -> _Found:
+    today, tomorrow, _ = nearby
+    if today.scenarios.market.vols.kind == "term":
+        require_in_reach(today)
+        rows, blur = np.arange(len(payoffs)), _BLUR * np.eye(today.forwards.shape[1])
+        factors, later = (lognormal_factors(each.forwards, each.covariance + blur) for each in (today, tomorrow))
+    else:
+        from xlmdn.pricing.simulation.lines.smile_factors import apt_factors, smile_factors
+
+        smiles, is_apt = apt_factors(today, outline, prices_only=False)
+        if smiles is None or not (is_risky := (smiles.deviation > _CERTAIN * smiles.gross())[:, 0]).any():
+            return {}
+        factors, rows = smiles.rows(is_risky), np.flatnonzero(is_apt)[is_risky]
+        later = smile_factors(tomorrow.forwards[rows], tomorrow.correlation()[rows], laws.tomorrow[rows], False)
+    own = [payoffs[row] for row in rows]
+    found = along_lines(factors, later, laws.moved[rows], laws.stretch(rows), own, budget(today), seed)
+    return dict(zip(rows.tolist(), found, strict=True))
+
+
+def _of_extremes(nearby: Nearby, laws: _Laws, is_apt: Array, payoffs: list[Payoff], seed: int) -> _Found:
+    (today, tomorrow, _), side, found = nearby, side_of(nearby.today), _Found()
+    rows, correlation = np.flatnonzero(is_apt & may_race(today, takes_cash=True)), today.correlation()
+    turns = tomorrow.correlation() - correlation
+    for row, split in zip(rows.tolist(), Split.of_each(correlation[rows]), strict=True):
+        growth = growths(np.concatenate((laws.today[row, None], laws.tomorrow[row, None], laws.moved[row])))
+        if field := Field.of(Race(today.forwards[row], growth[0], correlation[row], side), split, LEAST_FOR_GREEKS):
+            # Tomorrow's race keeps today's correlation, so as to share its points.
+            later = Race(tomorrow.forwards[row], growth[1], correlation[row], side)
+            own = along_leaders(field, later, growth[2:], laws.stretch(row), payoffs[row], 2 * budget(today), seed)
+            found[row] = own._replace(decay=own.decay + np.vdot(own.couplings, turns[row]).item())
+    return found
