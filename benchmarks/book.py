@@ -42,8 +42,15 @@ def trades(count: int, names: list[str], kinds: tuple[str, ...], seed: int = 0) 
     """Of these kinds in turn, each on three of the names."""
     generator, rows = np.random.default_rng(seed), []
     for row in range(count):
-        held, kind = "; ".join(names[at] for at in generator.choice(len(names), 3, replace=False)), kinds[row % len(kinds)]
-        trade = {"Type": "put", "Underlying": held, "Combine": "sum" if kind in ("basket", "average") else "worst"}
+        held, kind = (
+            "; ".join(names[at] for at in generator.choice(len(names), 3, replace=False)),
+            kinds[row % len(kinds)],
+        )
+        trade: Trade = {
+            "Type": "put",
+            "Underlying": held,
+            "Combine": "sum" if kind in ("basket", "average") else "worst",
+        }
         if kind == "note":
             trade |= {"Type": "note", "Maturity": int(generator.integers(4, 13)) / 4, **TERMS}
         else:

@@ -66,7 +66,7 @@ def test_familiar_columns_are_passed_over(vols):
     assert units(dict.fromkeys(numbers.split(", "), 0.55) | words, vols=vols) == [1]
 
 
-@pytest.mark.parametrize("header", ["Hurdle", "Client side", "Amount", "Notional (m)", "Reference price", "Strike 2"])
+@pytest.mark.parametrize("header", ["Hurdle", "Client side", "Amount", "Notional (m)", "Price (initial)", "Strike 2"])
 @pytest.mark.parametrize("vols", [NAMED, IN_ORDER, 0.25])
 def test_any_other_column_is_refused_until_it_is_ignored(header, vols):
     assert_refused(lambda: units({header: 0.7}, vols=vols), header)
@@ -98,6 +98,7 @@ def test_a_barrier_or_a_spot_is_never_taken_for_weights():
         [["Type", "option_type", "StrikePrice", "tenor", "Elm", "Oak"], ["OTC", "CALL", "100%", "12M", 0.5, 0.5]],
         table(WIDE | {"Maturity": "05/01/2027", "Tenor": "3Y", "Trade date": "18/09/2025"}),
         table(PAIR | {"Initial": None}),
+        table(PAIR | {"Initial": None, "Weights (%)": "50; 50"}),
         table(PAIR | {"Underlying": " elm ;OAK;", "Initial": None, "Weights": "50%; 0,5"}),
         table(PAIR | {"Underlying": "Elm; Yew; Oak", "Initial": None, "Weights": "0.5; 0; 0.5"}),
         [
@@ -209,6 +210,13 @@ def test_a_trade_that_would_be_mispriced_is_refused_in_its_own_row(trade, fragme
 def test_a_doubtful_size_is_refused_in_its_own_row(columns, fragment):
     priced, refused = units(columns)
     assert priced == 1 and refused.message.startswith("trades, row 3") and fragment in refused.message
+
+
+def test_a_trade_with_a_row_for_each_asset_is_refused():
+    rows = [PAIR | {"Underlying": asset, "Initial": None, "Combine": "worst", "Id": "T1"} for asset in ("Elm", "Oak")]
+    assert all("one row" in cell.message for cell in book(table(*rows)))
+    alone = exp(-RATE) * black(exp(RATE), 1.0, 0.25)
+    assert book(table(rows[0], rows[1] | {"Id": "T2"})) == pytest.approx([alone, alone], rel=5e-4)
 
 
 def test_money_counts_no_options_on_a_price():

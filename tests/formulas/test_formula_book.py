@@ -94,7 +94,7 @@ def test_risk_sums_the_greeks_by_name(model):
     put, call = (pd.DataFrame(rows[1:], columns=rows[0]).set_index("Asset").replace("", np.nan) for rows in (put, call))
     expected = (2 * call - 3 * put).rename({"Basket": "Book"}).astype(float)
     expected.loc["Book", ["Delta", "Gamma"]] = np.nan
-    assert list(found.index) == ["C", "A", "B", "Book"]
+    assert list(found.index) == [*NAMES, "Book"]
     for greek in expected:
         assert found[greek][expected.index].tolist() == pytest.approx(expected[greek].tolist(), 5e-3, 1e-4, nan_ok=True)
     assert found["Cash delta"]["Book"] == pytest.approx(expected["Delta"][NAMES] @ SPOTS, rel=5e-3)
@@ -158,6 +158,13 @@ def test_correlations_stop_at_one_and_stay_valid():
     lowest = evaluate("MDN_CALL", 1.0, 1.0, [[1 / 3] * 3], 0.3, -0.5, 0.0)
     found = book.scenarios({"Correlation": [0.9, -1.4]}) + book.values()
     assert found == pytest.approx([black(1, 1, 0.3), lowest], abs=1e-4)
+
+
+def test_a_vol_shock_leaves_cash_as_it_is():
+    trade = {"Type": "call", "Underlying": "Cash; A", "Weights": "0.5; 1", "Strike": 1.5, "Maturity": 1.0}
+    book = Book([trade], vols={"A": 0.3, "Cash": 0.0}, rate=0, correlation=0.0)
+    expected = black(1, 1, np.array([0.2, 0.4])) - black(1, 1, 0.3)
+    assert book.scenarios({"Vol": [-0.1, 0.1]}) == pytest.approx(expected, abs=1e-4)
 
 
 def test_days_that_pass_an_expiry_or_a_fixing_lose_no_cash():

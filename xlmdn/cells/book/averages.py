@@ -43,12 +43,8 @@ def read_averages(
     mean, is_averaged = blotter.term("Average so far", partial(blotter.number, rule=AMOUNT), AMOUNT), count > 1
     blotter.refuse((count == 0) & (own_every > 0), "Every", NO_COUNT)
     blotter.refuse(is_averaged & is_extreme, "Fixings", f"cannot be priced: {NO_AVERAGED_EXTREME}")
-    blotter.refuse(
-        is_averaged & (every == 0) & np.isnan(start) & ~np.isnan(days),
-        "Fixings",
-        "would be spaced anew from each valuation date, as the maturity is a date. Add a column Start, after which "
-        "they are evenly spaced, or Every.",
-    )
+    problem = "would be spaced anew each day, up to the date of maturity. Add a column Start, or a column Every."
+    blotter.refuse(is_averaged & (every == 0) & np.isnan(start) & ~np.isnan(days), "Fixings", problem)
     may_be_past = (every > 0) & (maturity < (count - 1) * every + _CALENDAR_SLACK)
     is_listed = is_averaged & (may_be_past | ~np.isnan(start))
     ways, which, past = {Averaging(): 0}, np.zeros(blotter.count, int), np.zeros(blotter.count, int)
@@ -57,34 +53,18 @@ def read_averages(
         if is_listed[row] and row not in blotter.problems:
             times = _times(way, start.item(row), maturity.item(row), days.item(row))
             if times[0] < start[row] - _HALF_DAY or times[-1] <= start[row]:
-                blotter.report(
-                    row,
-                    blotter.cell(row, "Start", "Strike date")[0],
-                    "the fixings begin before Start. Correct it, or Fixings and Every.",
-                )
+                blotter.report(row, None, "the fixings begin before Start. Correct it, or Fixings and Every.")
             past[row] = np.count_nonzero(times < -_HALF_DAY)
             way = way._replace(
                 times=tuple(times[past[row] :].clip(0).tolist()), mean=mean.item(row) if past[row] else 0.0
             )
         which[row] = ways.setdefault(way, len(ways))
-    blotter.refuse(
-        (past > 0) & np.isnan(mean),
-        "Average so far",
-        lambda row: (
-            f"is missing, but {past[row]} of the {count[row]:g} fixings are past. Give the basket's mean on those "
-            "under Average so far."
-        ),
-    )
-    blotter.refuse(
-        (past == 0) & (np.abs(mean) > 0),
-        "Average so far",
-        "is given, but no fixing is before today. Clear it, or correct Fixings, Every and Start.",
-    )
-    blotter.refuse(
-        (past > 0) & ((mean < level / _FAR) | (mean > level * _FAR)),
-        "Average so far",
-        lambda row: f"is nowhere near the basket's {level[row]:.8g} today. Give the mean in the units of the strike.",
-    )
+    problem = "is missing, but {} of the {:g} fixings are past. Give the basket's mean on those under Average so far."
+    blotter.refuse((past > 0) & np.isnan(mean), "Average so far", problem, past, count)
+    problem = "is given, but no fixing is before today. Clear it, or correct Fixings, Every and Start."
+    blotter.refuse((past == 0) & (np.abs(mean) > 0), "Average so far", problem)
+    problem = "is nowhere near the basket's {:.8g} today. Give the mean in the units of the strike."
+    blotter.refuse((past > 0) & ((mean < level / _FAR) | (mean > level * _FAR)), "Average so far", problem, level)
     return list(ways), which
 
 

@@ -66,12 +66,15 @@ class Blotter:
     def term(self, term: str, reader: Callable[[Cell], float], plain: Rule | None = None) -> Array:
         return self.merged(self.columns(term), lambda column: self.read(column, reader, plain))
 
-    def refuse(self, rows: Array, place: Column | str, problem: str | Callable[[int], object]) -> None:
-        """The rows of a mask, for their cell in a column or under a term. `problem` goes on from that cell's value."""
+    def refuse(self, rows: Array, place: Column | str, problem: str, *figures: Array) -> None:
+        """The rows of a mask, for their cell in a column or under a term.
+
+        `problem` goes on from that cell's value, and each {} in it takes the row's entry in one of `figures`.
+        """
         for row in np.flatnonzero(rows).tolist():
             if row not in self.problems:
                 column, cell = self.cell(row, place) if isinstance(place, str) else (place, place.cells[row])
-                text = problem if isinstance(problem, str) else problem(row)
+                text = problem.format(*(each[row] for each in figures)) if figures else problem
                 self.report(row, column, described(cell, text) if column else f"{place} {text}")
 
     def report(self, row: int, column: Column | None, problem: str) -> None:

@@ -15,6 +15,7 @@ LAYOUT = "Give a header of Type, Strike, Maturity and Underlying, or a column of
 
 # Each term, and its other headers without their spaces and punctuation.
 _TERMS = {
+    "Id": "tradeid dealid traderef dealref ref reference ticket isin",
     "Type": "optiontype opttype putcall callput putorcall callorput cp pc cpflag right",
     "Strike": "strikeprice strikelevel exerciseprice strk",
     "Maturity": "maturitydate expiry expirydate expiration expirationdate exp expdate enddate timetomaturity "
@@ -66,10 +67,12 @@ _SUBJECTS = (
 _BESIDE = (
     "trade deal order position internal external our legal booking date prev previous prior last yesterday s current "
     "market mkt fair book model cash dollar implied daily day mtd ytd total realised realized unrealised unrealized "
-    "and loss usd eur gbp jpy chf"
+    "and loss in k m mm bp pct usd eur gbp jpy chf"
 )
 _FAMILIAR, _FAMILIAR_WORDS = frozenset(_SUBJECTS.split()), frozenset(f"{_SUBJECTS} {_BESIDE}".split())
-_UNLIKE_THEIR_WORDS = re.compile(r"ref\w* (price|value|spot)|(trade|deal) spot|(note|cash) (value|price)$")
+_UNLIKE_THEIR_WORDS = re.compile(
+    r"ref\w* (price|value|spot)|(trade|deal) spot|(note|cash) (value|price)$|^number$|^value date"
+)
 
 
 class Column(NamedTuple):
@@ -163,8 +166,8 @@ def _term(header: Cell) -> tuple[str | None, int, str]:
 
 
 def _is_familiar(header: Cell) -> bool:
-    text = " ".join(words(name(header).partition("(")[0])).replace("pn l", "pnl").replace("mt m", "mtm")
-    found = set(re.sub(r"\bp (and )?l\b", "pnl", text).split())
+    text = " ".join(words(name(header))).replace("pn l", "pnl").replace("mt m", "mtm")
+    found = set(re.sub(r"\bp (and )?l\b", "pnl", re.sub(r"\d", "", text)).split())
     is_plain = bool(found & _FAMILIAR) and found <= _FAMILIAR_WORDS and not _UNLIKE_THEIR_WORDS.search(text)
     return is_plain or name(header) == "#"
 

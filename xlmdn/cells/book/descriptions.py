@@ -30,8 +30,9 @@ _CLAIMS = {
         "Add a column Fixings with the count of averaging dates, or fixings= to options.",
     ),
     "quanto": ("quanto", "List its foreign assets in the quanto argument."),
+    "spread": ("spread", "Give its short asset a negative weight; or if this row is one leg, write leg after it."),
     "strategy": (
-        "straddle strangle collar spread riskreversal butterfly condor seagull",
+        "straddle strangle collar callspread putspread riskreversal butterfly condor seagull",
         "Give each leg a row of its own, one below another; or if this row is one leg, write leg after the name.",
     ),
 }
@@ -56,10 +57,8 @@ def read_kinds(blotter: Blotter) -> Array:
         claims |= _claims_in(blotter, column)
     claims[claims & _BITS["autocall"] > 0] |= _BITS["note"]
     is_kind = (claims & np.bitwise_or.reduce(_KINDS))[:, None] == _KINDS
-    cure = f"Write {', '.join(KINDS[:-1])} or {KINDS[-1]}."
-    blotter.refuse(
-        ~is_kind.any(axis=1), columns[0], lambda row: unexpected(columns[0].cells[row], "a type of trade", cure)
-    )
+    problem = f"is not a type of trade. Write {', '.join(KINDS[:-1])} or {KINDS[-1]}."
+    blotter.refuse(~is_kind.any(axis=1), columns[0], problem)
     return is_kind.argmax(axis=1)
 
 
@@ -85,7 +84,7 @@ def check_descriptions(
         unknown += f"trade out; or if the column only describes, add ignore={name(column.header)} to options."
         blotter.refuse(claims & _UNKNOWN > 0, column, unknown)
         for claim, (_, cure) in _CLAIMS.items():
-            if (is_false := (claims & _BITS[claim] > 0) & ~truths[claim]).any() and claim == "strategy":
+            if (is_false := (claims & _BITS[claim] > 0) & ~truths[claim]).any() and claim in ("spread", "strategy"):
                 is_paired = pairs() & np.array([one == other for one, other in pairwise(column.cells)], bool)
                 is_false &= ~(np.append(is_paired, False) | np.append(False, is_paired))
             blotter.refuse(is_false, column, f"names a product that this trade would not be priced as. {cure}")
@@ -100,8 +99,8 @@ def _claims(cell: Cell, names: list[str] | None = None) -> int:
     if kind(cell) != "text":
         return 0 if is_gap(cell) or name_key(cell) in map(name_key, names or ()) else _UNKNOWN
     text = " ".join(words(cell))
-    for phrase in ("auto call", "step down", "risk reversal"):
+    for phrase in ("auto call", "step down", "risk reversal", "call spread", "put spread"):
         text = text.replace(phrase, phrase.replace(" ", ""))
     found = set(text.split()) - {word for asset in names or () for word in words(asset)}
     claims = sum({_WORDS.get(word, _UNKNOWN) for word in found if not word.isdecimal()})
-    return claims & ~_BITS["strategy"] if "leg" in found else claims
+    return claims & ~(_BITS["spread"] | _BITS["strategy"]) if "leg" in found else claims

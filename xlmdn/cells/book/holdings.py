@@ -1,9 +1,9 @@
 """What each trade is on: its assets, weights and initial levels, from its own row or from a column for each asset."""
 
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain, pairwise
 from math import nan
 from typing import NamedTuple
 
@@ -11,14 +11,11 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.book.blotter import Blotter
-from xlmdn.cells.book.columns import Column
 from xlmdn.cells.book.market import MarketRanges
 from xlmdn.cells.cell.values import (
     AMOUNT,
     WEIGHT,
     Cell,
-    Rule,
-    Unreadable,
     has_unit,
     is_gap,
     kind,
@@ -33,6 +30,7 @@ from xlmdn.cells.trades.grid import read_cells
 _INITIAL = AMOUNT._replace(low=1e-30, too_low="is not above 0. Give the asset's price when the trade was struck.")
 _SLOTS = 10_000  # more than the numbered columns or the entries of a cell, so that row × this + slot is a key
 _SEVERAL = re.compile(r"[,/|+&]| and | vs? ")
+_MOST_FRACTIONS = 10.0  # weights that add up to more are no fractions
 _ROUNDED = 0.02  # three weights of 33% add up to 1
 _OTHER_UNITS = 50.0  # a spot this many times above or below its initial level, as pence are beside pounds
 
@@ -59,31 +57,23 @@ class Holdings(NamedTuple):
 
 
 def read_holdings(blotter: Blotter, is_extreme: Array, ranges: MarketRanges) -> Holdings:
-    names = [name(column.header) for column in blotter.assets]
-    in_columns = _in_columns(blotter)
-    has_columns = np.bincount(in_columns[0], minlength=blotter.count) > 0
+    """The names are those of the columns of weights, and then the others in alphabetical order."""
+    names, parts = [name(column.header) for column in blotter.assets], _in_columns(blotter)
+    is_named = np.ones(blotter.count, bool)
+    for part in parts:
+        is_named[part[0]] = False
     term = "Ticker" if not blotter.assets and "Underlying" not in blotter.terms else "Underlying"
-    found = [
-        np.concatenate(pair)
-        for pair in zip(in_columns, _in_rows(blotter, term, has_columns, is_extreme, names, ranges), strict=True)
-    ]
-    order = np.argsort(found[0], kind="stable")
-    rows, assets, weights, initial, in_percent = (each[order[found[2][order] != 0]] for each in found)
-    holdings = Holdings(
-        names, rows, assets, weights, initial, in_percent, rows.searchsorted(np.arange(blotter.count + 1))
-    )
-    counts, place = np.diff(holdings.ends), blotter.assets[0] if blotter.assets else term
-    blotter.refuse(
-        counts == 0,
-        place,
-        "leaves this trade with no asset. Name its Underlying, or give an asset a weight other than 0.",
-    )
-    blotter.refuse(
-        counts > MAX_ASSETS,
-        place,
-        lambda row: f"begins a trade on {counts[row]} assets, but the limit for one is {MAX_ASSETS}.",
-    )
+    parts.append(_in_rows(blotter, term, is_named, is_extreme, names, ranges))
+    rows, *others = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(rows, kind="stable")
+    rows, assets, weights, initial, in_percent = (each[order[others[1][order] != 0]] for each in (rows, *others))
+    ends = rows.searchsorted(np.arange(blotter.count + 1))
+    holdings = Holdings(names, rows, assets, weights, initial, in_percent, ends)
+    counts, place = np.diff(ends), blotter.assets[0] if blotter.assets else term
+    blotter.refuse(counts == 0, place, "leaves this trade with no asset. Name its Underlying, or give one a weight.")
+    blotter.refuse(counts > MAX_ASSETS, place, f"is one of {{}} assets, but a trade's limit is {MAX_ASSETS}.", counts)
     _confirm(blotter, holdings)
+    _require_one_row(blotter, holdings, is_extreme)
     return holdings
 
 
@@ -105,11 +95,8 @@ def units_held(blotter: Blotter, holdings: Holdings, spots: Array, is_extreme: A
     if options.weights is None and (shares := holdings.in_percent & ~has_initial).any():
         low, high = holdings.by_row(np.minimum, today), holdings.by_row(np.maximum, today)
         is_unlike = holdings.by_row(np.logical_or, shares) & (high > UNLIKE_SPOTS * low)
-        blotter.refuse(
-            is_unlike,
-            place,
-            lambda row: f"is a percentage, and the spots run from {low[row]:g} to {high[row]:g}. {VALUE_OR_UNITS}",
-        )
+        problem = "is a percentage, and the spots run from {:g} to {:g}. "
+        blotter.refuse(is_unlike, place, problem + VALUE_OR_UNITS, low, high)
     divisors = np.where(has_initial, holdings.initial, today if options.weights == "value" else 1.0)
     counts, start_at_one = np.diff(holdings.ends), holdings.by_row(np.logical_and, has_initial | (divisors == today))
     for count, is_relative in set(zip(counts[is_extreme].tolist(), start_at_one[is_extreme].tolist(), strict=True)):
@@ -122,29 +109,23 @@ def units_held(blotter: Blotter, holdings: Holdings, spots: Array, is_extreme: A
     return holdings.weights / divisors
 
 
-def _in_columns(blotter: Blotter) -> tuple[Array, ...]:
-    """The fields of Holdings from `rows` to `in_percent`, from the columns of weights."""
-    percent, found = (
-        "weights" in blotter.options.percent,
-        [(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros(0, bool))],
-    )
+def _in_columns(blotter: Blotter) -> list[tuple[Array, ...]]:
+    """For each column of weights, the fields of Holdings from `rows` to `in_percent`."""
+    percent, parts = "weights" in blotter.options.percent, list[tuple[Array, ...]]()
     for asset, column in enumerate(blotter.assets):
-        weights = blotter.read(
-            column, partial(blotter.number, rule=WEIGHT, percent=percent), None if percent else WEIGHT
-        )
+        reader = partial(blotter.number, rule=WEIGHT, percent=percent)
+        weights = blotter.read(column, reader, None if percent else WEIGHT)
         rows = np.flatnonzero(np.abs(weights) > 0)
-        in_percent = np.full(len(rows), percent)
-        if not percent and str in set(map(type, column.cells)):
-            in_percent[:] = [has_unit(column.cells[row]) for row in rows.tolist()]
-        found.append((rows, np.full(len(rows), asset), weights[rows], np.full(len(rows), nan), in_percent))
-    return tuple(map(np.concatenate, zip(*found, strict=True)))
+        in_percent = percent | _with_unit(column.cells)[rows]
+        parts.append((rows, np.full(len(rows), asset), weights[rows], np.full(len(rows), nan), in_percent))
+    return parts
 
 
 def _in_rows(
-    blotter: Blotter, term: str, has_columns: Array, is_extreme: Array, names: list[str], ranges: MarketRanges
+    blotter: Blotter, term: str, is_named: Array, is_extreme: Array, names: list[str], ranges: MarketRanges
 ) -> tuple[Array, ...]:
     """The same, from the rows that name their own assets. `names` gains those that are new."""
-    places = {name_key(asset): place for place, asset in enumerate(names)}
+    places, spellings = {name_key(asset): place for place, asset in enumerate(names)}, set[str]()
 
     def place(cell: Cell) -> int:
         key = name_key(cell)
@@ -152,64 +133,74 @@ def _in_rows(
             raise unexpected(cell, f"an asset in {argument}", "Spell the names alike, with semicolons between several.")
         if key not in ranges.names and (kind(cell) in ("fault", "date") or _SEVERAL.search(key)):
             raise unexpected(cell, "an asset's name", "Put semicolons between several, or name the asset in vols.")
-        if key not in places:
-            places[key] = len(names)
-            names.append(name(cell))
-        return places[key]
+        spellings.add(name(cell))
+        return places.setdefault(key, len(places))
 
-    keys, cells = _entries(blotter, term, has_columns)
-    for text in dict.fromkeys(cell for cell in cells if type(cell) is str):  # in the order of the rows
-        with suppress(Unreadable):
-            place(text)
-    rows, assets = keys // _SLOTS, _read(blotter, term, keys, cells, None, place).astype(int)
-    counts, pairs = np.bincount(rows, minlength=blotter.count), np.sort(rows * len(names) + assets)
-    is_twice = np.isin(np.arange(blotter.count), pairs[1:][np.diff(pairs) == 0] // max(len(names), 1))
+    keys, found, _ = _entries(blotter, term, is_named, place)
+    spelt = {name_key(asset): asset for asset in sorted(spellings, reverse=True)}
+    new = sorted(list(places)[len(names) :])
+    ranks = np.argsort([*range(len(names)), *map(places.__getitem__, new)])
+    names += map(spelt.__getitem__, new)
+    rows, assets = keys // _SLOTS, ranks[found.astype(int)] if names else found.astype(int)
+    pairs = np.sort(rows * len(names) + assets)
+    is_twice = np.bincount(pairs[1:][np.diff(pairs) == 0] // max(len(names), 1), minlength=blotter.count) > 0
     blotter.refuse(is_twice, term, "has an asset twice. Name each once, with its whole weight.")
+    counts = np.bincount(rows, minlength=blotter.count)
 
-    def beside_names(term: str, rule: Rule, percent: bool) -> tuple[Array, Array]:
-        own, cells = _entries(blotter, term, np.zeros_like(has_columns))
-        values = _read(
-            blotter, term, own, cells, None if percent else rule, partial(blotter.number, rule=rule, percent=percent)
-        )
-        is_unpaired = np.zeros(blotter.count, bool)
-        is_unpaired[np.setxor1d(keys[np.isin(rows, own // _SLOTS)], own) // _SLOTS] = True
-        blotter.refuse(is_unpaired, term, "does not pair off with the names under Underlying. Give one for each name.")
-        found, in_percent, is_paired = np.full(len(keys), nan), np.full(len(keys), percent), np.isin(own, keys)
-        at = keys.searchsorted(own[is_paired])
-        found[at], in_percent[at] = values[is_paired], percent | np.array(list(map(has_unit, cells)), bool)[is_paired]
-        return found, in_percent & ~np.isnan(found)
+    def beside_names(term: str, reader: Callable[[Cell], float]) -> tuple[Array, Array]:
+        own, values, with_unit = _entries(blotter, term, np.ones_like(is_named), reader)
+        at = keys.searchsorted(own)
+        is_paired = np.append(keys, -1)[at] == own
+        given, paired = (np.bincount(each // _SLOTS, minlength=blotter.count) for each in (own, own[is_paired]))
+        problem = "does not pair off with the names under Underlying. Give one for each name."
+        blotter.refuse((given > 0) & ((given != counts) | (paired != counts)), term, problem)
+        found, in_percent = np.full(len(keys), nan), np.zeros(len(keys), bool)
+        found[at[is_paired]], in_percent[at[is_paired]] = values[is_paired], with_unit[is_paired]
+        return found, in_percent
 
-    weights, in_percent = beside_names("Weights", WEIGHT, "weights" in blotter.options.percent)
+    percent = "weights" in blotter.options.percent
+    weights, in_percent = beside_names("Weights", partial(blotter.number, rule=WEIGHT, percent=percent))
+    if is_headed := any(column.remark for column in blotter.columns("Weights")):  # 60 under (%), but not 0.6
+        weights[np.bincount(rows, np.abs(weights), blotter.count)[rows] > _MOST_FRACTIONS] /= 100
+    in_percent |= (percent or is_headed) & ~np.isnan(weights)
     weights = np.where(np.isnan(weights), np.where(is_extreme[rows], 1.0, 1 / counts[rows]), weights)
-    return rows, assets, weights, beside_names("Initial", _INITIAL, False)[0], in_percent
+    return rows, assets, weights, beside_names("Initial", partial(blotter.number, rule=_INITIAL))[0], in_percent
 
 
-def _entries(blotter: Blotter, term: str, is_skipped: Array) -> tuple[Array, list[Cell]]:
-    """The rising keys and the cells of a term's entries, whether between semicolons or under numbered headers."""
-    found: dict[int, Cell] = {}
+def _entries(blotter: Blotter, term: str, rows: Array, reader: Callable[[Cell], float]) -> tuple[Array, ...]:
+    """A term's entries, between semicolons or under numbered headers: rising keys, values, and which have a %."""
+    parts = [(np.zeros(0, int), np.zeros(0), np.zeros(0, bool))]
     for column in blotter.columns(term):
-        for row in np.flatnonzero(~is_skipped).tolist():
-            cell, first = column.cells[row], row * _SLOTS + min(max(column.number, 1), _SLOTS // 2)
-            for key, part in enumerate(cell.split(";", _SLOTS // 4) if isinstance(cell, str) else (cell,), first):
-                if (
-                    not is_gap(part)
-                    and found.setdefault(key, part) is not part
-                    and name_key(found[key]) != name_key(part)
-                ):
-                    blotter.report(row, column, f"{term} is given twice. Keep one column, or number them from 1.")
-    keys = sorted(found)
-    return np.array(keys, int), [found[key] for key in keys]
+        split = [cell.split(";", _SLOTS // 2) if type(cell) is str else [cell] for cell in blotter.only(rows, column)]
+        counts, cells = np.fromiter(map(len, split), int), list(chain.from_iterable(split))
+        firsts = np.arange(blotter.count) * _SLOTS + min(max(column.number, 1), _SLOTS // 4)
+        keys = (firsts - counts.cumsum() + counts).repeat(counts) + np.arange(len(cells))
+        values, problems = read_cells(cells, None, lambda cell: nan if is_gap(cell) else reader(cell))
+        for entry, problem in problems.items():
+            blotter.report(keys.item(entry) // _SLOTS, column, problem)
+        is_filled = ~np.isnan(values)
+        parts.append((keys[is_filled], values[is_filled], _with_unit(cells)[is_filled]))
+    keys, values, with_unit = map(np.concatenate, zip(*parts, strict=True))
+    distinct, first, same = np.unique(keys, return_index=True, return_inverse=True)
+    is_twice = np.bincount(keys[values != values[first[same]]] // _SLOTS, minlength=blotter.count) > 0
+    blotter.refuse(is_twice, term, "differs from another column for the same term. Keep one, or number them from 1.")
+    return distinct, values[first], with_unit[first]
 
 
-def _read(
-    blotter: Blotter, term: str, keys: Array, cells: list[Cell], plain: Rule | None, reader: Callable[[Cell], float]
-) -> Array:
-    values, problems = read_cells(cells, plain, reader) if cells else (np.zeros(0), {})
-    for entry, problem in problems.items():
-        row, slot = divmod(keys.item(entry), _SLOTS)
-        column: Column | None = next((each for each in blotter.columns(term) if each.number == slot), None)
-        blotter.report(row, column or blotter.cell(row, term)[0], problem)
-    return values
+def _with_unit(cells: Sequence[Cell]) -> Array:
+    texts = set(filter(has_unit, {cell for cell in cells if type(cell) is str}))
+    return np.array([type(cell) is str and cell in texts for cell in cells]) if texts else np.zeros(len(cells), bool)
+
+
+def _require_one_row(blotter: Blotter, holdings: Holdings, is_extreme: Array) -> None:
+    """Some systems export a row for each of a trade's assets, under the trade's id."""
+    is_part = (np.diff(holdings.ends) == 1) & (is_extreme | (holdings.by_row(np.add, holdings.weights) != 1))
+    is_other = is_part[:-1] & is_part[1:] & (np.diff(holdings.by_row(np.add, holdings.assets)) != 0)
+    for column in blotter.columns("Id") if is_other.any() and not blotter.assets else ():
+        is_same = is_other & [not is_gap(one) and one == other for one, other in pairwise(column.cells)]
+        problem = "is also the next or last row's, on another asset. Put a trade's assets in one row, between "
+        problem += "semicolons; or if these are separate trades, give each its own id."
+        blotter.refuse(np.append(is_same, False) | np.append(False, is_same), column, problem)
 
 
 def _confirm(blotter: Blotter, holdings: Holdings) -> None:

@@ -62,7 +62,8 @@ def read_shocks(value: Any, ranges: MarketRanges, market: Market) -> tuple[list[
     )
     numbers = np.nan_to_num((spot, vol, correlation, rate, table.term("Days", _years))).T.tolist()
     places = {name_key(asset): place for place, asset in enumerate(market.names)}
-    lowest, shocks = market.vols.at_the_money.quotes.min(axis=0), []
+    vols = market.vols.at_the_money.quotes
+    lowest, shocks = np.where(vols.any(axis=0), vols.min(axis=0), np.inf), []  # cash keeps its vol of 0
     for row, moves in enumerate(numbers):
         column, cell = table.cell(row, "Asset")
         keys = [name_key(part) for part in name(cell).split(";") if not is_gap(part)]

@@ -1,7 +1,8 @@
 """Each trade's dates, and each option's strike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from math import nan
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from xlmdn.arrays import Array
 from xlmdn.cells.book.blotter import Blotter
 from xlmdn.cells.book.columns import Column
 from xlmdn.cells.book.holdings import Holdings
+from xlmdn.cells.book.sizes import names_currency
 from xlmdn.cells.cell.units import says_percent, tenor_unit
 from xlmdn.cells.cell.values import (
     ANY_NUMBER,
@@ -27,12 +29,30 @@ from xlmdn.cells.cell.values import (
     time_from,
     years,
 )
-from xlmdn.cells.trades.underlying import is_percentage, not_a_level
 
 _DATED = ("Maturity", "Tenor", "Start", "Strike date", "Trade date", "Payment date")
 _FRACTIONS = (0.1, 3.0)  # the strikes that may be meant as shares of the basket's level
 _FAR = 20.0  # times, between a strike and a level that is in other units
 _NEAR_ONE = (1 / 3, 2.0)  # the levels to which a basket that started at 100% has usually moved
+_HIGHEST = 5.0  # times its starting level, for the strike of a basket of performances
+_AS_IT_STANDS = "If it is meant as it stands, add weights=units to options."
+_PERCENTAGE = (
+    "is a percentage, but the basket is at {:.8g}. Give a number in its units, such as {:.8g}; or bring it to 1, with "
+    "levels under Initial or weights=value in options."
+)
+_FRACTION = (
+    "looks like a fraction, but the holdings reach {:.8g}. Give each asset's level under Initial, or add "
+    f"weights=value to options. {_AS_IT_STANDS}"
+)
+_PRICE = (
+    "looks like a price, but the basket starts at {:.8g}. Give a fraction such as 0.9, or give spots and no Initial. "
+    + _AS_IT_STANDS
+)
+_MONEY = (
+    "is money, but would count options on a basket at {:.8g}. Give their number under Quantity, or levels under "
+    f"Initial and a strike such as 90%. {_AS_IT_STANDS}"
+)
+_STRUCK_ANEW = "is past, but weights=value would strike the trade anew at today's spots. Give its levels under Initial."
 UNSTRUCK = "lies ahead, and an option whose strike is still to be set is not priced. Leave it out."
 
 
@@ -56,13 +76,6 @@ def read_dates(blotter: Blotter, is_note: Array) -> Dates:
     def times(term: str, reader: Callable[..., float] = time_from) -> Array:
         return blotter.term(term, partial(reader, asof=asof))
 
-    def trade_date(cell: Cell, asof: object) -> float:
-        """It only tells whether a tenor may be an old one, so one that cannot be read refuses nothing."""
-        try:
-            return time_from(cell, blotter.options.asof) if is_date(cell) else nan
-        except ValueError:
-            return nan
-
     maturity, struck = blotter.merged(blotter.columns("Maturity"), maturities), times("Strike date")
     blotter.refuse(~is_note & (struck > 0), "Strike date", UNSTRUCK)
     start = times("Start")
@@ -71,8 +84,8 @@ def read_dates(blotter: Blotter, is_note: Array) -> Dates:
     if "Tenor" in blotter.terms and is_open.any():  # beside a maturity, it only describes
         tenors = [column._replace(cells=blotter.only(is_open, column)) for column in blotter.columns("Tenor")]
         maturity = np.where(is_open, blotter.merged(tenors, maturities), maturity)
-        is_old = is_open & ((np.abs(start) > 0) | (times("Trade date", trade_date) < 0))
-        is_old &= [not is_date(cell) for cell in tenors[0].cells]
+        is_old = is_open & [not is_date(cell) for cell in tenors[0].cells]
+        is_old &= (np.abs(start) > 0) | (times("Trade date") < 0 if asof and is_old.any() else False)
         problem = "may count from today or from the trade's start. Give the date, or the time left, under Maturity."
         blotter.refuse(is_old, "Tenor", problem)
     term = "Maturity" if "Maturity" in blotter.terms else "Tenor"
@@ -90,15 +103,13 @@ def read_dates(blotter: Blotter, is_note: Array) -> Dates:
 
 def _settle(blotter: Blotter) -> None:
     """One date such as 18/09/2026 settles the order of all in the table, and a column Unit completes its tenors."""
-    columns = blotter.columns(*_DATED)
-    cells: Sequence[Cell] = settle_dates([cell for column in columns for cell in column.cells])
-    for place, column in enumerate(columns):
-        own = cells[place * blotter.count : (place + 1) * blotter.count]
-        for term in _DATED:
-            if column in blotter.columns(term):
-                for units in blotter.columns("Unit") if term in ("Maturity", "Tenor") else ():
-                    own = list(map(_with_unit, own, units.cells))
-                blotter.terms[term][blotter.terms[term].index(column)] = column._replace(cells=own)
+    cells = iter(settle_dates([cell for column in blotter.columns(*_DATED) for cell in column.cells]))
+    for term in _DATED:
+        for place, column in enumerate(blotter.columns(term)):
+            own = list(islice(cells, blotter.count))
+            for units in blotter.columns("Unit") if term in ("Maturity", "Tenor") else ():
+                own = list(map(_with_unit, own, units.cells))
+            blotter.terms[term][place] = column._replace(cells=own)
 
 
 def _with_unit(count: Cell, unit: Cell) -> Cell:
@@ -107,13 +118,7 @@ def _with_unit(count: Cell, unit: Cell) -> Cell:
 
 
 def read_strikes(
-    blotter: Blotter,
-    holdings: Holdings,
-    values: Array,
-    is_extreme: Array,
-    dates: Dates,
-    is_option: Array,
-    is_money: Array,
+    blotter: Blotter, holdings: Holdings, values: Array, is_extreme: Array, dates: Dates, is_option: Array
 ) -> Array:
     """(rows,), refused where they cannot be in the units of the holdings, whose `values` (entries,) are today's."""
     in_percent = np.zeros(blotter.count, bool)
@@ -127,7 +132,7 @@ def read_strikes(
 
         found = blotter.read(column, strike, None if by_header else ANY_NUMBER, cells)
         if by_header or str in set(map(type, cells)):
-            in_percent[:] |= [not is_gap(cell) and (by_header or is_percentage(cell)) for cell in cells]
+            in_percent[:] |= [not is_gap(cell) and (by_header or has_unit(cell)) for cell in cells]
         return found
 
     strike, options = blotter.merged(blotter.columns("Strike"), read), blotter.options
@@ -137,47 +142,15 @@ def read_strikes(
     values = np.where(np.isnan(holdings.initial), values, holdings.weights)
     legs = np.maximum(holdings.by_row(np.add, values.clip(0)), holdings.by_row(np.add, (-values).clip(0)))
     least, most = holdings.by_row(np.minimum, values), holdings.by_row(np.maximum, values)
-    level = np.where(is_extreme, most, legs)
-    is_far = (level > _NEAR_ONE[1]) | (level < _NEAR_ONE[0])
-    blotter.refuse(
-        in_percent & is_far & (strike != 0),
-        "Strike",
-        lambda row: f"{not_a_level(strike[row], level[row])} {_OR_INITIAL}",
-    )
+    level, nearest = np.where(is_extreme, most, legs), np.where(is_extreme, np.clip(1.0, least, most), legs)
+    is_far = (nearest > _NEAR_ONE[1]) | (nearest < _NEAR_ONE[0])
+    blotter.refuse(in_percent & is_far & (strike != 0), "Strike", _PERCENTAGE, nearest, strike * nearest)
     if options.weights == "value":
-        problem = (
-            "is past, but weights=value would strike the trade anew at today's spots. Give its levels under Initial."
-        )
-        blotter.refuse(is_option & (dates.start < 0) & ~has_initial, "Start", problem)
-    if options.weights == "units":
-        return strike
-    blotter.refuse(
-        (least > 0) & (strike >= _FRACTIONS[0]) & (strike <= _FRACTIONS[1]) & (level > _FAR * strike),
-        "Strike",
-        lambda row: (
-            f"looks like a fraction, but the holdings reach {level[row]:.8g}. Give each asset's level under "
-            f"Initial, or add weights=value to options; {_AS_IT_STANDS}"
-        ),
-    )
-    is_relative = holdings.by_row(np.logical_and, np.isclose(values, holdings.weights, rtol=1e-12, atol=0))
-    blotter.refuse(
-        is_relative & (least > 0) & (strike > _FAR / 2 * level),
-        "Strike",
-        lambda row: (
-            f"looks like a price, but the basket starts at {level[row]:.8g}. Give a fraction such as 0.9, or give "
-            f"spots and no Initial; {_AS_IT_STANDS}"
-        ),
-    )
-    blotter.refuse(
-        is_option & is_money & is_far,
-        "Notional",
-        lambda row: (
-            f"is money, but would count options on a basket at {level[row]:.8g}. Give their number under "
-            f"Quantity, or Initial levels and a strike such as 90%; {_AS_IT_STANDS}"
-        ),
-    )
+        blotter.refuse(is_option & (dates.start < 0) & ~has_initial, "Start", _STRUCK_ANEW)
+    if options.weights != "units":
+        is_fraction = (strike >= _FRACTIONS[0]) & (strike <= _FRACTIONS[1])
+        is_relative = holdings.by_row(np.logical_and, np.abs(values / holdings.weights - 1) < 1e-12)
+        blotter.refuse((least > 0) & is_fraction & (level > _FAR * strike), "Strike", _FRACTION, level)
+        blotter.refuse((least > 0) & is_relative & (strike > _HIGHEST * level), "Strike", _PRICE, level)
+        blotter.refuse(is_option & names_currency(blotter) & is_far, "Notional", _MONEY, nearest)
     return strike
-
-
-_OR_INITIAL = "A row that names its Underlying may give Initial levels instead."
-_AS_IT_STANDS = "or if it is meant as it stands, add weights=units to options."

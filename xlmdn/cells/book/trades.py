@@ -15,7 +15,7 @@ from xlmdn.cells.book.descriptions import check_descriptions, combine, read_kind
 from xlmdn.cells.book.holdings import Holdings, read_holdings, units_held
 from xlmdn.cells.book.market import MarketRanges
 from xlmdn.cells.book.notes import read_notes
-from xlmdn.cells.book.sizes import names_currency, read_quantities
+from xlmdn.cells.book.sizes import read_quantities
 from xlmdn.cells.book.terms import UNSTRUCK, Dates, read_dates, read_strikes
 from xlmdn.cells.cell.trade_terms import COMBINES
 from xlmdn.cells.cell.values import is_gap
@@ -49,7 +49,7 @@ def read_book(trades: Any, ranges: MarketRanges) -> Trades:
     units = units_held(blotter, holdings, market.spots, combines > 0)
     _check_spots(blotter, holdings, market)
     values = units * market.spots[holdings.assets]
-    strike = read_strikes(blotter, holdings, values, combines > 0, dates, ~is_note, names_currency(blotter))
+    strike = read_strikes(blotter, holdings, values, combines > 0, dates, ~is_note)
     level = np.where(holdings.by_row(np.minimum, values) > 0, holdings.by_row(np.add, values), np.nan)
     ways, way = read_averages(blotter, ~is_note, combines > 0, dates.start, dates.maturity, dates.day, level)
     blotter.refuse(~is_note & (way == 0) & (dates.start > 0), "Start", UNSTRUCK)
@@ -84,7 +84,7 @@ def _blotter(trades: Any, ranges: MarketRanges) -> Blotter:
 
 def _faults(blotter: Blotter) -> Faults:
     """A row with nothing in any column that is read holds no trade."""
-    used: Sequence[Column] = [*blotter.columns(*blotter.terms), *blotter.assets]
+    used: Sequence[Column] = [*blotter.columns(*blotter.terms.keys() - {"Id"}), *blotter.assets]
     return {
         row: "" if all(is_gap(column.cells[row]) for column in used) else CellError(problem)
         for row, problem in sorted(blotter.problems.items())
@@ -112,7 +112,7 @@ def _truths(
         truths["memory"][row] = note.memory
     if market.carry.quanto is not None:
         truths["quanto"] = holdings.by_row(np.logical_or, market.carry.quanto.is_foreign[holdings.assets])
-    return truths | {"average": is_averaged}
+    return truths | {"average": is_averaged, "spread": holdings.by_row(np.minimum, holdings.weights) < 0}
 
 
 def _legs(holdings: Holdings, kinds: Array, strike: Array, maturity: Array, quantity: Array) -> Array:

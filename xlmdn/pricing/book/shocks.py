@@ -41,6 +41,7 @@ def _moves(shocks: Sequence[Shock], assets: Array) -> tuple[Array, Array]:
 
 def _bumps(market: Market, moves: Array) -> Bumps:
     spots, vols = np.split(moves[:, :-3], 2, axis=1)
+    vols = vols * market.vols.at_the_money.quotes.any(axis=0)  # cash stays cash
     correlation, rate = moves[:, -3], moves[:, -2]
     shifted = {shift: _shifted(market.correlation, shift) for shift in set(correlation.tolist())}
     return Bumps(

@@ -20,12 +20,13 @@ Priced = tuple[Array | int, Array | float, dict[int, str]]  # rows of the book, 
 
 def values(book: Book, pricing: Pricing) -> tuple[Array, dict[int, str]]:
     """Price times quantity (rows,), and the refusals by row."""
-    work: list[Callable[[], Priced]] = [partial(_note_price, book.market, pricing, booked) for booked in book.notes]
+    work: list[Callable[[], Priced]] = []
     for alike in book.europeans:
         # The paper's models read the market by position.
         size = 1 if pricing.settings.model and np.ptp(alike.assets, axis=0).any() else _BATCH
         batches = (alike.part(slice(at, at + size)) for at in range(0, len(alike.rows), size))
         work += [partial(_option_prices, book.market, pricing, batch) for batch in batches]
+    work += [partial(_note_price, book.market, pricing, booked) for booked in book.notes]  # short pieces come last
     prices = np.zeros(len(book.quantity))
     refusals: dict[int, str] = {}
     for rows, found, refused in in_parallel(lambda piece: piece(), work):
