@@ -57,6 +57,7 @@ class Terms(NamedTuple):
     bonus: float
     participation: float
     cap: float
+    softness: float  # scales each blur. At 0 a path knows its memory and whether it is knocked in, as an issuer does
 
 
 class Walk(NamedTuple):
@@ -81,16 +82,18 @@ def new_walk(observations: int, assets: int, keeps_states: bool) -> Walk:
 def walk(steps: Any, terms: Terms, shocks: Array, found: Walk) -> None:
     """Fills `found`, from `paths.steps.Steps` and shocks (dates, n, BLOCK)."""
     count, last, is_struck = len(steps.origins), len(shocks) - 1, terms.start == 0
-    by_asset, by_path = np.zeros((7, count, BLOCK), np.float32), np.empty((7, BLOCK), np.float32)
+    by_asset, by_path = np.zeros((7, count, BLOCK), np.float32), np.empty((8, BLOCK), np.float32)
     positions, centres, ends, bases, initial = by_asset[0], by_asset[1], by_asset[2], by_asset[3], by_asset[4]
     gaps, scratch = by_asset[5], by_asset[6]
     missed, intact, scores, draws, kept = by_path[0], by_path[1], by_path[2], by_path[3], by_path[4]
-    below, knocked = by_path[5], by_path[6]
+    below, knocked, fates = by_path[5], by_path[6], by_path[7]
     slopes = np.empty(count, np.float32)
     for asset in range(count):
         fill(positions[asset], steps.origins[asset])
     fill(missed, terms.missed)
     fill(intact, terms.intact)
+    for path in range(BLOCK):
+        fates[path] = (path + 0.5) / BLOCK  # uniform, and independent of the scrambled points
 
     for date in range(last + 1):
         growths, observation, watch = steps.growths[date], terms.observations[date], terms.watches[date]
@@ -121,7 +124,9 @@ def walk(steps: Any, terms: Terms, shocks: Array, found: Walk) -> None:
                 _observe(terms, observation, shocks[date, 0], kept, below, missed, found)
             if date < last:
                 for path in range(BLOCK if watch == AT_END else 0):
-                    intact[path] *= ONE - _is_below(shocks[date, 0, path], knocked[path], kept[path], _CLOSE_BLUR)
+                    intact[path] *= ONE - _is_below(
+                        shocks[date, 0, path], knocked[path], kept[path], _CLOSE_BLUR * terms.softness
+                    )
                 fill(knocked, ZERO)
             for path in range(BLOCK):
                 knocked[path] = knocked[path] if knocked[path] < kept[path] else kept[path]
@@ -131,6 +136,9 @@ def walk(steps: Any, terms: Terms, shocks: Array, found: Walk) -> None:
             look_up(steps.onward[date, asset], ends[asset], positions[asset])
         if is_edge:
             _watch(steps, terms, date, bases, ends, positions, gaps, intact)
+        for path in range(BLOCK if observation >= 0 and not terms.softness else 0):
+            fates[path] /= intact[path] + single(1e-30)
+            intact[path] = ONE if abs(fates[path]) < ONE else ZERO
         if observation >= 0 and len(found.states):
             state = found.states[observation]
             fill_levels(terms.combine, growths, bases, ends, state[:count], state[count])
@@ -159,7 +167,7 @@ def _is_below(shock: float, below: float, kept: float, blur: float) -> float:
     no blur, it keeps the true mean and the true covariance with the shock, and errs by the square of `blur`.
     """
     threshold, correlation = normal_quantile(below / (kept + single(1e-30))), ONE - blur
-    variance = ONE - correlation * correlation
+    variance = blur * (ONE + correlation) + single(1e-12)
     score = (threshold - correlation * shock) / np.sqrt(variance)
     density = exp(-HALF * score * score) / np.sqrt(single(2 * np.pi) * variance)
     return normal_cdf(score) + blur * density * (correlation * threshold - shock) / variance
@@ -207,7 +215,8 @@ def _observe(
         called[path], paying[path] = ONE - kept[path], ONE - below[path]
     for path in range(BLOCK):
         coupons[path] = (ONE - below[path]) * (missed[path] + coupon) + below[path] * low_coupon
-    blur = single(0.02 / np.sqrt(abs(coupon) + 0.01))  # less for a larger coupon, which holds the bias under 1 bp
+    # Less for a larger coupon, which holds the bias under 1 bp.
+    blur = single(0.02 * terms.softness / np.sqrt(abs(coupon) + 0.01))
     for path in range(BLOCK if terms.memory else 0):
         missed[path] = (missed[path] + coupon) * _is_below(shocks[path], below[path], kept[path], blur)
 

@@ -24,6 +24,7 @@ _COMBINES = {"sum": SUM, "worst": WORST, "best": BEST}
 _TIE = 5e-7  # a level on a threshold passes, despite rounding
 _PIECE = 2**18  # shocks in one piece of work, which takes about a millisecond
 _LARGEST_LOG = 30.0
+_ISSUER_SOFTNESS = np.float32(0.2)
 
 
 @dataclass(slots=True)
@@ -51,6 +52,10 @@ class Case:
                 "Check the units of maturity, vols and rate."
             )
         return cls(note, market, steps, _terms(note, market, timeline, bumps, steps), np.exp(-interest))
+
+    def softened(self) -> "Case":
+        """Smooth in the market even where an issuer may call, who then knows a little less of the path."""
+        return replace(self, terms=self.terms._replace(softness=max(self.terms.softness, _ISSUER_SOFTNESS)))
 
     def with_issuer(self, seed: int, blocks: int) -> "Case":
         issuer = fit_issuer(self.note, self.market, self.steps, self.terms, self.discounts, seed, blocks)
@@ -99,5 +104,5 @@ def _terms(note: Note, market: Market, timeline: Timeline, bumps: Bumps, steps: 
         timeline.shifts,
         aloofness.astype(np.float32, order="C"),
         *by_date,
-        *np.array((*numbers, note.participation, note.cap), np.float32),
+        *np.array((*numbers, note.participation, note.cap, not note.issuer_calls.any()), np.float32),
     )

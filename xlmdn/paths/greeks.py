@@ -34,7 +34,7 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int) -> Gree
         )
     blocks, today = max(blocks, 16), note.observed(market.spots)
     points = range(0, SCRAMBLES * blocks, SCRAMBLES)  # with no error to report, one long scramble does best
-    base = Case.of(today, market, timeline, Bumps()).with_issuer(seed, blocks)
+    base = Case.of(today, market, timeline, Bumps()).softened().with_issuer(seed, blocks)
     calls = (
         np.empty((blocks, len(base.issuer.blurs), BLOCK), np.float32)
         if base.issuer.blurs.size * blocks * BLOCK <= _MOST_CALLS
@@ -49,7 +49,7 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int) -> Gree
             if bumps
             else Case.of(*aged(note, market, timeline, market.spots, DAY), Bumps())
         )
-        case = replace(case, issuer=base.issuer)
+        case = replace(case.softened(), issuer=base.issuer)
         return case.values(case.means(seed, points, calls, is_frozen=calls is not None)).mean() - value
 
     directions, moves = np.vstack((np.eye(count), np.ones(count))), _spot_moves(today, market)
