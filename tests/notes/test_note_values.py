@@ -1,0 +1,201 @@
+"""The path engine against closed forms, a lattice, published values and a plain simulation."""
+
+import numpy as np
+import pytest
+from note_references import RATE, YIELD, Mixture, barrier_note, black_put, on_lattice, paid, paths, watched_note
+
+import xlmdn
+
+BP, FINE = 1e-4, "tolerance=0.5bp"
+PHOENIX = "Every=3M; Coupon p.a.=8%; Coupon barrier=80%; Memory=yes; Autocall=100%; Barrier=70%"
+QUARTERS, AMOUNTS = np.arange(1, 5) / 4, (0.02, 0.8, 1.0, 0.7)
+VOLS = np.array([0.2, 0.3, 0.4])
+CORRELATION = np.array([[1.0, 0.7, -0.3], [0.7, 1.0, 0.1], [-0.3, 0.1, 1.0]])
+LEVELS = {"worst": np.min, "best": np.max, "sum": np.mean}
+
+
+def run(terms, years, vols, options=FINE, name="MDN_NOTE", count=1, correlation=0.5, spot=1.0, **more):
+    weight = 1 / count if "combine=sum" in options else 1.0
+    weights = [["Asset", "Weight", "Initial"], *([f"A{asset}", weight, 1.0] for asset in range(count))]
+    weights = [row[:2] for row in weights] if "Start" in str(terms) else weights
+    dividends, ranges = more.get("dividends", YIELD), (more.get("quanto"), more.get("fixings"))
+    market = weights, vols, correlation, more.get("rate", RATE), dividends, [[spot] * count], options, *ranges
+    return xlmdn.evaluate(name, terms, years, *market)
+
+
+def agrees(value, simulated):
+    mean, error = simulated
+    return value == pytest.approx(mean, abs=3.5 * np.hypot(error, BP))
+
+
+def smiles(*quotes):
+    return [
+        ["Asset", "Tenor", "Moneyness", "Vol"],
+        *([f"A{at}", *row] for at, rows in enumerate(quotes) for row in rows),
+    ]
+
+
+@pytest.mark.parametrize(("spot", "years"), [(1.0, 3.0), (0.705, 1.0), (0.72, 0.02)])
+def test_one_date_and_a_continuous_barrier_have_closed_forms(spot, years):
+    assert run("Barrier=70%", years, 0.3, spot=spot) == pytest.approx(barrier_note(spot, 0.7, 0.3, years), abs=0.1 * BP)
+    watched = run("Barrier=70%; Watch=continuous", years, 0.3, spot=spot)
+    assert watched == pytest.approx(watched_note(spot, 0.7, 0.3, years), abs=1.5 * BP)
+
+
+@pytest.mark.parametrize(("every", "dates", "spot"), [(3, 12, 1.0), (12, 5, 0.8), (1, 12, 0.78)])
+@pytest.mark.parametrize("call", ["Autocall=100%", "Issuer call=yes"])
+def test_memory_and_either_call_match_a_lattice(every, dates, spot, call):
+    terms = f"Every={every}M; Coupon p.a.=12%; Coupon barrier=80%; Memory=yes; Barrier=60%; {call}"
+    rule = {"call": 1.0} if "Autocall" in call else {"is_callable": True}
+    expected = on_lattice(spot, 0.25, dates, every / 12, 0.01 * every, 0.8, 0.6, **rule)
+    assert run(terms, dates * every / 12, 0.25, spot=spot) == pytest.approx(expected, abs=2.5 * BP)
+
+
+def test_a_published_step_down():
+    """Lee, Ha, Kong and Lee (2024), table 7, recomputed."""
+    schedule = [["Date", "Autocall"], *zip(np.arange(1, 7) / 2, (0.9, 0.9, 0.85, 0.85, 0.8, 0.8), strict=True)]
+    terms = "Call premium p.a.=6%; Bonus=18%; Barrier=45%; Watch=continuous"
+    value = run(
+        terms, 3.0, 0.3, "combine=worst; tolerance=1bp", count=3, correlation=0.6, dividends=0, fixings=schedule
+    )
+    assert value == pytest.approx(0.91195, abs=4 * BP)
+
+
+@pytest.mark.parametrize("combine", LEVELS)
+def test_curves_cash_dividends_and_quanto_match_a_plain_simulation(combine):
+    """The vols change within a period, and out of step with each other."""
+    times = np.union1d(QUARTERS, [0.1])
+    vols = [["Tenor", "A0", "A1", "A2"], [0.1, *VOLS[::-1]], [1.0, *np.sqrt(0.1 * VOLS[::-1] ** 2 + 0.9 * VOLS**2)]]
+    cash = [["Asset", "Ex-date", "Amount"], ["A0", 0.4, 0.05], ["A1", 0.6, 0.0], ["A2", 0.6, 0.0]]
+    quanto = [["Asset", "Rate", "FX vol", "FX correlation"], ["A1", 0.01, 0.15, 0.6]]
+    log_forwards = np.outer(times, [RATE, 0.01 - 0.6 * 0.15 * 0.3, RATE])
+    log_forwards[times > 0.4, 0] += np.log(1 - 0.05 * np.exp(-0.4 * RATE))
+    prices = paths(
+        times, lambda time, _: (VOLS[::-1] if time < 0.1 else VOLS)[:, None], CORRELATION, 500_000, log_forwards
+    )
+    market = {"count": 3, "correlation": CORRELATION, "dividends": cash, "quanto": quanto}
+    value = run(PHOENIX, 1.0, vols, f"combine={combine}; {FINE}", **market)
+    assert agrees(value, paid(LEVELS[combine](prices[1:], axis=1), QUARTERS, *AMOUNTS))
+
+
+def test_daily_barriers_match_a_simulation_of_every_close():
+    days, correlation = np.arange(1, 127) / 252, np.array([[1.0, 0.8], [0.8, 1.0]])
+    prices = 0.8 * paths(days, lambda *_: VOLS[1:, None], correlation, 150_000)
+    for combine, level in LEVELS.items():
+        levels = level(prices, axis=1)
+        options = f"combine={combine}; tolerance=1bp"
+        value = run(f"{PHOENIX}; Watch=daily", 0.5, [VOLS[1:]], options, count=2, correlation=0.8, spot=0.8)
+        assert agrees(value, paid(levels[62::63], QUARTERS[:2], *AMOUNTS, levels.min(axis=0))), combine
+
+
+@pytest.mark.parametrize(("vols", "correlation"), [([0.3, 0.3], 1.0), ([0.2, 0.4], -1.0), ([0.0, 0.3], 0.5)])
+@pytest.mark.parametrize("combine", ["worst", "sum"])
+def test_singular_markets(vols, correlation, combine):
+    matrix = np.array([[1.0, correlation], [correlation, 1.0]])
+    levels = LEVELS[combine](paths(QUARTERS, lambda *_: np.array(vols)[:, None], matrix, 300_000), axis=1)
+    value = run(PHOENIX, 1.0, [vols], f"combine={combine}; tolerance=1bp", count=2, correlation=correlation)
+    assert agrees(value, paid(levels, QUARTERS, *AMOUNTS))
+
+
+def test_smiles_match_a_simulation_of_their_local_vol_also_from_a_forward_start():
+    mixture, times = Mixture([0.7, 0.3], [0.17, 0.45]), (np.arange(1, 121) / 120) ** 1.5 * 1.25
+    times = np.union1d(times.round(4), np.arange(1, 6) / 4)
+    prices = paths(times, mixture.local_vol, np.array([[1.0, 0.5], [0.5, 1.0]]), 150_000)
+    prices = prices[times.searchsorted(np.arange(1, 6) / 4)]
+    vols = smiles(*[list(mixture.quotes([0.05, 0.12, 0.25, 0.5, 0.75, 1.0, 1.25]))] * 2)
+    for combine in ("worst", "sum"):
+        level, options = LEVELS[combine], f"combine={combine}; tolerance=1bp"
+        assert agrees(run(PHOENIX, 1.0, vols, options, count=2), paid(level(prices[:4], axis=1), QUARTERS, *AMOUNTS))
+        forward = run(f"{PHOENIX}; Start=3M", 1.25, vols, options, count=2)
+        assert agrees(forward, paid(level(prices[1:] / prices[0], axis=1), QUARTERS + 0.25, *AMOUNTS))
+
+
+def test_the_papers_local_vol_matches_a_simulation():
+    a, b, c, times = 1.2, 0.3, 0.35, np.arange(1, 101) / 100
+    prices = paths(
+        times, lambda time, x: c * ((x * np.exp((RATE - YIELD) * time) - a) ** 2 + c) ** b, np.eye(1), 300_000
+    )
+    value = run(PHOENIX, 1.0, [["a_loc", "b_loc", "c_loc"], [a, b, c]])
+    assert agrees(value, paid(prices[24::25, 0], QUARTERS, *AMOUNTS))
+
+
+@pytest.mark.parametrize("level", [0.85, 1.0, 1.08])
+def test_an_event_smile_gives_back_its_law_on_every_date(level):
+    event, tenors = Mixture([0.6, 0.4], [0.2, 0.2], [1.1, 0.85]), [1 / 12, 2 / 12, 3 / 12]
+    terms = f"Every=1M; Coupon per period=1%; Coupon barrier={level}"
+    rows = run(terms, 0.25, smiles(event.quotes(tenors, reach=2.2)), name="MDN_CASHFLOWS", options="tolerance=0.02bp")
+    expected = [1 - event.below(level * np.exp((YIELD - RATE) * years), years) for years in tenors]
+    assert [row[2] for row in rows[1:4]] == pytest.approx(expected, abs=20 * BP)
+
+
+@pytest.mark.parametrize(("strike", "vol"), [(0.8, 0.3), (1.0, 0.25)])
+def test_a_typed_smile_gives_back_its_puts(strike, vol):
+    typed = [["Tenor", 0.8, 0.9, 1.0, 1.1, 1.2], ["1Y", 0.3, 0.27, 0.25, 0.24, 0.235]]
+    put = black_put(np.exp(RATE - YIELD), strike, vol)
+    value = run(f"Every=1M; Coupon p.a.=0%; Strike={strike}", 1.0, typed, "tolerance=0.2bp")
+    assert value == pytest.approx(np.exp(-RATE) * (1 - put / strike), abs=1.5 * BP)
+
+
+@pytest.mark.parametrize(
+    ("terms", "formula", "spot", "years"),
+    [
+        ("Barrier=70%", barrier_note, 1.0, 2.0),
+        ("Barrier=70%", barrier_note, 0.72, 7 / 365),
+        ("Barrier=70%; Watch=continuous", watched_note, 0.9, 1.0),
+        ("Barrier=70%; Watch=continuous", watched_note, 0.701, 1.0),
+    ],
+)
+def test_greeks_match_closed_forms_also_beside_the_barrier(terms, formula, spot, years):
+    def value(spot=spot, vol=0.3, years=years):
+        return formula(spot, 0.7, vol, years)
+
+    up, down = value(spot + 1e-4), value(spot - 1e-4)
+    _, delta, gamma, vega, _, theta, _ = run(terms, years, 0.3, FINE, "MDN_GREEKS", spot=spot)[-1]
+    assert delta == pytest.approx((up - down) / 2e-4, rel=0.01)
+    assert gamma == pytest.approx((up + down - 2 * value()) / 1e-8, rel=0.04, abs=0.05)
+    assert vega == pytest.approx((value(vol=0.301) - value(vol=0.299)) * 5, rel=0.01)
+    assert theta == pytest.approx(value(years=years - 1 / 365) - value(), rel=0.02, abs=2e-6)
+
+
+def test_rho_and_cega_match_closed_forms():
+    rho = run("Barrier=70%", 2.0, 0.3, "", "MDN_GREEKS")[-1][6]
+    assert rho == pytest.approx(
+        5 * (barrier_note(1, 0.7, 0.3, 2, 0.031) - barrier_note(1, 0.7, 0.3, 2, 0.029)), rel=0.01
+    )
+    # With these vols each asset's median is 1, so both end above it with a chance of ¼ + asin(ρ) / 2π.
+    terms, vol = "Coupon per period=10%; Coupon barrier=100%", (2 * (RATE - YIELD)) ** 0.5
+    cega = run(terms, 1.0, vol, "combine=worst", "MDN_GREEKS", count=2)[-1][4]
+    assert cega == pytest.approx(0.001 * np.exp(-RATE) / (2 * np.pi * 0.75**0.5), rel=0.01)
+
+
+@pytest.mark.parametrize("call", ["Autocall=100%", "Issuer call=yes"])
+def test_the_greeks_of_a_callable_note_match_a_lattice(call):
+    rule = {"call": 1.0} if "Autocall" in call else {"is_callable": True}
+    down, value, up = (on_lattice(spot, 0.25, 6, 0.25, 0.02, 0.8, 0.7, **rule) for spot in (0.94, 0.95, 0.96))
+    _, delta, gamma, *_ = run(PHOENIX.replace("Autocall=100%", call), 1.5, 0.25, "", "MDN_GREEKS", spot=0.95)[-1]
+    assert delta == pytest.approx((up - down) / 0.02, abs=0.004)
+    assert gamma == pytest.approx((up + down - 2 * value) / 1e-4, rel=0.06)
+
+
+def test_values_scatter_over_seeds_by_their_standard_error():
+    tables = [run(PHOENIX, 3.0, [VOLS], f"combine=worst; seed={seed}", "MDN_CASHFLOWS", count=3) for seed in range(60)]
+    values, errors = np.array([[rows[-4][1], rows[-3][1]] for rows in tables]).T
+    assert errors.max() <= 3 * BP
+    assert values.std(ddof=1) == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.35)
+
+
+def test_one_core_gives_the_same_number(monkeypatch):
+    def values():
+        terms = PHOENIX.replace("Autocall=100%", "Issuer call=yes; Watch=daily")
+        return [run(terms, 1.0, [VOLS], "combine=worst", name, count=3) for name in ("MDN_NOTE", "MDN_GREEKS")]
+
+    monkeypatch.setattr("xlmdn.threads.cores", lambda: 3)
+    on_three = values()
+    monkeypatch.setattr("xlmdn.threads.cores", lambda: 1)
+    assert values() == on_three
+
+
+@pytest.mark.parametrize("name", ["MDN_NOTE", "MDN_GREEKS"])
+def test_a_tolerance_beyond_the_budget_is_refused_with_one_that_is_not(name):
+    with pytest.raises(xlmdn.InputError, match=r"tolerance of 0.001bp.*Give tolerance=0\.\d+bp"):
+        run(PHOENIX, 3.0, [VOLS], "combine=worst; tolerance=0.001bp", name, count=3)
