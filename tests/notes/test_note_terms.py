@@ -107,6 +107,7 @@ def column(header, *cells):
         (PHOENIX | {"Low coupon p.a.": 0.01}, {}, "Memory and Low coupon"),
         (PHOENIX | {"Coupon per period": 0.04}, {}, "both given"),
         (PHOENIX | {"Memory": "no", "Low coupon p.a.": 0.1}, {}, "more than the coupon"),
+        ({"Coupon p.a.": 0, "Coupon barrier": 0.7, "Low coupon p.a.": 0.01}, {}, "more than the coupon"),
         (PHOENIX | {"First call": 5}, {}, "number 4"),
         (PHOENIX | {"Step down": 0.4}, {}, "-20%"),
         (PHOENIX | {"Every": "1W"}, {}, "whole months"),

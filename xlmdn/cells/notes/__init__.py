@@ -1,1 +1,1 @@
-"""A note's term sheet: `terms` has the words, `ranges` the layouts, `dates` the calendar, and `sheet` the Note."""
+"""A note's term sheet. `terms` has the words and `ranges` the layouts; `calendar` and `sheet` make the Note."""

@@ -1,4 +1,4 @@
-"""A note's calendar, in dates where its term sheet has dates and in years where it has tenors."""
+"""Arithmetic on a note's times: in dates where its term sheet has dates, and in years where it has tenors."""
 
 from calendar import monthrange
 from collections.abc import Iterator

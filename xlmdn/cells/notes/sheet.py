@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import Cell, Unreadable, described, years
-from xlmdn.cells.notes.dates import HALF_DAY, When, closes, counted_back, whole_months
-from xlmdn.cells.notes.ranges import TOO_MANY, Schedule, Terms, terms_of
+from xlmdn.cells.notes.calendar import Calendar, calendar_of
+from xlmdn.cells.notes.dates import When, closes
+from xlmdn.cells.notes.ranges import Schedule, Terms, terms_of
 from xlmdn.errors import InputError
-from xlmdn.products.note import MOST_ASSETS, MOST_OBSERVATIONS, Note
+from xlmdn.products.note import MOST_ASSETS, Note
 
 _COUPONS = ("Coupon p.a.", "Coupon per period", "Coupon")
 _CALLS = ("Autocall", "Issuer call")
@@ -40,7 +40,6 @@ _RIVALS = (
     ("Buffer", "Strike"),
     ("Memory", "Low coupon p.a."),
 )
-_NEAR = 8 / 365  # a holiday or a payment lag moves a date by less
 _ROUNDED = 0.002  # three weights of 33.3% add up to 1
 
 
@@ -49,13 +48,6 @@ class Underlyings(NamedTuple):
     weights: Array  # (n,), as written, none of them 0
     initial: Array | None  # (n,), if they are given
     spots: Array  # (n,)
-
-
-class Calendar(NamedTuple):
-    start: When | None  # None where only a schedule shows that it is past
-    observations: list[When]  # past ones included
-    payments: list[When]
-    past: int  # how many were before today
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,52 +93,7 @@ class TermSheet:
         )
 
     def calendar(self) -> Calendar:
-        start: When | None = self.terms.get("Start")
-        today = self.maturity.after(-self.maturity.years)
-        if self.schedule:
-            observations = self.schedule.observations
-            if start is None and observations[0].years > 0:
-                start = today
-        else:
-            start = start or today
-            every = self.terms.get("Every")
-            counted = counted_back(self.maturity, every, start) if every else [self.maturity]
-            observations = list(islice(counted, MOST_OBSERVATIONS + 1))[::-1]
-            if len(observations) > MOST_OBSERVATIONS:
-                raise InputError(f"terms: Every is too short for this maturity, as {TOO_MANY} Lengthen it.")
-        if start and "Start" in self.terms and observations[0].years < start.years + HALF_DAY:
-            raise InputError(
-                f"terms: Start ({start}) is not before the first observation ({observations[0]}). Start is when the "
-                "initial levels are fixed, and tenors count from today. Correct one of the two."
-            )
-        past = sum(when.years < 0 for when in observations)
-        calendar = Calendar(start, observations, self._payments(observations), past)
-        if self.schedule:
-            _check_maturity(self.maturity, calendar)
-        elif len(observations) > 1:
-            self._check_stub(calendar)
-        return calendar
-
-    def _payments(self, observations: list[When]) -> list[When]:
-        if not (self.schedule and (listed := self.schedule.columns.get("Payment date"))):
-            return [when.after(self.terms.get("Lag", 0.0)) for when in observations]
-        for observed, paid in zip(observations, listed, strict=True):
-            if observed.years >= 0 and (paid is None or paid.years < observed.years):
-                problem = "is blank" if paid is None else f"is before it, on {paid}"
-                raise InputError(f"fixings: the Payment date for {observed} {problem}. Give one on or after it.")
-        return [paid or observed for observed, paid in zip(observations, listed, strict=True)]
-
-    def _check_stub(self, calendar: Calendar) -> None:
-        """Counting back from a payment date, or from a holiday, leaves an observation a few days after the start."""
-        first, is_new = calendar.observations[0], "Start" in self.terms or self.underlyings.initial is None
-        is_stub = calendar.start and first.years - calendar.start.years < min(self.terms["Every"] / 4, 1 / 24)
-        is_counted = self.terms.get("Step down") or self.terms.get("First call") in range(calendar.past + 1, 1000)
-        if is_stub and is_new and (first.years >= 0 or is_counted):
-            raise InputError(
-                f"terms: counted back from maturity ({self.maturity}), Every puts the first observation ({first}) "
-                f"only days after Start ({calendar.start}). Give the last observation as maturity, a whole number of "
-                "periods after Start; or list the dates in a schedule."
-            )
+        return calendar_of(self.terms, self.schedule, self.maturity, self.underlyings.initial is not None)
 
     def _by_date(self, term: str, calendar: Calendar, blank: float = 0.0) -> Array:
         """A term or a column of the schedule, on every observation. A rate a year becomes each period's amount."""
@@ -155,16 +102,16 @@ class TermSheet:
             return np.full(len(calendar.observations), blank)
         cells = listed or [self.terms[term]] * len(calendar.observations)
         values = np.array([blank if cell is None else cell for cell in cells])
-        return values * _accruals(term, calendar) if term.endswith("p.a.") and values.any() else values
+        return values * calendar.accruals(term) if term.endswith("p.a.") and values.any() else values
 
     def _coupons(self, calendar: Calendar) -> tuple[Array, Array, Array]:
         """The coupons, low coupons and coupon barriers."""
-        if "Coupon" in self.terms and not (calendar.start and (_months(calendar) == 12).all()):
+        if "Coupon" in self.terms and not (calendar.start and (calendar.months() == 12).all()):
             raise InputError(
                 "terms: Coupon may be by the year or by the period. Write Coupon p.a. or Coupon per period."
             )
         coupons = np.sum([self._by_date(term, calendar) for term in _COUPONS], axis=0)
-        low_coupons = self._by_date("Low coupon p.a.", calendar) * (coupons > 0)
+        low_coupons = self._by_date("Low coupon p.a.", calendar) * ((coupons > 0) | ~coupons.any())
         if (low_coupons > coupons).any():
             raise InputError("terms: Low coupon p.a. is more than the coupon. Give it as a rate such as 0.1%.")
         barriers = self._by_date("Coupon barrier", calendar, np.nan)
@@ -182,7 +129,7 @@ class TermSheet:
         if not self.terms.get("Memory"):
             return 0.0
         missable = coupons[: calendar.past][barriers[: calendar.past] < np.inf]
-        if "Missed" not in self.terms and (len(missable) or _lacks_past(calendar)):
+        if "Missed" not in self.terms and (len(missable) or calendar.lacks_past()):
             raise InputError(
                 "terms: the note has Memory, and observations have passed. Add Missed: how many coupons are in memory "
                 "today, or 0 for none."
@@ -196,7 +143,8 @@ class TermSheet:
 
     def _calls(self, calendar: Calendar) -> tuple[Array, Array, Array]:
         """The call levels, call premiums and issuer's calls."""
-        numbers, first = np.arange(1, len(calendar.observations) + 1), self._first_call(calendar)
+        numbers = np.arange(1, len(calendar.observations) + 1)
+        first = calendar.first_call(self.terms.get("First call", 1))
         levels = self._by_date("Autocall", calendar, np.inf)
         if "Autocall" in self.terms:
             levels = np.round(levels - self.terms.get("Step down", 0.0) * (numbers - first), 12)
@@ -226,21 +174,6 @@ class TermSheet:
             )
         return levels, (premiums + self._by_date("Call premium p.a.", calendar).cumsum()) * can_call, issuer
 
-    def _first_call(self, calendar: Calendar) -> int:
-        """Its number. A date within days of an observation is that one, and any other stands for the next."""
-        first, observations = self.terms.get("First call", 1), calendar.observations
-        if isinstance(first, When):
-            if first.day is None and not (calendar.start and calendar.start.years == 0):
-                raise InputError("terms: First call is a tenor, from Start or from today. Give its number or date.")
-            gaps = np.array([when.years for when in observations]) - first.years
-            first = 1 + int(np.abs(gaps).argmin() if np.abs(gaps).min() < _NEAR else (gaps < 0).sum())
-        if first > len(observations):
-            raise InputError(
-                f"terms: First call ({self.terms['First call']}) is after the last observation, which is number "
-                f"{len(observations)} ({observations[-1]}). Give the number or date of an observation."
-            )
-        return first
-
 
 def read_note(terms: Mapping[Cell, Cell], maturity: Cell, underlyings: Underlyings, asof: date | None) -> Note:
     """From the cells of one row of a table of trades, by their headers."""
@@ -264,57 +197,12 @@ def _check_together(terms: Terms, schedule: Schedule | None) -> None:
         raise InputError(f"terms: {twice[0]} is given here, and as a column of the schedule. Keep one.")
     for rivals in _RIVALS:
         present = given if "Buffer" in rivals else in_force
-        if (
-            len(found := [f"the schedule's {term}" if term in columns else term for term in rivals if term in present])
-            > 1
-        ):
+        found = [f"the schedule's {term}" if term in columns else term for term in rivals if term in present]
+        if len(found) > 1:
             raise InputError(f"terms: {found[0]} and {found[1]} are both given, but a note has only one. Keep one.")
     for term, needed in _NEEDS.items():
         if term in in_force and given.isdisjoint(needed):
             raise InputError(f"terms: {term} means nothing without {' or '.join(needed[:2])}. Add that, or drop it.")
-
-
-def _check_maturity(maturity: When, calendar: Calendar) -> None:
-    last, paid = calendar.observations[-1], calendar.payments[-1]
-    if last.years < 0:
-        raise InputError(f"fixings: the last observation ({last}) is past, so the note's payment is known already.")
-    if not (maturity.is_at(last) or maturity.is_at(paid)):
-        payment = "" if paid == last else f", paid on {paid}"
-        raise InputError(
-            f"maturity: it is {maturity}, but the schedule in fixings ends on {last}{payment}. Give the last "
-            "observation or the last payment date, and list every observation."
-        )
-
-
-def _months(calendar: Calendar) -> Array:
-    return whole_months(calendar.start or calendar.observations[0], calendar.observations)
-
-
-def _lacks_past(calendar: Calendar) -> bool:
-    """Whether a schedule seems to leave out past observations: one would have been due by now."""
-    periods = np.diff([when.years for when in calendar.observations])
-    if calendar.past or calendar.start is None or not len(periods):
-        return False
-    return calendar.start.years < 0 and calendar.observations[0].years - calendar.start.years > 1.9 * periods.max()
-
-
-def _accruals(term: str, calendar: Calendar) -> Array:
-    """The years in each period, in whole months."""
-    is_premium, months = term == "Call premium p.a.", _months(calendar)
-    if calendar.start is None and (is_premium or not calendar.past):
-        raise InputError(f"terms: {term} counts from Start, which the schedule shows to be past. Add Start.")
-    if not is_premium and _lacks_past(calendar):
-        raise InputError(
-            f"fixings: the first observation is {months[0]:g} months after Start, and {term} would pay for them all. "
-            "List the past observations too, or give each amount in a column Coupon."
-        )
-    life = calendar.observations[-1].years - (calendar.start or calendar.observations[0]).years
-    if not months[calendar.past :].all() or abs(months.sum() - 12 * life) > 1:
-        raise InputError(
-            f"terms: {term} is paid for whole months, and these periods are not. For a note under way, give its Start; "
-            "otherwise give Coupon per period, or the amounts in a schedule."
-        )
-    return months / 12
 
 
 def _weights(underlyings: Underlyings) -> Array:

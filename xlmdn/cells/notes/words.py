@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from xlmdn.cells.notes.sheet import Calendar
+from xlmdn.arrays import Array
+from xlmdn.cells.notes.calendar import Calendar
 from xlmdn.products.note import Note
 
 _WATCHES = {"maturity": "is then", "daily": "has ever closed", "continuous": "has ever been"}
 
 
-def summary(note: Note, calendar: Calendar, names: Sequence[str], spots: np.ndarray) -> Iterator[tuple[str, str]]:
+def summary(note: Note, calendar: Calendar, names: Sequence[str], spots: Array) -> Iterator[tuple[str, str]]:
     """Rows of label and text, for what holds on all dates."""
     yield "Note on", _level(note, names, spots)
     if note.memory:
@@ -43,7 +44,7 @@ def by_date(note: Note, calendar: Calendar) -> Iterator[tuple[str, str]]:
         yield f"Observation {index + 1}", f"{observed}{lag}: {'; '.join(parts) or 'nothing is due'}"
 
 
-def _level(note: Note, names: Sequence[str], spots: np.ndarray) -> str:
+def _level(note: Note, names: Sequence[str], spots: Array) -> str:
     initials = (
         ["its price at Start"] * len(names) if note.initial is None else [f"{level:,.8g}" for level in note.initial]
     )
