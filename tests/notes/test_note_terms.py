@@ -65,6 +65,30 @@ def test_a_bare_coupon_has_one_meaning_on_yearly_periods():
     assert note({"Every": "annual", "Coupon": 0.05}, **PATH) == pytest.approx(paid(0, 0.05, 0, 1.05))
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [
+        pd.DataFrame([{"Barrier": 0.6}]),
+        pd.Series({"Barrier": 0.6}).to_frame("Value"),
+        [["Watch", "Barrier"], ["maturity", 0.6]],
+        [["Autocallable note", None], ["Barrier", 0.6]],
+    ],
+)
+def test_the_smallest_ranges_are_read_the_right_way_round(terms):
+    assert note(terms, **PATH) == pytest.approx(paid(0, 0, 0, 0.55))
+
+
+def test_a_short_first_period_needs_a_start_only_once_the_spots_have_moved():
+    terms, moved = {"Every": "6M", "Coupon p.a.": 0.08}, STRUCK | {"spots": 90}
+    assert note(terms, "9M", rate=0, **STRUCK) == pytest.approx(1.06)
+    assert note(terms | {"Start": "-3M"}, "9M", rate=0, **moved) == pytest.approx(1.08)
+    assert note({"Every": "6M", "Coupon per period": 0.04}, "9M", rate=0, **moved) == pytest.approx(1.08)
+    with pytest.raises(InputError, match="Add its Start"):
+        note(terms, "9M", **moved)
+    with pytest.raises(InputError, match="Add Missed"):
+        note("Coupon per period=4%; Coupon barrier=70%; Memory=yes", "9M", schedule=["3M", "9M"], **moved)
+
+
 def column(header, *cells):
     return {"schedule": [["Date", header], *zip(HALVES, cells, strict=True)]}
 
@@ -76,6 +100,8 @@ def column(header, *cells):
         ({"Barier": 0.6}, {}, "Did you mean Barrier"),
         ("Every=6M; Memory", {}, '"Memory" is not a name=value'),
         ([["Every", "6M", "Barrier", 0.6], ["Autocall", 1, None, None], ["Bonus", 0.1, None, None]], {}, "beyond"),
+        ([*PAIRS, ["Bonus 0.1", None]], {}, "not a name beside a value"),
+        ([*PAIRS, ["Feature", "Airbag"]], {}, '"Feature" is not a term'),
         ("Barrier=60%; Final barrier=50%", {}, "Barrier is given twice"),
         ({"Trigger": 0.6}, {}, "Autocall or Barrier"),
         ({"Snowball": "yes"}, {}, "Memory or Call premium"),
@@ -109,6 +135,7 @@ def column(header, *cells):
         (PHOENIX | {"Memory": "no", "Low coupon p.a.": 0.1}, {}, "more than the coupon"),
         ({"Coupon p.a.": 0, "Coupon barrier": 0.7, "Low coupon p.a.": 0.01}, {}, "more than the coupon"),
         (PHOENIX | {"First call": 5}, {}, "number 4"),
+        (PHOENIX | {"First call": "-6M"}, {}, "before Start"),
         (PHOENIX | {"Step down": 0.4}, {}, "-20%"),
         (PHOENIX | {"Every": "1W"}, {}, "whole months"),
         (PHOENIX | {"Every": "1D"}, {}, "500"),
@@ -125,7 +152,7 @@ def column(header, *cells):
         ({"Barrier": 0.6}, {"schedule": HALVES[:3]}, "ends on 1.5Y"),
         ({"Barrier": 0.6}, {"schedule": ["1Y", "12M", "2Y"]}, "repeats"),
         ({"Start": "-1Y", "Coupon p.a.": 0.08}, STRUCK | {"schedule": HALVES}, "past observations too"),
-        ({"Autocall": 1, "Call premium p.a.": 0.08}, STRUCK | {"schedule": ["-6M", *HALVES]}, "Add Start"),
+        ({"Autocall": 1, "Call premium p.a.": 0.08}, STRUCK | {"schedule": ["-6M", *HALVES]}, "Add its Start"),
         ({"Autocall": 1}, column("Autocall", 1, 1, 1, 1), "as a column"),
         ({"Step down": 0.05}, column("Autocall", 1, 1, 1, 1), "Step down"),
         ({"First call": 2}, column("Autocall", 1, 1, 1, 1), "First call"),

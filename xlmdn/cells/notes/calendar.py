@@ -12,10 +12,11 @@ from xlmdn.errors import InputError
 from xlmdn.products.note import MOST_OBSERVATIONS
 
 _NEAR = 8 / 365  # a holiday or a payment lag moves a date by less
+_HALF_MONTH = 1 / 24
 
 
 class Calendar(NamedTuple):
-    start: When | None  # None where only a schedule shows that it is past
+    start: When | None  # None where it is not given, and the observations show that it is past
     observations: list[When]  # past ones included
     payments: list[When]
     past: int  # how many were before today
@@ -24,17 +25,19 @@ class Calendar(NamedTuple):
         return whole_months(self.start or self.observations[0], self.observations)
 
     def lacks_past(self) -> bool:
-        """Whether a schedule seems to leave out past observations: one would have been due by now."""
+        """Whether past observations seem to be left out: one would have been due by now."""
         periods = np.diff([when.years for when in self.observations])
-        if self.past or self.start is None or not len(periods):
+        if self.past or not len(periods):
             return False
+        if self.start is None:
+            return True
         return self.start.years < 0 and self.observations[0].years - self.start.years > 1.9 * periods.max()
 
     def accruals(self, term: str) -> Array:
         """The years in each period, in whole months."""
         is_premium, months = term == "Call premium p.a.", self.months()
         if self.start is None and (is_premium or not self.past):
-            raise InputError(f"terms: {term} counts from Start, which the schedule shows to be past. Add Start.")
+            raise InputError(f"terms: {term} counts from Start, and the note seems to be under way. Add its Start.")
         if not is_premium and self.lacks_past():
             raise InputError(
                 f"fixings: the first observation is {months[0]:g} months after Start, and {term} would pay for them "
@@ -54,6 +57,8 @@ class Calendar(NamedTuple):
         if isinstance(first, When):
             if first.day is None and not (self.start and self.start.years == 0):
                 raise InputError("terms: First call is a tenor, from Start or from today. Give its number or date.")
+            if self.start and first.years < self.start.years:
+                raise InputError(f"terms: First call ({first}) is before Start ({self.start}). Correct one of the two.")
             gaps = np.array([when.years for when in observations]) - first.years
             first = 1 + int(np.abs(gaps).argmin() if np.abs(gaps).min() < _NEAR else (gaps < 0).sum())
         if first > len(observations):
@@ -64,33 +69,37 @@ class Calendar(NamedTuple):
         return first
 
 
-def calendar_of(terms: Terms, schedule: Schedule | None, maturity: When, is_struck: bool) -> Calendar:
-    """`is_struck` says that the initial levels are given."""
-    start: When | None = terms.get("Start")
-    today = maturity.after(-maturity.years)
+def calendar_of(terms: Terms, schedule: Schedule | None, maturity: When, has_moved: bool) -> Calendar:
+    """`has_moved` says that initial levels are given, and are not the spots."""
+    start: When = terms.get("Start", maturity.after(-maturity.years))
     if schedule:
         observations = schedule.observations
-        if start is None and observations[0].years > 0:
-            start = today
     else:
-        start = start or today
         every = terms.get("Every")
         counted = counted_back(maturity, every, start) if every else [maturity]
         observations = list(islice(counted, MOST_OBSERVATIONS + 1))[::-1]
         if len(observations) > MOST_OBSERVATIONS:
             raise InputError(f"terms: Every is too short for this maturity, as {TOO_MANY} Lengthen it.")
-    if start and "Start" in terms and observations[0].years < start.years + HALF_DAY:
+    if "Start" in terms and observations[0].years < start.years + HALF_DAY:
         raise InputError(
             f"terms: Start ({start}) is not before the first observation ({observations[0]}). Start is when the "
             "initial levels are fixed, and tenors count from today. Correct one of the two."
         )
-    past = sum(when.years < 0 for when in observations)
-    calendar = Calendar(start, observations, _payments(terms, schedule, observations), past)
+    times = np.array([when.years for when in observations])
+    is_begun = "Start" not in terms and ((schedule and times[0] <= 0) or (has_moved and _starts_short(times)))
+    payments = _payments(terms, schedule, observations)
+    calendar = Calendar(None if is_begun else start, observations, payments, int((times < 0).sum()))
     if schedule:
         _check_maturity(maturity, calendar)
-    elif len(observations) > 1 and ("Start" in terms or not is_struck):
+    elif len(observations) > 1:
         _check_stub(terms, calendar)
     return calendar
+
+
+def _starts_short(times: Array) -> bool:
+    """Whether the first observation is nearer than any period is long, by more than holidays explain."""
+    shortest = np.diff(times).min() if len(times) > 1 else 0.0
+    return times[0] < shortest - min(shortest / 2, _HALF_MONTH)
 
 
 def _payments(terms: Terms, schedule: Schedule | None, observations: list[When]) -> list[When]:
@@ -106,7 +115,7 @@ def _payments(terms: Terms, schedule: Schedule | None, observations: list[When])
 def _check_stub(terms: Terms, calendar: Calendar) -> None:
     """Counting back from a payment date, or from a holiday, leaves an observation a few days after the start."""
     first, *_, maturity = calendar.observations
-    is_stub = calendar.start and first.years - calendar.start.years < min(terms["Every"] / 4, 1 / 24)
+    is_stub = calendar.start and first.years - calendar.start.years < min(terms["Every"] / 4, _HALF_MONTH)
     is_counted = terms.get("Step down") or terms.get("First call") in range(calendar.past + 1, 1000)
     if is_stub and (first.years >= 0 or is_counted):
         raise InputError(

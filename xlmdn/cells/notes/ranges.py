@@ -76,26 +76,47 @@ def terms_of(pairs: Iterable[tuple[str, Cell, Cell]], asof: date | None) -> Term
 
 def _pairs(value: Any) -> Iterator[tuple[str, Cell, Cell]]:
     table = Table.required(value, "terms")
-    if _names(table.rows[0]) > _names(table.column(0)) or _names(table.rows[min(1, len(table.rows) - 1)]) > 2:
+    if _is_across(table):
         table = table.without_titles().transposed()
+    top = next((at for at, cell in enumerate(table.column(0)) if term_named(cell)), len(table.rows))
     for position, row in enumerate(table.rows):
         first, *rest = row
         place = "" if table.lone else f", {table.place(position, int(bool(rest and term_named(first))))}"
         if "=" in name(first) or table.lone:
             yield from ((place, *pair) for cell in filled(row) for pair in _split(cell, place))
-        elif key(first) in _HEADERS and kind(rest[0] if rest else None) in ("text", "blank"):
+        elif position < top and rest and _is_header(first, rest[0]):
             continue
         elif filled(rest[1:]):
             column = max(at for at, cell in enumerate(row) if kind(cell) != "blank")
             raise table.refusal(position, column, "lies beyond the names and their values. Select only those two.")
-        elif not filled(rest) and not term_named(first) and (kind(first) != "text" or re.search(r"\d%|:.", first)):
+        elif not filled(rest) and not term_named(first) and not _is_title(first):
             raise table.refusal(position, 0, f"is not a name beside a value, nor text {_EXAMPLE}.")
         else:
             yield place, first, rest[0] if rest else None
 
 
-def _names(cells: Sequence[Cell]) -> int:
-    return sum(bool(term_named(cell) or objection(cell)) for cell in cells)
+def _is_across(table: Table) -> bool:
+    """Whether the names are in a row, which may lie under a title."""
+    first, second, *_ = *table.rows, [], []
+    if table.shape == (2, 1):
+        return bool(term_named(first[0])) and not term_named(second[0])
+    return _names(first) > _names(table.column(0)) or _names(second) > 2
+
+
+def _names(cells: Sequence[Cell]) -> float:
+    """A refused name counts for less, as it may be a value: Watch is maturity."""
+    return sum(1 if term_named(cell) else 0.9 * bool(objection(cell)) for cell in cells)
+
+
+def _is_header(left: Cell, right: Cell) -> bool:
+    return key(right) == "value" or (key(left) in _HEADERS and kind(right) == "text" and not is_note_term(right))
+
+
+def _is_title(cell: Cell) -> bool:
+    """Whether a lone cell can be passed over, as it holds no term with its value."""
+    header, _, last = name(cell).rpartition(" ")
+    is_pair = term_named(header) and (kind(last) != "text" or key(last) in ("yes", "daily", "continuous"))
+    return kind(cell) == "text" and not (is_pair or re.search(r"\d%|:.", cell))
 
 
 def _split(cell: Cell, place: str) -> Iterator[tuple[str, str]]:

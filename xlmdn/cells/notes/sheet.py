@@ -93,7 +93,9 @@ class TermSheet:
         )
 
     def calendar(self) -> Calendar:
-        return calendar_of(self.terms, self.schedule, self.maturity, self.underlyings.initial is not None)
+        initial = self.underlyings.initial
+        has_moved = initial is not None and not np.array_equal(initial, self.underlyings.spots)
+        return calendar_of(self.terms, self.schedule, self.maturity, has_moved)
 
     def _by_date(self, term: str, calendar: Calendar, blank: float = 0.0) -> Array:
         """A term or a column of the schedule, on every observation. A rate a year becomes each period's amount."""

@@ -30,29 +30,30 @@ class Term(NamedTuple):
 _TINY = 1e-6  # a link to a blank cell gives 0, which must not pass for a call level, a strike or a cap
 _BARRIER, _LEVEL = Sort(3.0, 0.7, slight=0.03), Sort(3.0, 1.0, _TINY, 0.03)
 _RATE = Sort(0.999, 0.08)
-_COUPON = "contingent|conditional|fixed|guaranteed|high? coupon|interest"
+_COUPON = "contingent|conditional|fixed|guaranteed|high|phoenix? coupon|interest"
 _CALL = "autocall|autocallable|call|knockout|ko|earlyredemption|automaticcall|automaticearlyredemption|autoredemption"
+_CALL += "|mandatoryredemption|mandatoryearlyredemption"
 _LEVELS = "level|value|price|percentage?"
 
 TERMS = {
     "Start": Term("time", "start|strike date, initial fixing|valuation|observation date, initial fixing"),
     "Every": Term("period", "observation|review|valuation|coupon|interest|payment|call|autocall? frequency"),
     "Coupon p.a.": Term(_RATE, f"{_COUPON} rate? pa"),
-    "Coupon per period": Term(Sort(0.999, 0.02), f"{_COUPON} rate|amount? per period|observation"),
+    "Coupon per period": Term(Sort(0.999, 0.02), f"{_COUPON} rate|amount? per period|observation, periodic coupon"),
     "Coupon": Term(_RATE, f"{_COUPON} rate|amount?"),  # has one meaning only on yearly periods, or in a schedule
     "Coupon barrier": Term(_BARRIER, f"{_COUPON} barrier|threshold|trigger {_LEVELS}"),
     "Low coupon p.a.": Term(Sort(0.999, 0.001, slight=1e-4), "low|lower|minimum coupon|interest rate? pa"),
     "Memory": Term("flag", "coupon? memory coupon|interest? feature|effect?"),
     "Autocall": Term(_LEVEL, f"{_CALL} barrier|threshold|trigger? {_LEVELS}"),
-    "First call": Term("observation", "first call|autocall observation? date?, callable|autocall from"),
+    "First call": Term("observation", "first call|autocall|callable observation? date?, callable|autocall from"),
     "Step down": Term(Sort(0.5, 0.025), "autocall|call? step down per? period|observation?"),
     "Call premium p.a.": Term(_RATE, "call|autocall premium|return rate? pa"),
     "Call premium": Term(Sort(3.0, 0.08), "call|autocall premium|return"),  # in a schedule only
     "Issuer call": Term("flag", "issuer|issuers call|callable, callable, issuer? optional early? redemption"),
     "Barrier": Term(
         _BARRIER,
-        f"final|protection|capital|downside? barrier {_LEVELS}, knockin|ki|kickin barrier? {_LEVELS}, "
-        f"downside threshold {_LEVELS}, capital protection barrier",
+        f"final|protection|capital|principal|downside? barrier {_LEVELS}, downside threshold {_LEVELS}, "
+        f"knockin|ki|kickin barrier|threshold? {_LEVELS}, capital protection barrier",
     ),
     "Watch": Term("watch", "barrier|knockin type|observation|monitoring|style"),
     "Strike": Term(_LEVEL, "put? strike level|price?"),
@@ -85,6 +86,7 @@ TWO_FACED = {
     "call|autocall premium|return rate": "may be by the year or for each call. Write Call premium p.a.",
     "monthly|quarterly|semi contingent? coupon|interest rate? pa?": "may be by the year or by the period. Write "
     "Coupon p.a. or Coupon per period, and Every.",
+    f"european|american barrier|knockin {_LEVELS}": "is two terms. Write Barrier, and Watch.",
     "buffer level|value|threshold|barrier": "may be the buffer or the level where it ends. For a level of 90%, write "
     "Buffer=10%, or Strike=90% if losses beyond it are geared.",
     "cap level|value|price": "may cap the level or the payment. Write Cap, the most that is paid on top of 100%.",
@@ -126,7 +128,9 @@ UNBUILT = {
 }
 
 _PER_YEAR = re.compile(r"\b(p ?a|per annum|per year|a year|annual|annuali[sz]ed|yearly)\b")
-_OF_INITIAL = re.compile(r"\b(as )?(an? |in )?(percent(age)? )?of (the |its )?(initial|notional|nominal|principal).*")
+_OF_INITIAL = re.compile(
+    r"\b(as )?(an? |in )?(percent(age)? )?of (the |its )?(initial|starting|notional|nominal|principal).*"
+)
 
 
 def key(name: Cell) -> str:

@@ -84,7 +84,7 @@ def numeric_term(value: Any) -> tuple[str, Sort]:
 
 def _unknown(header: Cell) -> str:
     """What is wrong with a name that is no term, and the cure."""
-    close = get_close_matches(name(header).capitalize(), TERMS, 1, 0.7)
+    close = get_close_matches(name(header).capitalize(), TERMS, 1, 0.8)
     cure = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(_CHOICES)}."
     return objection(header) or f"is not a term of a note. {cure}"
 
