@@ -16,6 +16,7 @@ from xlmdn.pricing.underlyings.base import Schedule
 _BLOCK_SIZE = 40_000  # array elements at a time: keeps work in the processor's cache and memory bounded
 _MOST_COVARIANCES, _AT_ONCE = 4_000_000, 2**19  # of one row, in dates × assets²; and holdings × dates
 LEAST_VARIANCE = 1e-28  # what has no risk is priced as a lognormal this narrow
+_NO_VARIANCE = 1e-14  # too little to show in single precision
 LARGEST_VARIANCE = 600.0  # of a log, short of overflow
 WIDEST_BULK = 0.3  # of the forward. A larger deviation comes from a far tail, and says little of the law's middle
 
@@ -81,6 +82,11 @@ def beside_bumped(scenarios: Scenarios, most_nodes: int) -> Holdings:
     twice = replace(scenarios, weights=np.tile(scenarios.weights, 2), bumps=bumps, assets=np.tile(assets, 2))
     schedule = twice.underlying.schedule(twice.maturity)
     return holdings_of(twice) if schedule is None else _condensed(twice, schedule, most_nodes)
+
+
+def cash_of(scenario: Scenarios) -> Array:
+    """Which assets of one row have no risk up to maturity: (n,)."""
+    return scenario.covariance()[0].diagonal() < _NO_VARIANCE
 
 
 def joining_correlation(holdings: Holdings) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.pricing import engine
-from xlmdn.pricing.holdings import LEAST_VARIANCE, holdings_of, in_blocks
+from xlmdn.pricing.holdings import LEAST_VARIANCE, cash_of, holdings_of, in_blocks
 from xlmdn.pricing.laws import lognormal_moments
 from xlmdn.pricing.scenarios import Scenarios
-from xlmdn.pricing.simulation.run import cash_of, fine_holdings, is_lognormal_sum, true_forwards
+from xlmdn.pricing.simulation.run import fine_holdings, is_lognormal_sum, true_forwards
 
 _LARGEST_KURTOSIS = 300.0  # beyond it, a few draws or one faint component make the whole figure
 _ROUNDING = 1e-15  # what a perfect hedge leaves of the variance

@@ -7,7 +7,7 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.kernels.sobol import BLOCK
-from xlmdn.pricing.holdings import Holdings, joining_correlation
+from xlmdn.pricing.holdings import Holdings, cash_of, joining_correlation
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.draws import FIRST, PILOT, Draws, key_of
@@ -20,20 +20,20 @@ from xlmdn.pricing.simulation.walks import walk_of
 from xlmdn.pricing.underlyings.base import Ridge
 from xlmdn.threads import in_parallel
 
-# In normals. Moves and couplings are costly and quiet, and take at most the first budget. Deltas and gammas are cheap
-# and noisy, and may go on to the second, or with a jump to the third.
-_BUDGET, _SPOT_BUDGET, _JUMP_BUDGET = 2**21, 2**24, 2**26
-_MANY = 6  # holdings. Fewer need less of the second budget
+# In normals. Moves and couplings are costly and quiet, and take the first budget. Gammas may go on to the second, and
+# the deltas of a jump, which are the noisiest, to the third.
+_BUDGET, _GAMMA_BUDGET, _JUMP_BUDGET = 2**21, 2**24, 2**27
+_MANY = 6  # holdings. Fewer need less of the last two
+_JUMP_SLACK = 12  # times the usual error of a delta, which will do beyond the second budget
 _NARROW_RIDGE = 0.05  # of its kernel's usual width, on a single factor
 _GAMMA_NOISE = 0.002  # the relative error at which gammas need no more points
-_NO_VARIANCE = 1e-14
 
 
 def along_draws(today: Holdings, tomorrow: Holdings, moves: Holdings, payoff: Payoff, seed: int) -> Sensitivities:
     """The matrix is the shocks' correlation. In each of `moves`, every asset moves."""
     run = _Pass(Draws(today, seed), tomorrow, moves, payoff)
     keys = (part for walk in run.others for part in key_of(walk))
-    return remembered(run.sensitivities, "draws", *run.draws.key, *keys, run.shift, run.turn, *payoff)
+    return remembered(run.sensitivities, "draws", *run.draws.key, *keys, run.turn, *payoff)
 
 
 class _Pass:
@@ -41,37 +41,29 @@ class _Pass:
         self.draws, self.payoff, self.underlying, today = draws, payoff, draws.underlying, draws.row
         rows = [tomorrow, *(moves.rows(slice(row, row + 1)) for row in range(len(moves.times)))]
         self.others = in_parallel(partial(walk_of, plan=draws.plan), rows)
-        self.shift = tomorrow.fixed - today.fixed
         self.turn = (joining_correlation(tomorrow) - joining_correlation(today))[0]
         # The caller accounts for these ratios of the forwards.
         self._scales = np.nan_to_num(moves.forwards / today.forwards, nan=1.0)
         self._spots = 0 if moves.scenarios.bumps.spots is None else 2  # the last moves, which deltas need
+        share = min(draws.count / _MANY, 1.0) / (1 + 0.25 * self._spots)
         self._few, self._covariance = draws.most_blocks(_BUDGET), today.covariance[0]
+        self._more = max(draws.most_blocks(share * _GAMMA_BUDGET), 2 * self._few)
+        self._most = max(draws.most_blocks(share * _JUMP_BUDGET) * payoff.has_jumps, self._more)
 
     def sensitivities(self) -> Sensitivities:
-        draws, payoff, few = self.draws, self.payoff, self._few
         self._prepare()
-        gross = np.abs(payoff.slopes).max() * self.underlying.level(np.abs(draws.forwards)).item()
-        size = gross + np.abs(payoff.after - payoff.before).max()
-        budget = _JUMP_BUDGET if payoff.has_jumps else _SPOT_BUDGET * min(draws.count / _MANY, 1.0)
-        most = max(draws.most_blocks(budget / (1 + 0.25 * self._spots)), 2 * few)
-        totals: list[Any] = [0.0] * 6
-        done = 0
-        while done < most:  # a Sobol sequence is even over each doubling
-            stop = max(2 * done, FIRST)
-            parts = draws.totals(partial(self._totals, is_whole=stop <= few), done, stop)
-            totals, done = [total + part for total, part in zip(totals, parts, strict=True)], stop
-            deltas = totals[0]
-            errors = mean_and_error(np.vstack((deltas.T, deltas.sum(axis=1))) * (SCRAMBLES / (BLOCK * done)))[1]
-            density, noise = mean_and_error(totals[3])
-            has_gammas = done >= 2 * few or (self.underlying.kind == "sum" and noise <= _GAMMA_NOISE * abs(density))
-            if has_gammas and errors.max() * DELTA_PRECISION <= tolerance.PROBABILITY * size:
-                break
-        deltas, reshaped, gammas, _, couplings, values = (total.sum(axis=0) / (BLOCK * done) for total in totals)
-        share = min(few / done, 1.0)
-        reshaped[: len(reshaped) - self._spots] /= share
-        couplings, (now, next_day) = (couplings - np.diag(couplings.diagonal())) / share, values / share
-        return Sensitivities(now, next_day - now + np.vdot(couplings, self.turn), deltas, gammas, couplings, reshaped)
+        totals: dict[str, Array] = {}
+        means, done = totals.copy(), 0  # of each estimate
+        while done == 0 or (done < self._most and not self._is_settled(means, done)):
+            stop = max(2 * done, FIRST)  # a Sobol sequence is even over each doubling
+            for name, part in self.draws.totals(partial(self._totals, stop), done, stop).items():
+                totals[name] = totals.get(name, 0.0) + part
+                means[name] = totals[name] * (SCRAMBLES / (BLOCK * stop))
+            done = stop
+        found = {name: each.mean(axis=0) for name, each in means.items()}
+        (now, next_day), couplings = found["values"], found["couplings"] * (1 - np.eye(self.draws.count))
+        decay, reshaped = next_day - now + np.vdot(couplings, self.turn), np.vstack((found["moves"], found["spots"]))
+        return Sensitivities(now, decay, found["deltas"], found["gammas"], couplings, reshaped)
 
     def _prepare(self) -> None:
         """Rounds the payoff to suit the usual number of points."""
@@ -83,51 +75,64 @@ class _Pass:
         # At a ridge a holding's share of the density can end abruptly, so rounding would bias its delta.
         has_ridge = self.underlying.kind != "sum" and draws.count > 1
         self._rounded = RoundedPayoff.around(self.payoff, self.underlying.level(holdings), counts, usual, has_ridge)
-        self._is_cash = has_ridge & (draws.row.covariance[0].diagonal() < _NO_VARIANCE)
+        self._is_cash = cash_of(draws.row.scenarios) if has_ridge else np.zeros(1, bool)
         self._jumps = Jumps.of(draws, self.payoff, self.others[1:])
 
-    def _totals(self, blocks: range, is_whole: bool) -> tuple[Any, ...]:
-        """Over some paths: deltas, what the moves add, gammas, the density, couplings, and both days' values."""
-        draws, count = self.draws, self.draws.count
-        others = self.others if is_whole else self.others[len(self.others) - self._spots :]
-        (holdings, *moved), counts, main, shocks = draws.points(blocks, *others)
+    def _is_settled(self, means: dict[str, Array], done: int) -> bool:
+        payoff, deltas = self.payoff, means["deltas"]
+        if self._spots:
+            deltas = deltas + np.nan_to_num(np.subtract(*means["spots"].swapaxes(0, 1)) / self._spot_step())
+        errors = mean_and_error(np.vstack((deltas.T, deltas.sum(axis=1))))[1]
+        gross = np.abs(payoff.slopes).max() * self.underlying.level(np.abs(self.draws.forwards)).item()
+        size, (density, noise) = gross + np.abs(payoff.after - payoff.before).max(), mean_and_error(means["density"])
+        has_gammas = done >= 2 * self._few or (self.underlying.kind == "sum" and noise <= _GAMMA_NOISE * abs(density))
+        allowed = tolerance.PROBABILITY / DELTA_PRECISION * size * (_JUMP_SLACK if done >= self._more else 1)
+        return bool(has_gammas and errors.max() <= allowed)
+
+    def _spot_step(self) -> Array:
+        return self._scales[-2] - self._scales[-1]
+
+    def _totals(self, stop: int, blocks: range) -> dict[str, Any]:
+        """Over some paths of the doubling that ends at `stop`, whatever still has a budget."""
+        draws, skipped = self.draws, 0 if stop <= self._few else len(self.others) - self._spots
+        walks = self.draws.walk, *self.others[skipped:]
+        points = draws.points(blocks, *walks[1:])
+        holdings, counts = points.holdings[0], points.counts
         levels, leads = self.underlying.level(holdings), self.underlying.slopes(holdings)
         amounts, slope, step, bend = self._rounded.at(levels)
-        if self._is_cash.any():  # its level is no kernel's business
+        if self._is_cash.any():  # its level has a probability of its own, which no kernel may spread
             step, bend = np.array((step, bend)) * ~leads[self._is_cash].any(axis=0)
         first, second = counts * (slope + step), counts * bend
         effects = (first if self._jumps is None else counts * slope) * leads
+
         # A holding's mean is known, so any constant may be taken from its effect. Heavy tails need the last slope.
         last = self.payoff.slopes[-1] * self.underlying.tail_slope
         constants = np.where(draws.is_tame, effects.sum(axis=1) / len(counts), last)
-
-        def effect(held: Array, forwards: Array) -> Array:
-            return np.vecdot(effects, held) - constants * (held @ counts - len(counts) * forwards[:, 0])
-
-        deltas, reshaped = effect(holdings, draws.forwards), np.zeros_like(self._scales)
-        for row in range(-min(len(moved), len(reshaped)), 0):
-            reshaped[row] = effect(moved[row], others[row].forwards) / self._scales[row] - deltas
+        excess = constants * (
+            points.holdings @ counts - len(counts) * np.array([walk.forwards[:, 0] for walk in walks])
+        )
+        held, rows = np.vecdot(effects, points.holdings) - excess, slice(max(skipped - 1, 0), None)
+        deltas, moved = held[0], held[1 if skipped else 2 :]  # without tomorrow
         if self._jumps is not None:
-            own, rows = (
-                self._jumps.effects(shocks, counts, main),
-                slice(0 if is_whole else len(reshaped) - self._spots, None),
-            )
-            deltas += own.sum(axis=0)
-            reshaped[rows] += (own * (self._jumps.gains / self._scales[:, None] - 1)).sum(axis=1)[rows]
+            own = self._jumps.effects(points)
+            deltas, moved = deltas + own.sum(axis=0), moved + (own * self._jumps.gains[rows]).sum(axis=1)
+        moves, spots = np.split(moved / self._scales[rows] - deltas, [len(moved) - self._spots])
+        found = {"deltas": deltas, "spots": spots, "density": second.sum()}
+        if stop > self._more:
+            return found
 
-        ridge = self.underlying.ridge(holdings, self._covariance)
-        bends = partial(_second_derivatives, leads, first, second, ridge)
-        stretched = (moved[-2] - moved[-1]) / np.subtract(*self._scales[-2:])[:, None] if self._spots else holdings
-        couplings, values = np.zeros((count, count)), np.zeros(2)
-        if is_whole:
-            slopes = np.concatenate([draws.walk.slopes(own) for own, _, _ in draws.shocks(blocks)], axis=2)
-            for date in range(1, draws.dates):
-                couplings += bends(slopes[:, date])
-            couplings *= 0.5 * draws.forwards * draws.forwards.T
-            later = self._rounded.at(self.underlying.level(moved[0]) + self.shift)[0]
-            for day, (amount, held, walk) in enumerate(((amounts, holdings, draws.walk), (later, moved[0], others[0]))):
-                values[day] = amount @ counts - constants @ (held @ counts - len(counts) * walk.forwards[:, 0])
-        return deltas, reshaped, bends(np.nan_to_num(stretched, copy=False)), second.sum(), couplings, values
+        bends = partial(_second_derivatives, leads, first, second, self.underlying.ridge(holdings, self._covariance))
+        if self._spots:
+            holdings = np.nan_to_num((points.holdings[-2] - points.holdings[-1]) / self._spot_step()[:, None])
+        found["gammas"] = bends(holdings)
+        if skipped:
+            return found
+
+        slopes = np.concatenate([draws.walk.slopes(own) for own, _, _ in draws.shocks(blocks)], axis=2)
+        couplings = 0.5 * draws.forwards * draws.forwards.T * sum(map(bends, slopes.swapaxes(0, 1)[1:]))
+        later = self._rounded.at(self.underlying.level(points.holdings[1]))[0]
+        values = np.array((amounts, later)) @ counts - excess[:2].sum(axis=1)
+        return found | {"moves": moves, "couplings": couplings, "values": values}
 
 
 def _second_derivatives(leads: Array, first: Array, second: Array, ridge: Ridge | None, moves: Array) -> Array:

@@ -1,8 +1,8 @@
 """Any vol model and any underlying, on the path engine's Sobol points, for as long as the error seen calls for more."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -20,12 +20,11 @@ from xlmdn.pricing.simulation.tolerance import Purpose
 from xlmdn.pricing.simulation.walks import Walk, plan_of, walk_of
 from xlmdn.threads import in_parallel
 
-Result = TypeVar("Result")
 FIRST = shocks.SCRAMBLES  # blocks of paths
 PILOT = range(4)
 _BUDGET, _LEAST = 2**24, 2**19  # normals
 _PATH_COST = 10  # in normals, for a path's weight and its bin
-_NORMALS_AT_ONCE, _HOLDINGS_AT_ONCE, _MOST_BLOCKS = 2**17, 2**18, 16
+_NORMALS_AT_ONCE, _HOLDINGS_AT_ONCE, _MOST_BLOCKS = 2**16, 2**16, 16
 _WIDENING = 0.9
 _OWN_CONTROLS = 12  # holdings up to which each is a control
 _JUDGED = ndtr(np.array([[-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]]))
@@ -57,14 +56,14 @@ class Draws:
         cost = BLOCK * (self.count * (self.dates - 1) + _PATH_COST)
         return max(2 ** int(np.log2(max(budget / cost, 1))), FIRST)
 
-    def totals(self, work: Callable[[range], Sequence[Any]], start: int, stop: int) -> list[Array]:
+    def totals(self, work: Callable[[range], dict[str, Any]], start: int, stop: int) -> dict[str, Array]:
         """Each result of `work`, added up by estimate (SCRAMBLES, …) over these blocks, a few at a time."""
         stride = SCRAMBLES * int(np.clip(_HOLDINGS_AT_ONCE // (BLOCK * self.count), 2, _MOST_BLOCKS))
-        found: list[Any] = []
+        found: dict[str, Array] = {}
         for first in range(start, stop, stride):
             pieces = (range(first + each, min(first + stride, stop), SCRAMBLES) for each in range(SCRAMBLES))
-            parts = [np.array(part) for part in zip(*in_parallel(work, pieces), strict=True)]
-            found = [total + part for total, part in zip(found, parts, strict=True)] if found else parts
+            parts = in_parallel(work, pieces)
+            found = {name: found.get(name, 0.0) + np.array([part[name] for part in parts]) for name in parts[0]}
         return found
 
     def points(self, blocks: range, *others: Walk) -> Points:
@@ -102,21 +101,21 @@ class Draws:
         is_positive = bool(self.forwards.min() >= 0 < self.forwards.max())
         axis = Axis.around(self.underlying.level(pilot.holdings[0]), pilot.counts, is_positive)
 
-        def tally(blocks: range) -> tuple[Array, Array, float]:
+        def tally(blocks: range) -> dict[str, Any]:
             [holdings], counts, *_ = self.points(blocks)
             levels = self.underlying.level(holdings)
             bins = axis.position(levels).astype(np.intp)
             # The holdings' own means are known, and no sample holds those of heavy tails.
             excess = counts @ (levels - slope * holdings.sum(axis=0))
-            return np.bincount(bins, counts, BINS), np.bincount(bins, counts * levels, BINS), excess
+            return {"bins": [np.bincount(bins, each, BINS) for each in (counts, counts * levels)], "excess": excess}
 
-        totals: list[Any] = [0.0] * 3
+        bins, excess = np.zeros((SCRAMBLES, 2, BINS)), np.zeros(SCRAMBLES)
         done, most = 0, self.most_blocks(_BUDGET * effort)
         wanted = FIRST if purpose.strikes else self.most_blocks(_LEAST * effort)
         while wanted > done:  # a Sobol sequence is even over each doubling
-            totals = [total + part for total, part in zip(totals, self.totals(tally, done, wanted), strict=True)]
-            masses, values, excess = (total * (SCRAMBLES / (BLOCK * wanted)) for total in totals)
-            sample, done = Sample(axis, masses, values, excess + slope * self.forwards.sum()), wanted
+            more, each = self.totals(tally, done, wanted), BLOCK * wanted / SCRAMBLES
+            bins, excess, done = bins + more["bins"], excess + more["excess"], wanted
+            sample = Sample(axis, bins[:, 0] / each, bins[:, 1] / each, excess / each + slope * self.forwards.sum())
             if (shortfall := self._shortfall(sample, purpose) * effort) > 1:
                 wanted = min(done * 2 ** int(np.ceil(np.log2(min(shortfall, 8.0)))), most)
         return sample

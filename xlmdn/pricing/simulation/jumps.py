@@ -1,7 +1,7 @@
 """What the jumps of a payoff on a worst-of or best-of add to its deltas, in closed form along the main factor.
 
-Where every holding rises with that factor, the level passes a jump at one score of it on each path, and one holding
-decides where. No rounding is then needed, which on many assets would be noisy.
+On each path, all holdings are beyond a jump over one stretch of that factor, and one holding decides each end of it.
+No rounding is then needed, which on many assets would be noisy.
 """
 
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.pricing.payoff import Payoff
-from xlmdn.pricing.simulation.draws import Draws
+from xlmdn.pricing.simulation.draws import Draws, Points
 from xlmdn.pricing.simulation.walks import Walk
 from xlmdn.pricing.underlyings.extreme import Extreme
 
-_LEAST_LOADING, _MOST_JUMPS = 0.05, 4
+_LEAST_LOADING, _MOST_JUMPS = 0.001, 4
 _SCORES = np.linspace(-8.0, 8.0, 4097, dtype=np.float32)
 _NUDGE = 0.01  # in scores, either side of a jump
 
@@ -34,7 +34,7 @@ class Jumps(NamedTuple):
             isinstance(draws.underlying, Extreme) and draws.dates == 2 and 0 < np.count_nonzero(amounts) <= _MOST_JUMPS
         ):
             return None
-        if (loadings := draws.factors[0][1, :, 0]).min() < _LEAST_LOADING:
+        if (loadings := np.abs(draws.factors[0][1, :, 0])).min() < _LEAST_LOADING:
             return None
 
         def holdings(walk: Walk, scores: Array) -> Array:
@@ -49,13 +49,18 @@ class Jumps(NamedTuple):
         sizes = np.divide(amounts[amounts != 0], slopes, out=np.zeros_like(slopes), where=slopes > 0)
         return cls(draws, scores.T, sizes.T, np.array([holdings(walk, near) / at for walk in moved]).mT)
 
-    def effects(self, shocks: Array, counts: Array, main: Array) -> Array:
-        """The deltas (jumps, k), over paths with these `shocks` (k, points) and scores of the main factor."""
+    def effects(self, points: Points) -> Array:
+        """The deltas (jumps, k), added up over these paths."""
         loadings, found = self.draws.factors[0][1, :, :1], np.empty_like(self.sizes)
+        # Whether a holding's crossing starts the stretch on which all are beyond the jump, or ends it.
+        is_start = (loadings[:, 0] > 0) != bool(self.draws.underlying.tail_slope)
         for jump, scores in enumerate(self.scores.astype(np.float32)):
-            crossings = (scores[:, None] - shocks) / loadings
-            last = crossings.min(axis=0) if self.draws.underlying.tail_slope else crossings.max(axis=0)
-            decides = crossings == last
-            densities = np.exp(-0.5 * (main + last) ** 2) / np.sqrt(2 * np.pi)
-            found[jump] = decides @ (counts * densities / decides.sum(axis=0))
-        return found * self.sizes
+            crossings = (scores[:, None] - points.shocks) / loadings
+            ends = np.array((crossings[is_start].max(0, initial=-np.inf), crossings[~is_start].min(0, initial=np.inf)))
+            densities = points.counts * (ends[0] < ends[1]) * np.exp(-0.5 * (points.main + ends) ** 2)
+            for own, end, density in zip((is_start, ~is_start), ends, densities, strict=True):
+                decides = crossings[own] == end
+                found[jump, own] = decides @ (density / decides.sum(axis=0, dtype=np.float32).clip(1)).astype(
+                    np.float32
+                )
+        return found * self.sizes / np.sqrt(2 * np.pi)

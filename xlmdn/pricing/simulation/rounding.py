@@ -9,7 +9,7 @@ from xlmdn.arrays import Array
 from xlmdn.pricing.payoff import Payoff
 
 _KERNEL = 0.1  # in normal scores of the underlying, at 2¹⁶ points
-_JUMP_WIDENING = 3.0  # of that kernel, for a jump's second derivative, whose noise goes as the width to the power −1.5
+_STEP_WIDENING, _JUMP_WIDENING = 1.8, 3.0  # of that kernel, for a jump's first and second derivatives, which are noisy
 _FEW_KNOTS, _TABLE_SIZE, _TABLE_ENDS = 8, 2048, 256  # the last are the outermost levels, which lie far apart
 
 
@@ -55,9 +55,10 @@ class RoundedPayoff(NamedTuple):
             below, density = normal + score * bell, (3 - score**2) * bell / width
             amounts += kink * ((knot - levels) * normal + width * bell) - jump * below
             first -= kink * (levels < knot if self.keeps_slope else below)
-            steps += jump * density
             second += kink * density
-            if jump:
+            if jump:  # kernels of sixth and fourth order
+                score, bell = _half_bell(knot - levels, wide := _STEP_WIDENING * width)
+                steps += jump * (15 + score**2 * (score**2 - 10)) * bell / (4 * wide)
                 score, bell = _half_bell(knot - levels, wide := _JUMP_WIDENING * width)
                 second += jump * score * (5 - score**2) * bell / wide**2
         return np.array((amounts, first, steps, second))

@@ -13,6 +13,7 @@ from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.pricing.holdings import (
     Holdings,
+    cash_of,
     holdings_of,
     in_blocks,
     in_reach,
@@ -29,7 +30,6 @@ from xlmdn.pricing.underlyings.extreme import Extreme
 
 _FEW_POINTS = 16  # up to here a row is refined for its own points, and beyond for its whole law
 _FEW_LAWS = 32
-_NO_VARIANCE = 1e-14  # too little to show in single precision
 _FEW_HOLDINGS = 3  # up to here a price is cheaper to work out than to look up
 
 
@@ -68,11 +68,6 @@ def true_forwards(holdings: Holdings) -> Array:
         own = holdings_of(holdings.scenarios.rows(slice(row, row + 1)).held())
         found[row, holdings.scenarios.weights[row] != 0] = walk_of(own, plan_of(own)).forwards[:, 0]
     return found
-
-
-def cash_of(scenario: Scenarios) -> Array:
-    """Which assets of one row have no risk up to maturity: (n,)."""
-    return scenario.covariance()[0].diagonal() < _NO_VARIANCE
 
 
 @np.errstate(all="ignore")

@@ -38,11 +38,13 @@ class Extreme:
     def level(self, holdings: Array) -> Array:
         if self.is_best:
             return holdings.max(axis=0)
+        if (least := holdings.min(axis=0)).all():
+            return least
         return holdings.min(axis=0, where=holdings.any(axis=1, keepdims=True), initial=holdings.max())
 
     def slopes(self, holdings: Array) -> Array:
         leads = holdings == self.level(holdings)
-        return leads / np.maximum(leads.sum(axis=0), 1)  # holdings that tie share the slope
+        return leads * (1 / np.maximum(np.count_nonzero(leads, axis=0), 1))  # holdings that tie share the slope
 
     def ridge(self, holdings: Array, covariance: Array) -> Ridge | None:
         """The level turns where two holdings tie for the lead. A one-sided kernel of third order finds how often."""
