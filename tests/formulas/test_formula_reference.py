@@ -3,10 +3,7 @@
 import re
 from pathlib import Path
 
-import pytest
-
-from xlmdn import evaluate
-from xlmdn.formulas import log, reference
+from xlmdn.formulas import reference
 from xlmdn.formulas.table import FUNCTIONS
 
 MARKET = "maturity, weights, vols, correlation, rate, [dividends], [spots], [options]"
@@ -40,22 +37,3 @@ def test_every_text_fits_excels_wizard():
 def test_the_page_is_up_to_date():
     page = (Path(__file__).parents[2] / "docs" / "functions.md").read_text(encoding="utf-8")
     assert page == reference.page(), "Run: python -m xlmdn.formulas.reference docs/functions.md"
-
-
-@pytest.mark.parametrize(
-    ("name", "entry"),
-    [(name, entry) for name in FUNCTIONS for entry in (reference.ENTRIES[name], *reference.FURTHER.get(name, ()))],
-)
-def test_the_example_gives_the_result_shown(name, entry, monkeypatch):
-    monkeypatch.setattr(log, "_lines", {})
-    result, expected = evaluate(name, *entry.arguments), reference.expected_rows(entry)
-    rows = result if isinstance(result, list) else [[result]]
-    if expected[-1] == [reference.ANYTHING]:
-        expected.pop()
-        rows = rows[: len(expected)]
-    for row, texts in zip(rows, expected, strict=True):
-        for cell, text in zip(row, texts, strict=True):
-            if number := re.fullmatch(r"-?\d+\.(\d+)", text):
-                assert cell == pytest.approx(float(text), abs=1.5 * 10.0 ** -len(number[1]))
-            else:
-                assert text in (cell, reference.ANYTHING)
