@@ -132,9 +132,9 @@ ENTRIES = {
         f"100%, {_BASKET})  0.0983  0.0983  ...",
     ),
     "MDN_EXPLAIN": Entry(
-        """It also lists each repair, each smile that is extended or flattened, and every label, column or quote that was
-        passed over. With a note's terms, last or first, it says what the note pays on each date. Bad input gives no
-        error here: the first row says what is wrong."""
+        """It also lists each repair, each smile that is extended or flattened, and every label, column or quote that
+        was passed over. With a note's terms, last or first, it says what the note pays on each date. Bad input gives
+        no error here: the first row says what is wrong."""
     ),
     "MDN_ERRORS": Entry(
         """It keeps 50, with their cells where the host names them. A cell drops off the list once it calculates

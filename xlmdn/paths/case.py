@@ -7,6 +7,7 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.kernels.cash_flows import FLOW, fill_means
+from xlmdn.kernels.elementary import single
 from xlmdn.kernels.issuer import Issuer
 from xlmdn.kernels.levels import BEST, SUM, WORST
 from xlmdn.kernels.sobol import BLOCK
@@ -24,7 +25,7 @@ _COMBINES = {"sum": SUM, "worst": WORST, "best": BEST}
 _TIE = 5e-7  # a level on a threshold passes, despite rounding
 _PIECE = 2**18  # shocks in one piece of work, which takes about a millisecond
 _LARGEST_LOG = 30.0
-_ISSUER_SOFTNESS = np.float32(0.2)
+_ISSUER_SOFTNESS = single(0.2)
 
 
 @dataclass(slots=True)
@@ -55,7 +56,7 @@ class Case:
 
     def softened(self) -> "Case":
         """Smooth in the market even where an issuer may call, who then knows a little less of the path."""
-        return replace(self, terms=self.terms._replace(softness=max(self.terms.softness, _ISSUER_SOFTNESS)))
+        return replace(self, terms=self.terms._replace(softness=self.terms.softness or _ISSUER_SOFTNESS))
 
     def with_issuer(self, seed: int, blocks: int) -> "Case":
         issuer = fit_issuer(self.note, self.market, self.steps, self.terms, self.discounts, seed, blocks)

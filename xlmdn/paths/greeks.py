@@ -18,7 +18,7 @@ from xlmdn.products.note import Note
 from xlmdn.threads import in_parallel
 
 _BLOCKS, _MOST_BLOCKS = 64, 2048  # at the usual tolerance. A count that followed the error would jump as spots move
-_MOST_CALLS = 2**24  # of the issuer's decisions that are kept
+_MOST_CALLS = 2**23  # of the issuer's decisions that are kept
 _SPOT_BUMP, _LEAST_SPOT_BUMP = 0.15, 1e-3  # of the deviation up to the next test of the level; and of the spot
 _VOL_BUMP, _CORRELATION_BUMP, _RATE_BUMP = 3e-4, 2e-3, 2e-4  # one way only, so small
 

@@ -15,7 +15,7 @@ from xlmdn.threads import in_parallel
 
 NO_ISSUER = Issuer(*(np.empty((0,) * axes, np.float32) for axes in (3, 3, 2, 1)))
 _FIRST_BLOCK = 2**24  # far beyond those that value the note
-_MOST_BYTES = 120 * 2**20
+_MOST_BYTES = 64 * 2**20
 _LOGISTIC = 1.7  # the logistic curve with this slope is nearest to the normal CDF
 _CLOSE, _BLUR = 0.3, 0.02  # of the scatter about the regression
 

@@ -14,7 +14,7 @@ SCRAMBLES = 16  # independent estimates, whose scatter gives the standard error
 _DIMENSIONS = 192  # later ones carry too little to gain from Sobol points
 _BLOCKS = 256  # of one sequence. Beyond, a scramble starts afresh
 _MINOR_FACTOR = 0.3  # how much a factor matters, beside the first
-_KEPT_BYTES = 96 * 2**20
+_KEPT_BYTES = 32 * 2**20
 
 
 @cached(LRUCache(_KEPT_BYTES, getsizeof=lambda normals: normals.nbytes), lock=Lock())

@@ -17,7 +17,8 @@ DESCRIPTION = "local vol that gives back each asset's quotes on every date, by t
 STEP_GROWTH = 1 / 6
 _LONGEST_STEP, _FEWEST_STEPS = 1 / 12, 6  # shorter steps bring the construction nearer to Dupire's
 _ENTRIES, _FINENESS = 256, 3  # of a table, and of the scores; more of each for many steps or a sharp law
-_KEPT_BYTES = 64 * 2**20
+_FEW_DATES, _MANY_TABLES = 50, 5000
+_KEPT_BYTES = 24 * 2**20
 
 
 def longest_step(market: Market, maturity: float) -> float:
@@ -29,30 +30,28 @@ def tables(market: Market, bumps: Bumps, times: Array) -> Tables:
     assert isinstance(smiles, Smiles)
     moved = slides(market, bumps, 1, smiles.tenors)
     is_sharp = any(fitted.is_sharp for surface in smiles.surfaces for fitted in surface.slices)
-    detail = 4 if is_sharp or len(times) > 150 else 2 if len(times) > 50 else 1
-
-    def of_asset(asset: int) -> tuple[Array, ...]:
-        surface, shift = smiles.surfaces[asset], 0.0 if bumps.vols is None else bumps.vols.item(asset)
-        tenors = smiles.tenors.searchsorted(surface.tenors)
+    count = len(smiles.surfaces)
+    detail = 4 if is_sharp and count * len(times) < _MANY_TABLES else 2 if len(times) > _FEW_DATES else 1
+    origins, deviations = np.empty(count, np.float32), np.empty((len(times), count), np.float32)
+    growths, onward = np.empty((2, len(times), count, _ENTRIES * detail), np.float32)
+    for asset, surface in enumerate(smiles.surfaces):
+        shift, tenors = (
+            0.0 if bumps.vols is None else bumps.vols.item(asset),
+            smiles.tenors.searchsorted(surface.tenors),
+        )
         slide = np.zeros(len(tenors)) if moved is None else moved[0, tenors, asset % moved.shape[2]]
-        return _fitted(surface, times.tobytes(), shift, tuple(slide.tolist()), detail)
-
-    origins, *by_date = zip(*map(of_asset, range(len(smiles.surfaces))), strict=True)
-    return Tables(np.array(origins), *(np.stack(table, axis=1) for table in by_date))
+        fitted = _fitted(surface, times.tobytes(), shift, tuple(slide.tolist()), detail)
+        origins[asset], deviations[:, asset], growths[:, asset], onward[:, asset] = fitted
+    return Tables(origins, deviations, growths, onward)
 
 
 @cached(LRUCache(_KEPT_BYTES, getsizeof=lambda fitted: 2 * fitted[-1].nbytes), lock=Lock())
 def _fitted(
     surface: Surface, packed_times: bytes, shift: float, slide: tuple[float, ...], detail: int
-) -> tuple[Array, ...]:
+) -> tuple[float, Array, Array, Array]:
     """One asset's part of each field of `Tables`."""
     times, scores = np.frombuffer(packed_times)[1:], finer_scores(_FINENESS * detail).copy()
     quantiles = surface.quantiles(times, np.full(len(times), shift), np.tile(slide, (len(times), 1)), scores)
     deviations = np.empty(len(times) + 1, np.float32)
     growths, onward = np.empty((2, len(deviations), _ENTRIES * detail), np.float32)
-    return (
-        np.array(fill_bass_tables(quantiles, scores, deviations, growths, onward), np.float32),
-        deviations,
-        growths,
-        onward,
-    )
+    return fill_bass_tables(quantiles, scores, deviations, growths, onward), deviations, growths, onward

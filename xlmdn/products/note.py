@@ -50,7 +50,7 @@ class Note:
     def level(self, prices: Array) -> float:
         """At these prices (n,). The initial levels must be known."""
         holdings = self.weights * prices / self.initial
-        return float({"sum": np.sum, "worst": np.min, "best": np.max}[self.combine](holdings))
+        return float({"sum": holdings.sum(), "worst": holdings.min(), "best": holdings.max()}[self.combine])
 
     def observed(self, spots: Array) -> "Note":
         """With each test that falls today decided at these spots: its threshold becomes 0 or infinite."""

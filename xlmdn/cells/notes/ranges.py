@@ -97,7 +97,7 @@ def _pairs(value: Any) -> Iterator[tuple[str, Cell, Cell]]:
 
 def _is_across(table: Table) -> bool:
     """Whether the names are in a row, which may lie under a title."""
-    first, second, *_ = *table.rows, [], []
+    first, second = (*table.rows, (), ())[:2]
     if table.shape == (2, 1):
         return bool(term_named(first[0])) and not term_named(second[0])
     return _names(first) > _names(table.column(0)) or _names(second) > 2
