@@ -1,246 +1,223 @@
-"""The book: positions with their values and Greeks, risk by asset, and profit and loss by spot and vol."""
+"""The book: dated options and notes on 30 smiles, their risk by name, and profit and loss by spot and vol."""
+
+from datetime import date
+from typing import Any
 
 from xlsxwriter import Workbook
 
-from workbooks import blocks, charts, risk, status
-from workbooks.blocks import ASSET_SLOTS, ILLUSTRATIVE, SLOTS, Origins, asset_names, unless_blank
+from workbooks import blocks, charts, status
+from workbooks.blocks import DAY, ILLUSTRATIVE, Origins
 from workbooks.charts import Axis, Series
-from workbooks.market import TENOR_SLOTS, market_page, shifted_spots, shifted_vols
-from workbooks.page import MONEY, PRICE, Page, block, choice, column, fixed, number, prompted
-from workbooks.risk import Position, Risk
+from workbooks.market import illustrative_smile, rate_inputs, smile_inputs
+from workbooks.page import MONEY, Page, block, choice, column, fixed, number, prompted
 from workbooks.workings import Workings
-from xlmdn.hosts.headless.references import Area
 
-_TRADE_SLOTS = 200
-_FIELDS = {
-    "Id": prompted("Any label."),
-    "Side": choice("Buy", "Sell"),
-    "Type": blocks.OPTION_TYPE,
-    "Strike": blocks.STRIKE,
-    "Maturity": blocks.TENOR,
-    "Notional": blocks.NOTIONAL,
-    "Combine": choice("Sum", "Worst", "Best"),
-    "Fixings": number("0", 1, 2600, "Enter the number of averaging dates, the last at maturity."),
-    "Every": prompted("The time between averaging dates, such as 1M. If blank, they are spread up to maturity."),
-}
-_PLAIN, _DIVERSIFIED = ("Sum", None, None), (0.35, 0.25, 0.15, 0.1, 0.15)
-# The fields after the Id, and then the weights.
-_TRADES = (
-    ("Buy", "Call", 1, "1Y", 5e6, *_PLAIN, *_DIVERSIFIED),
-    ("Sell", "Call", 1.15, "1Y", 5e6, *_PLAIN, *_DIVERSIFIED),
-    ("Sell", "Put", 0.9, "1Y", 3e6, *_PLAIN, *_DIVERSIFIED),
-    ("Buy", "Put", 0.95, "6M", 4e6, *_PLAIN, 0.5, 0.5),
-    ("Sell", "Call", 1.05, "6M", 4e6, *_PLAIN, 0.5, 0.5),
-    ("Buy", "Call", 1, "2Y", 2e6, "Sum", 4, "3M", None, None, 0.6, 0.4),
-    ("Buy", "Put", 0.85, "2Y", 2.5e6, "Worst", None, None, 1, 1, 1),
-    ("Sell", "Call", 1.1, "3Y", 1.5e6, *_PLAIN, 0.5, None, None, None, 0.5),
-    ("Buy", "Put", 0.98, "3M", 3e6, *_PLAIN, None, 0.4, None, 0.6),
-    ("Buy", "Call", 1.02, "9M", 1e6, *_PLAIN, 0.2, 0.2, 0.2, 0.2, 0.2),
+_NAME_SLOTS, _QUOTE_SLOTS, _TRADE_SLOTS = 40, 160, 200
+_BOOK = "Trades,Quotes,Correlation,Rates,Dividends,Spots,Options"
+_SECTORS = (
+    "Alder Ash Aspen Beech Birch Box",
+    "Cedar Cherry Chestnut Cypress Elder Elm",
+    "Fir Hawthorn Hazel Holly Hornbeam Juniper",
+    "Larch Laurel Lime Maple Oak Olive",
+    "Pine Poplar Rowan Spruce Willow Yew",
 )
-_INITIAL_LEVELS = (5960, 5450, 40240, 1308, 3320)
-_SPOT_MOVES = (-0.15, -0.1, -0.05, 0, 0.05, 0.1, 0.15)
-_VOL_MOVES = (-0.08, -0.06, -0.04, -0.02, 0, 0.02, 0.04, 0.06, 0.08)
-# On the Positions sheet: the first trade's row, and the first column of its results and of its own initial levels.
-_TOP, _RESULTS, _INITIALS = 7, 19, 27
+_NAMES = " ".join(_SECTORS).split()
+_SPOTS = {name: round(24 + 53 * at % 170 + 0.35 * (at % 3), 2) for at, name in enumerate(_NAMES)}
+_MONEYNESS, _TENORS = (0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5), {"6M": 0.5, "1Y": 1, "3Y": 3}
+_SPOT_MOVES, _VOL_MOVES = (-0.2, -0.1, -0.05, 0, 0.05, 0.1, 0.2), (-0.06, -0.03, 0, 0.03, 0.06)
+
+_LEVEL = number("[<=3]0.0%;#,##0.00", -1e12, 1e12, "Enter a price, or with initial levels a share such as 90%.")
+_SHARE, _FLAG = number("0%", 0, 3, "Enter a share of the initial level, such as 70%."), choice("Yes", "No")
+# Each column's entry and width.
+_COLUMNS = {
+    "Id": (prompted("Any label."), 6),
+    "Type": (choice("Call", "Put", "Digital call", "Digital put", "Note"), 10),
+    "Underlying": (prompted("Names from the Market sheet, with semicolons between."), 25),
+    "Combine": (choice("Sum", "Worst", "Best"), 9),
+    "Side": (choice("Buy", "Sell"), 6),
+    "Quantity": (number("#,##0", -1e15, 1e15, "Enter a count of options, or with initial levels a notional."), 10),
+    "Strike": (_LEVEL, 8),
+    "Start": (DAY, 12),
+    "Maturity": (blocks.TENOR, 12),
+    "Initial": (prompted("Each asset's price at the start, with semicolons between. Blank for a strike in money."), 22),
+    "Weights": (prompted("One for each asset, with semicolons between. Blank for equal weights."), 14),
+    "Payment date": (DAY, 13),
+    "Fixings": (number("0", 1, 2600, "Enter the number of averaging dates, the last at maturity."), 7),
+    "Every": (prompted("The time between fixings or observations, such as 3M."), 6),
+    "Average so far": (_LEVEL, 13),
+    "Coupon p.a.": (blocks.RATE, 11),
+    "Coupon barrier": (_SHARE, 13),
+    "Memory": (_FLAG, 8),
+    "Missed": (number("0", 0, 500, "Enter how many coupons are in memory today."), 7),
+    "Autocall": (_SHARE, 8),
+    "Barrier": (_SHARE, 7),
+    "Watch": (choice("Maturity", "Daily", "Continuous"), 10),
+    "Knocked in": (_FLAG, 10),
+}
 
 
 def draw(book: Workbook) -> None:
     subtitle = f"Value, risk and profit and loss. {ILLUSTRATIVE}"
-    summary = Page(book, "Summary", "Basket option book", subtitle, [14] + [11] * 8 + [2.5] + [10] * 5 + [13])
-    subtitle = f"One trade a row. Strikes and prices are shares of the notional. {ILLUSTRATIVE}"
-    widths = [7, 6, 6, 8, 11, 11, 9, 7, 6] + [9] * ASSET_SLOTS + [10] * 8 + [10] * ASSET_SLOTS
-    positions = Page(book, "Positions", "Positions", subtitle, widths)
-    market, origins = market_page(book)
+    summary = Page(book, "Summary", "Options and notes", subtitle, [14] + [11] * 7 + [2.5, 11] + [11] * 5)
+    subtitle = f"One trade a row. With initial levels, strikes are shares of them. {ILLUSTRATIVE}"
+    trades = Page(book, "Trades", "Trades", subtitle, [11, *(width for _, width in _COLUMNS.values())])
+    market = Page(book, "Market", "Market data", ILLUSTRATIVE, [11, 10, 10, 2.5, 11, 7] + [7] * 9 + [2.5, 10, 10])
+    correlation = Page(book, "Correlation", "Correlation", ILLUSTRATIVE, [10] + [7] * _NAME_SLOTS)
     workings = Workings.hidden(book)
-    origins |= _assets(summary, workings) | {"trades": (positions, block(_TOP - 1, 2))}
-    _trade_inputs(positions)
-    greeks = _priced(workings)
-    _trade_results(positions)
-    _summary(summary, greeks)
+    origins = _market(market, correlation, workings) | _trades(trades, workings)
+    _risk(summary, workings)
     _profit_and_loss(summary, workings)
     line = _status(workings, origins)
     status.show([summary, market], line)
-    status.show([positions], line, block(3, 2, 1, 17))
-    summary.print_to(29)
+    status.show([trades, correlation], line, block(3, 2, 1, 12))
+    summary.print_to(5 + _NAME_SLOTS)
 
 
-def _book(vols: str = "Vols", spots: str = "Spots") -> str:
-    return f"MDN_BOOK(Trades,{vols},Correlation,Rates,Dividends,{spots},Options)"
-
-
-def _assets(page: Page, workings: Workings) -> Origins:
-    page.section("B4:E4", "Assets")
-    entries = {"Asset": blocks.NAME, "Initial": blocks.SPOT, "Spot": blocks.SPOT, "Dividend": blocks.RATE}
-    rows = [(name, level, *rest) for (name, _, _, *rest), level in zip(blocks.BASKET, _INITIAL_LEVELS, strict=True)]
-    cells = blocks.input_table(page, 5, 2, ASSET_SLOTS, entries, rows)
-    names = ("Assets", "AssetInitials", "AssetSpots", "AssetDividends")
-    page.define(**{name: column(cells, index) for index, name in enumerate(names, 1)})
-    blocks.spots_and_dividends(workings)
-    return {"spots": (page, block(5, 3)), "dividends": (page, block(5, 4))}
-
-
-def _trade_inputs(page: Page) -> None:
-    page.section("B4:J4", "Trade")
-    page.write("K4:R4", ["Weights. For Worst and Best, any weight marks an asset as included"], "section", indent=1)
-    page.write(
-        block(4, _INITIALS, 1, ASSET_SLOTS), ["Initial levels, if not those on the Summary"], "section", indent=1
-    )
-    rows = [(f"T{index:02}", *trade) for index, trade in enumerate(_TRADES, 1)]
-    entries = _FIELDS | dict.fromkeys(asset_names(), blocks.WEIGHT)
-    blocks.input_table(page, _TOP - 1, 2, _TRADE_SLOTS, entries, rows)
-    page.write(block(_TOP - 1, _INITIALS, 1, ASSET_SLOTS), asset_names(), "header")
-    page.inputs(block(_TOP, _INITIALS, _TRADE_SLOTS, ASSET_SLOTS), [], blocks.SPOT)
-    # From the header to far below the slots, so that rows can be inserted and deleted, and a trade below is noticed.
-    page.define(
-        Entries=block(_TOP - 1, 2, 2 * _TRADE_SLOTS, len(entries)),
-        OwnInitials=block(_TOP - 1, _INITIALS, 2 * _TRADE_SLOTS, ASSET_SLOTS),
-    )
-    page.sheet.freeze_panes(_TOP - 1, 2)
-    page.sheet.print_area(0, 0, _TOP + _TRADE_SLOTS - 2, _INITIALS - 2)
-    page.sheet.repeat_rows(_TOP - 2)
-
-
-def _as_traded(workings: Workings) -> Area:
-    """Names Trades: the Entries as MDN_BOOK reads them, with each weight as units held. Text stays as it was typed.
-
-    Each array keeps as much of the Entries as it has cells for.
-    """
-    page, width = workings.page, len(_FIELDS)
-    cells = workings.claim(_TRADE_SLOTS + 1, width + ASSET_SLOTS, "Trades")
-    page.define(Trades=cells)
-    page.array(block(cells.top, cells.left, _TRADE_SLOTS + 1, width), unless_blank("Entries"), "General")
-    combine = f"TRIM(INDEX(Entries,0,{list(_FIELDS).index('Combine') + 1}))"
-    for slot in SLOTS:
-        weight, own = f"INDEX(Entries,0,{width + slot})", f"INDEX(OwnInitials,0,{slot})"
-        share = f'IF(({combine}="Worst")+({combine}="Best"),SIGN({weight}*1),{weight})'
-        units = f'{share}/IF({own}="",INDEX(AssetInitials,{slot},1),{own})'
-        entry = f'IFERROR({units},IF(ISERROR({weight}*1),{weight},"no initial level"))'
-        # A name may be a number, so the header is not told from a weight by what it holds.
-        page.array(
-            column(cells, width + slot),
-            unless_blank(weight, f"IF(ROW(Entries)=MIN(ROW(Entries)),{weight},{entry})"),
-            "General",
-        )
-    return cells
-
-
-def _priced(workings: Workings) -> Risk:
-    """Names Values and BookValue."""
-    trades = _as_traded(workings)
-    values = workings.hold("Values", _TRADE_SLOTS, 1, f"={_book()}")
-    entered = "COUNTA(INDEX(Entries,0,3))"
-    workings.values(
-        "Book",
-        IsOverfull=f'{entered}>SUMPRODUCT(--(INDEX(Trades,0,3)<>""))',
-        BookValue="IF(IsOverfull,NA(),SUM(Values))",
-    )
-    return Risk(workings, [_position(trades, index, values) for index in range(_TRADE_SLOTS)])
-
-
-def _position(trades: Area, index: int, values: Area) -> Position:
-    row, value = trades.top + 1 + index, block(values.top + index, values.left)
-    _, side, kind, strike, maturity, notional, *terms = (block(row, trades.left + at) for at in range(len(_FIELDS)))
-    # As MDN_BOOK reads them: a negative notional is sold whatever the side, and an empty column of them is 1.
-    amount = f'IF({notional}="",1,{notional}*1)'
-    signed = f'IF(LEFT(TRIM({side}))="S",-ABS({amount}),{amount})'
-    # Not value="", which LibreOffice finds false for text in an add-in's array.
-    size = f"IF(ISNUMBER({value}),{signed},IF(ISERROR({value}),{value},0))"
-    names, units = (block(at, trades.left + len(_FIELDS), 1, ASSET_SLOTS) for at in (trades.top, row))
-    weights = f'IF({{1;0}},{fixed(names)},IF(({units}="")*({fixed(names)}<>""),0,{units}))'
-    keys = ("type", "combine", "fixings", "every")
-    options = "".join(f'"; {key}="&{cell}&' for key, cell in zip(keys, (kind, *terms), strict=True)) + '"; "&Options'
-    return Position(size, f"{strike},{maturity},{weights},Vols,Correlation,Rates,Dividends,Spots,{options}")
-
-
-def _trade_results(page: Page) -> None:
-    page.write(block(4, _RESULTS, 1, 8), ["Value and Greeks of the position"], "section", indent=1)
-    titles = ["Price", "Value", "Delta 1%", "Gamma 1%", "Vega", "Cega", "Theta", "Rho"]
-    page.write(block(_TOP - 1, _RESULTS, 1, 8), titles, "header")
-    page.write(block(5, 2, 1, _INITIALS + ASSET_SLOTS - 2), ["Book"], "total", align="left")
-    page.write(
-        block(5, _RESULTS + 1, 1, 7), ["=BookValue", *(f"={Risk.total(g)}" for g in risk.TOTALS)], "total", MONEY
-    )
-    place, value = f"ROW()-ROW({fixed(block(_TOP - 1, 2))})", "$T{row}"
-    formulas = [
-        unless_blank(value, f'IF(INDEX(Sizes,{place},1)=0,"",{value}/INDEX(Sizes,{place},1))'),
-        f'=IF(COUNTA(C{{row}}:R{{row}})=0,"",INDEX(Values,{place},1))',
-        *(unless_blank(value, f"INDEX(PositionGreeks,{place},{index})") for index in range(1, 7)),
+def _market(page: Page, correlation: Page, workings: Workings) -> Origins:
+    page.section("B4:D4", "Assets")
+    entries = {"Asset": blocks.NAME, "Spot": blocks.SPOT, "Dividend": blocks.RATE}
+    rows = [(name, spot, 0.005 * (3 * at % 8)) for at, (name, spot) in enumerate(_SPOTS.items())]
+    cells = blocks.input_table(page, 5, 2, _NAME_SLOTS, entries, rows)
+    page.define(Assets=column(cells, 1), AssetSpots=column(cells, 2), AssetDividends=column(cells, 3))
+    blocks.spots_and_dividends(workings, slots=_NAME_SLOTS)
+    smiles = [
+        [name, tenor, *illustrative_smile(0.2 + 0.01 * (7 * at % 15), -0.55, 0.7, years, _MONEYNESS)]
+        for at, name in enumerate(_NAMES)
+        for tenor, years in _TENORS.items()
     ]
-    for left, formula in enumerate(formulas, _RESULTS):
-        page.down(block(_TOP, left, _TRADE_SLOTS), formula, PRICE if left == _RESULTS else MONEY)
+    smile_inputs(page, quotes := block(5, 6, _QUOTE_SLOTS + 1, 2 + len(_MONEYNESS)), _MONEYNESS, smiles)
+    page.sheet.freeze_panes(5, 0)
+    correlation.section(block(4, 2, 1, _NAME_SLOTS + 1), "A new asset's name appears once it is on the Market sheet")
+    lower = [[0.65 if one // 6 == other // 6 else 0.4 for other in range(one)] for one in range(1, len(_NAMES))]
+    correlation.define(Correlation=(matrix := blocks.correlation_inputs(correlation, 5, 2, lower, slots=_NAME_SLOTS)))
+    correlation.sheet.freeze_panes(5, 2)
+    places = {"spots": block(5, 2), "dividends": block(5, 3), "vols": quotes, "rate": rate_inputs(page, 4, 18)}
+    return {argument: (page, cells) for argument, cells in places.items()} | {"correlation": (correlation, matrix)}
 
 
-def _status(workings: Workings, origins: Origins) -> str:
-    """Only MDN_ERRORS has the words for a trade. The grid waits while one is refused, so they are the latest."""
-    workings.values(
-        "Latest refusal",
-        Latest='IF(ISERROR(SUM(Values)),INDEX(MDN_ERRORS(Values),1,1),"")',
-        Words='IFERROR(MID(Latest,FIND("MDN_BOOK: ",Latest)+10,999),"")',
-    )
-    # A bad quote is refused as "trades, row 2: vols, row 4, column 3: ...", and it is the quote that needs mending.
-    inner = 'MID(Words,FIND(": ",Words)+2,999)'
-    refusal = status.located(
-        workings, f'IF(ISNUMBER(SEARCH("trades, row *: *, row *, column",Words)),{inner},Words)', origins
-    )
-    overfull = f"Refused. Positions has room for {_TRADE_SLOTS} trades, and there is one below them."
-    reason = f'IF({refusal}="","An input holds an error value.",{refusal})'
-    return f'IF(IsOverfull,"{overfull}",IF(ISERROR(BookValue),"Refused. "&{reason},COUNT(Values)&" trades priced."))'
+def _examples() -> list[dict[str, Any]]:
+    def trade(kind: str, names: str, size: float, maturity: str, **terms: Any) -> dict[str, Any]:
+        row = {"Type": kind, "Underlying": names, "Side": "Buy" if size > 0 else "Sell", "Quantity": abs(size)}
+        row |= {term.replace("_", " "): cell for term, cell in terms.items()}
+        return row | {"Maturity": date.fromisoformat(maturity)}
+
+    def struck(kind: str, names: str, size: float, start: str, maturity: str, **terms: Any) -> dict[str, Any]:
+        """Its assets have since moved by up to 9%."""
+        levels = (_SPOTS[name] * (0.91 + 0.03 * (5 * _NAMES.index(name) % 7)) for name in names.split("; "))
+        initial = "; ".join(f"{level:.2f}" for level in levels)
+        return trade(kind, names, size, maturity, Start=date.fromisoformat(start), Initial=initial, **terms)
+
+    worst = {"Combine": "Worst"}
+    phoenix = worst | {
+        "Every": "3M",
+        "Coupon barrier": 0.7,
+        "Memory": "Yes",
+        "Missed": 0,
+        "Autocall": 1,
+        "Barrier": 0.6,
+    }
+    convertible = worst | {"Every": "6M", "Coupon p.a.": 0.085, "Barrier": 0.6, "Watch": "Daily", "Knocked in": "No"}
+    return [
+        struck("Note", "Alder; Cedar; Fir", 3e6, "2026-05-15", "2029-05-15", **phoenix | {"Coupon p.a.": 0.12}),
+        struck("Note", "Larch; Pine", -2e6, "2026-10-09", "2028-10-09", **phoenix | {"Coupon p.a.": 0.095}),
+        struck("Note", "Ash; Cherry; Oak", 1.5e6, "2026-08-21", "2027-08-21", **convertible),
+        struck("Put", "Alder; Cedar; Fir", 2e6, "2026-05-15", "2028-05-19", Strike=0.7, **worst),
+        struck("Put", "Hazel; Maple; Rowan", -2.5e6, "2026-03-20", "2028-03-17", Strike=0.8, **worst),
+        struck("Call", "Holly; Olive; Yew", -1e6, "2026-09-18", "2027-09-17", Strike=1.15, Combine="Best"),
+        struck("Call", "Aspen; Beech; Birch", 5e6, "2026-06-19", "2027-12-17", Strike=1, Weights="0.5; 0.3; 0.2"),
+        struck("Call", "Aspen; Beech; Birch", -5e6, "2026-06-19", "2027-12-17", Strike=1.2, Weights="0.5; 0.3; 0.2"),
+        struck("Put", "Chestnut; Cypress; Elder", 4e6, "2026-11-20", "2027-11-19", Strike=0.9),
+        struck("Call", "Poplar; Spruce; Willow", -3e6, "2026-02-20", "2029-02-16", Strike=1.1),
+        struck("Digital call", "Laurel; Lime", -2e5, "2026-07-17", "2027-07-16", Strike=1.05),
+        struck("Digital put", "Hawthorn; Hornbeam", 3e5, "2026-04-17", "2028-04-21", Strike=0.75, **worst),
+        trade("Call", "Elm", 2e4, "2027-09-15", Strike=100, Fixings=12, Every="1M", Average_so_far=95.4),
+        trade("Call", "Box; Juniper", -1e4, "2027-06-18", Strike=45, Weights="1; -1"),
+        trade("Put", "Oak", 1.5e4, "2027-08-20", Strike=120),
+        trade("Put", "Ash", 1e4, "2027-08-20", Strike=65),
+        trade("Call", "Pine", 8e3, "2027-12-17", Strike=110, Payment_date=date(2028, 3, 17)),
+        trade("Call", "Maple", -1.2e4, "2027-06-18", Strike=125),
+    ]
 
 
-def _summary(page: Page, greeks: Risk) -> None:
-    page.write("F4:J4", ["Risk by asset"], "section", indent=1)
-    greeks.show(page, 5, 6)
-    page.write("B14:E14", ["Book"], "total", align="left")
-    page.note("B15", risk.NOTE)
-    page.note(
-        "B16", "Gamma and cega by asset do not add up to the book's: it has cross gammas, and each pair counts once."
-    )
-    page.section("L4:Q4", "Book")
-    labels = (
-        "Delta, all spots up 1%",
-        "Gamma, all spots up 1%",
-        "Vega, per vol point",
-        "Cega, per 0.01 of correlation",
-        "Theta, per day",
-        "Rho, per 1% of rates",
-    )
-    figures = {"Value": "BookValue"} | dict(zip(labels, map(Risk.total, risk.TOTALS), strict=True))
-    for row, (label, formula) in enumerate(figures.items(), 5):
-        style = "total" if row == 5 else "value"
-        page.write(block(row, 12, 1, 5), [label], style, align="left")
-        page.write(block(row, 17), [f"={formula}"], style, MONEY)
-    blocks.settings_inputs(page, 13, ("weights", "vols"), left=12, width=5)
+def _trades(page: Page, workings: Workings) -> Origins:
+    rows = [[f"T{at:02}", *map(trade.get, list(_COLUMNS)[1:])] for at, trade in enumerate(_examples(), 1)]
+    page.section("B4:M4", "Every trade")
+    page.write("N4:Q4", ["Payment and fixings"], "section", indent=1)
+    page.write("R4:Y4", ["A note's terms"], "section", indent=1)
+    blocks.input_table(page, 5, 3, _TRADE_SLOTS, {title: entry for title, (entry, _) in _COLUMNS.items()}, rows)
+    # To far below the slots, so that rows can be deleted, and a trade that is typed below them still counts.
+    page.define(Trades=(cells := block(5, 3, 2 * _TRADE_SLOTS + 1, len(_COLUMNS))))
+    workings.hold("Values", 2 * _TRADE_SLOTS, 1, f"=MDN_BOOK({_BOOK})")
+    page.write("B5", ["Value"], "header")
+    value = f'=IF(COUNTA(D{{row}}:Y{{row}})=0,"",INDEX(Values,ROW()-ROW({fixed("B5")}),1))'
+    page.down(block(6, 2, _TRADE_SLOTS), value, MONEY)
+    page.sheet.freeze_panes(5, 3)
+    page.sheet.repeat_rows(4)
+    return {"trades": (page, cells)}
+
+
+def _risk(page: Page, workings: Workings) -> None:
+    """Names Risk, the table of MDN_RISK with blanks below it, and BookValue."""
+    workings.table("RiskRows", [[row] for row in range(1, _NAME_SLOTS + 3)])
+    padded = f'=IFERROR(INDEX(MDN_RISK({_BOOK}),RiskRows,{{1,2,3,4,5,6,7,8,9}}),"")'
+    workings.hold("Risk", _NAME_SLOTS + 2, 9, padded)
+    last = "COUNT(INDEX(Risk,0,3))"
+    workings.values("Book", BookRow=f"IF({last}=0,NA(),1+{last})", BookValue="INDEX(Risk,BookRow,9)")
+    page.section("B4:I4", "Book")
+    totals = {"Value": 9, "Cash delta": 3, "Vega": 5, "Cega": 6, "Theta": 7, "Rho": 8}
+    page.header("B5:I5", ["", *totals])
+    page.write("B6:I6", [None, *(f"=INDEX(Risk,BookRow,{at})" for at in totals.values())], "total", MONEY)
+    page.note("B7", "Cash delta is delta times spot. Vega, cega and rho are per 0.01, and theta is per day.")
+    blocks.settings_inputs(page, 9, ())
+    page.section("K4:P4", "Risk by name")
+    page.header("K5:P5", ["Asset", "Delta, units", "Cash delta", "Gamma, units", "Vega", "Cega"])
+    for row in range(2, _NAME_SLOTS + 2):
+        name, *greeks = (f'=IF(IFERROR(BookRow,0)>{row},INDEX(Risk,{row},{at}),"")' for at in range(1, 7))
+        page.write(block(4 + row, 11), [name], "label")
+        page.write(block(4 + row, 12, 1, 5), greeks, "value", MONEY)
 
 
 def _profit_and_loss(page: Page, workings: Workings) -> None:
-    move = number("+0%;-0%;0%", -0.99, 10, "Enter a move such as -5%.")
-    page.section("B18:I18", "Profit and loss, with every trade repriced")
-    page.header("B19", ["Vols \\ spots"])
-    page.inputs("C19:I19", _SPOT_MOVES, move, bold=True)
-    page.inputs("B20:B28", _VOL_MOVES, move, bold=True)
-    for index in range(len(_SPOT_MOVES)):
-        cells, shift = workings.claim(ASSET_SLOTS + 1, 2, "Shifted spots"), page.reference(block(19, 3 + index))
-        workings.page.define(**{f"Spots_{index + 1}": shifted_spots(workings.page, cells.top, cells.left, shift)})
-    series = []
-    for index in range(len(_VOL_MOVES)):
-        shift, profits = page.reference(block(20 + index, 2)), block(20 + index, 3, 1, len(_SPOT_MOVES))
-        cells = workings.claim(TENOR_SLOTS + 1, ASSET_SLOTS + 1, f'="Vols "&TEXT({shift},"+0%;-0%;0%")')
-        workings.page.define(**{f"Vols_{index + 1}": shifted_vols(workings.page, cells.top, cells.left, shift)})
-        title = workings.page.reference(block(cells.top - 1, cells.left))
-        series.append(Series(f"={title}", page.reference("C19:I19"), page.reference(profits), is_smooth=True))
-        books = [_book(f"Vols_{index + 1}", f"Spots_{at + 1}") for at in range(len(_SPOT_MOVES))]
-        page.write(
-            profits, [f"=IF(ISERROR(BookValue),BookValue,SUM({one})-BookValue)" for one in books], "value", "#,##0"
+    move = number("+0%;-0%;0%", -0.99, 3, "Enter a move such as -5%.")
+    spots, vols = block(13, 3, 1, len(_SPOT_MOVES)), block(14, 2, len(_VOL_MOVES))
+    grid = block(14, 3, len(_VOL_MOVES), len(_SPOT_MOVES))
+    page.section("B12:I12", "Profit and loss, with every trade repriced")
+    page.header("B13", ["Vols \\ spots"])
+    page.inputs(spots, _SPOT_MOVES, move, bold=True)
+    page.inputs(vols, _VOL_MOVES, move, bold=True)
+    pairs = [[f"={page.reference(block(13, at))}", f"={page.reference(block(row, 2))}"] for row, at in grid.positions()]
+    workings.table("Shocks", [["Spot", "Vol"], *pairs])
+    workings.hold("Changes", len(pairs), 1, f"=MDN_SCENARIOS(Shocks,{_BOOK})")
+    page.write(grid, [f"=INDEX(Changes,{at},1)" for at in range(1, len(pairs) + 1)], "value", "#,##0")
+    page.define(ProfitAndLoss=grid)
+    colours = {"min_color": "#F0A8A0", "mid_color": "#FFFFFF", "max_color": "#9CCFB0"}
+    page.sheet.conditional_format(str(grid), {"type": "3_color_scale", "mid_type": "num", "mid_value": 0, **colours})
+    page.note("B19", "Spots move in proportion; vols move in parallel, by points.")
+    rows = range(grid.top, grid.bottom + 1, 2)
+    titles = [[f'="Vols "&TEXT({page.reference(block(row, 2))},"+0%;-0%;+0%")'] for row in rows]
+    legend = workings.table("Legend", titles)
+    series = [
+        Series(
+            f"={workings.page.reference(block(legend.top + at, legend.left))}",
+            page.reference(spots),
+            page.reference(block(row, 3, 1, len(_SPOT_MOVES))),
+            is_smooth=True,
         )
-    scale = {
-        "type": "3_color_scale",
-        "min_color": "#F0A8A0",
-        "mid_color": "#FFFFFF",
-        "max_color": "#9CCFB0",
-        "mid_type": "num",
-        "mid_value": 0,
-    }
-    page.sheet.conditional_format("C20:I28", scale)
-    page.define(ProfitAndLoss="C20:I28")
-    page.note("B29", "Spots move in proportion; vols move in parallel, by points.")
-    charts.lines(page, "L17:Q29", "Profit and loss by move in spots", series[::4], Axis("", "0%"), Axis("", "#,##0"))
+        for at, row in enumerate(rows)
+    ]
+    charts.lines(page, "B21:I38", "Profit and loss", series, Axis("Move in spots", "0%"), Axis("", "#,##0"))
+
+
+def _status(workings: Workings, origins: Origins) -> str:
+    """Only MDN_ERRORS has the words of a refusal. Each of the three functions begins with the first refused trade."""
+    workings.values(
+        "Latest refusal",
+        IsRefused="ISERROR(BookValue+SUM(Changes))",
+        Latest='IF(IsRefused,INDEX(MDN_ERRORS(Values),1,1),"")',
+        Words='IFERROR(MID(Latest,FIND(": ",Latest,FIND("MDN_",Latest))+2,999),"")',
+    )
+    # A bad quote is refused as "trades, row 2: vols, row 4, column 3: ...", and it is the quote that needs mending.
+    is_quote = 'ISNUMBER(SEARCH("trades, row *: *, row *, column",LEFT(Words,55)))'
+    refusal = status.located(workings, f'IF({is_quote},MID(Words,FIND(": ",Words)+2,999),Words)', origins)
+    reason = f'IF({refusal}="","An input holds an error value.",{refusal})'
+    return f'IF(IsRefused,"Refused. "&{reason},COUNT(Values)&" trades priced.")'
