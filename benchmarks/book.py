@@ -52,7 +52,9 @@ def trades(count: int, names: list[str], kinds: tuple[str, ...], seed: int = 0) 
             "Combine": "sum" if kind in ("basket", "average") else "worst",
         }
         if kind == "note":
-            trade |= {"Type": "note", "Maturity": int(generator.integers(4, 13)) / 4, **TERMS}
+            life, age = int(generator.integers(4, 13)) / 4, generator.uniform(0, 0.5)  # so each has its own dates
+            initial = "; ".join(f"{level:.3f}" for level in generator.uniform(0.9, 1.15, 3))
+            trade |= {"Type": "note", "Start": -age, "Maturity": life - age, "Initial": initial, **TERMS}
         else:
             trade |= {"Strike": generator.uniform(0.7, 1.05), "Maturity": generator.uniform(0.5, 3)}
         rows.append(trade | {"Fixings": 12.0} if kind == "average" else trade)
@@ -75,10 +77,14 @@ def desk(work: str, scale: int) -> list[float]:
 
     def one_by_one() -> None:
         for trade in book:
-            weights = [[name, 1 / 3 if trade["Combine"] == "sum" else 1.0] for name in trade["Underlying"].split("; ")]
-            name, first = ("MDN_NOTE", list(TERMS.items())) if trade["Type"] == "note" else ("MDN_PUT", trade["Strike"])
-            market = vols, 0.5, 0.03, 0.02, None, f"combine={trade['Combine']}"
-            xlmdn.evaluate(name, first, trade["Maturity"], weights, *market)
+            names = trade["Underlying"].split("; ")
+            market = vols, 0.5, 0.03, 0.02, 1.0, f"combine={trade['Combine']}"
+            if trade["Type"] == "note":
+                initial = [["Asset", "Initial"], *zip(names, trade["Initial"].split("; "), strict=True)]
+                xlmdn.evaluate("MDN_NOTE", TERMS | {"Start": trade["Start"]}, trade["Maturity"], initial, *market)
+            else:
+                weights = [[name, 1 / 3 if trade["Combine"] == "sum" else 1.0] for name in names]
+                xlmdn.evaluate("MDN_PUT", trade["Strike"], trade["Maturity"], weights, *market)
 
     call("MDN_BOOK", [{"Type": "call", "Underlying": name, "Strike": 1.0, "Maturity": 1.0} for name in NAMES])
     call("MDN_RISK", trades(5, NAMES, mix, seed=1))

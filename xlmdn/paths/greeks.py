@@ -23,8 +23,11 @@ _SPOT_BUMP, _LEAST_SPOT_BUMP = 0.15, 1e-3  # of the deviation up to the next tes
 _VOL_BUMP, _CORRELATION_BUMP, _RATE_BUMP = 3e-4, 2e-3, 2e-4  # one way only, so small
 
 
-def note_greeks(note: Note, market: Market, tolerance: float, seed: int) -> Greeks:
-    """`market` holds the note's assets and no others. What is observed today stays as it is under each bump."""
+def note_greeks(note: Note, market: Market, tolerance: float, seed: int, with_level: bool = True) -> Greeks:
+    """`market` holds the note's assets and no others. What is observed today stays as it is under each bump.
+
+    Without `with_level`, delta and gamma lack their last entry, for all the spots together.
+    """
     count, timeline = len(market.spots), timeline_of(note, market)
     if (blocks := 2 ** round(np.log2(_BLOCKS * max(USUAL_TOLERANCE / tolerance, 0.25) ** 1.5))) > _MOST_BLOCKS:
         least = 1e4 * USUAL_TOLERANCE * (_BLOCKS / _MOST_BLOCKS) ** (1 / 1.5)
@@ -44,6 +47,8 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int) -> Gree
 
     def change(bumps: Bumps | None) -> float:
         """Under the bumps, or with none over a day."""
+        if bumps and bumps.correlation is not None and (bumps.correlation == market.correlation).all():
+            return 0.0
         case = (
             Case.of(today, market, timeline, bumps)
             if bumps
@@ -52,20 +57,21 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int) -> Gree
         case = replace(case.softened(), issuer=base.issuer)
         return case.values(case.means(seed, points, calls, is_frozen=calls is not None)).mean() - value
 
-    directions, moves = np.vstack((np.eye(count), np.ones(count))), _spot_moves(today, market)
+    directions = np.vstack((np.eye(count), np.ones(count)))[: count + with_level]
+    moves = _spot_moves(today, market)[: len(directions)]
     rows = [
         Bumps(spots=market.spots * (1 + move * along[None]))
         for along, pair in zip(directions, moves, strict=True)
         for move in pair
     ]
-    rows += [Bumps(vols=_VOL_BUMP * along[None]) for along in directions[:-1]]
+    rows += [Bumps(vols=_VOL_BUMP * along[None]) for along in np.eye(count)]
     rows += [Bumps(correlation=each[None]) for each in _correlations(market.correlation)]
     *changes, by_rate, by_day = in_parallel(change, [*rows, Bumps(rate=np.full(1, _RATE_BUMP)), None])
-    by_spot, by_vol, by_correlation = np.split(np.array(changes), (2 * count + 2, 3 * count + 2))
+    by_spot, by_vol, by_correlation = np.split(np.array(changes), (moves.size, moves.size + count))
 
     slopes = by_spot.reshape(-1, 2) / moves
     gamma = 2 * np.diff(slopes)[:, 0] / np.diff(moves)[:, 0]
-    units = np.append(market.spots, 1.0 if note.initial is None else note.level(market.spots))
+    units = np.append(market.spots, 1.0 if note.initial is None else note.level(market.spots))[: len(moves)]
     vega = POINT * by_vol / _VOL_BUMP
     cega = POINT * (by_correlation[1:] - by_correlation[0]) / _CORRELATION_BUMP if count > 1 else np.zeros(1)
     return Greeks(

@@ -47,7 +47,7 @@ def read_book(trades: Any, ranges: MarketRanges) -> Trades:
         raise InputError(f"trades: {len(holdings.names):,} assets, but the limit is {MOST_NAMES:,}. Split the book.")
     market = ranges.market(holdings.names, is_ordered=len(holdings.names) in (1, len(blotter.assets)))
     units = units_held(blotter, holdings, market.spots, combines > 0)
-    _check_spots(blotter, holdings, market)
+    _check_quotes(blotter, holdings, market, dates)
     values = units * market.spots[holdings.assets]
     strike = read_strikes(blotter, holdings, values, combines > 0, dates, ~is_note)
     level = np.where(holdings.by_row(np.minimum, values) > 0, holdings.by_row(np.add, values), np.nan)
@@ -91,10 +91,13 @@ def _faults(blotter: Blotter) -> Faults:
     }
 
 
-def _check_spots(blotter: Blotter, holdings: Holdings, market: Market) -> None:
-    """A quote that spoils every maturity is the cause to name, whatever else its stand-in leads to."""
+def _check_quotes(blotter: Blotter, holdings: Holdings, market: Market, dates: Dates) -> None:
+    """The engines answer for the other bad quotes, up to each trade's maturity."""
     for bad in market.bad_quotes:
-        if bad.asset is not None and bad.horizon < 0 and bad.until == np.inf:
+        if bad.asset is None:  # a late payment needs the rate beyond maturity
+            for row in np.flatnonzero((bad.horizon < dates.payment) & (dates.payment < bad.until)).tolist():
+                blotter.report(row, None, bad.refusal)
+        elif bad.horizon < 0 and bad.until == np.inf:  # it is the cause to name, whatever else its stand-in leads to
             for row in holdings.rows[holdings.assets == bad.asset].tolist():
                 blotter.problems.pop(row, None)
                 blotter.report(row, None, bad.refusal)

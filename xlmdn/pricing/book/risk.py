@@ -8,13 +8,14 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.market.bumps import DAY, POINT, Greeks
 from xlmdn.market.market import Market
-from xlmdn.pricing.book.trades import Pricing, discount, each_trade, scenarios_of
+from xlmdn.pricing.book.trades import Pricing, discount, each_batch, scenarios_of
 from xlmdn.pricing.book.values import values
-from xlmdn.pricing.measures.greeks import greeks
+from xlmdn.pricing.measures.greeks import greeks_of_rows
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.products.book import Book, BookedNote, Europeans
 
-_DIGITAL_AMOUNTS = {"digital call": np.array([0.0, 1.0]), "digital put": np.array([1.0, 0.0])}
+_BATCH = 64  # options at a time
+_DIGITAL_AMOUNTS = {"digital call": (0.0, 1.0), "digital put": (1.0, 0.0)}
 
 
 class Risk(NamedTuple):
@@ -29,36 +30,40 @@ class Risk(NamedTuple):
 def risk(book: Book, pricing: Pricing) -> tuple[Risk, dict[int, str]]:
     """The totals, which mean nothing if there are refusals; and those, by row."""
     worth, refusals = values(book, pricing)
-    on_option, on_note = partial(_option_greeks, book, pricing, worth), partial(_note_greeks, book.market, pricing)
-    results, refusals = ([], refusals) if refusals else each_trade(book, on_option, on_note)
+    on_options, on_note = partial(_option_greeks, book, pricing, worth), partial(_note_greeks, book.market, pricing)
+    results, refusals = ([], refusals) if refusals else each_batch(book, _BATCH, on_options, on_note)
     by_asset, theta, rho = np.zeros((4, len(book.market.names))), 0.0, 0.0
-    for row, assets, found in results:
-        quantity = book.quantity.item(row)
-        by_asset[:, assets] += quantity * np.array(found[:4])[:, :-1]
-        theta, rho = theta + quantity * found.theta, rho + quantity * found.rho
+    for rows, assets, batch in results:
+        for quantity, own, found in zip(book.quantity[rows].tolist(), assets, batch, strict=True):
+            by_asset[:, own] += quantity * np.array([each[: len(own)] for each in found[:4]]) if quantity else 0.0
+            theta, rho = theta + quantity * found.theta, rho + quantity * found.rho
     return Risk(by_asset, theta, rho, worth.sum()), refusals
 
 
-def _option_greeks(book: Book, pricing: Pricing, worth: Array, option: Europeans) -> Greeks:
-    if option.kind in _DIGITAL_AMOUNTS:
-        payoff = Payoff.through(option.strike.repeat(2), _DIGITAL_AMOUNTS[option.kind])
+def _option_greeks(book: Book, pricing: Pricing, worth: Array, options: Europeans) -> list[Greeks]:
+    if amounts := _DIGITAL_AMOUNTS.get(options.kind):
+        payoffs = [Payoff.through(np.full(2, strike), np.array(amounts)) for strike in options.strike]
     else:
-        payoff = Payoff.option(option.kind, option.strike.item())
-    scenario = scenarios_of(book.market, option)
-    found = greeks(scenario, pricing.settings, payoff)
-    if not (delay := (option.payment - option.maturity).item()):
-        return found
-    # Paid late, it is the option paid at maturity times a forward discount factor, which has a theta and a rho too.
-    dates, row = np.append(option.payment, option.maturity), option.rows.item()
-    today = np.divide(*discount(scenario.market, dates))
-    tomorrow = np.divide(*discount(scenario.market.later(DAY), np.maximum(dates - DAY, 0.0)))
-    price = worth[row] / (book.quantity[row] or 1.0)
-    theta = tomorrow * (price / today + found.theta) - price
+        payoffs = [Payoff.option(options.kind, strike) for strike in options.strike]
+    found = greeks_of_rows(scenarios_of(book.market, options), pricing.settings, payoffs)
+    for late in np.flatnonzero(options.payment > options.maturity):
+        price = worth[options.rows[late]] / (book.quantity[options.rows[late]] or 1.0)
+        found[late] = _paid_late(found[late], price, book.market, options.maturity[late], options.payment[late])
+    return found
+
+
+def _paid_late(found: Greeks, price: float, market: Market, maturity: float, payment: float) -> Greeks:
+    """It is the option paid at maturity times a forward discount factor, which has a theta and a rho too."""
+    dates = np.array([payment, maturity])
+    today = np.divide(*discount(market, dates))
+    tomorrow = np.divide(*discount(market.later(DAY), np.maximum(dates - DAY, 0.0)))
     delta, gamma, vega, cega = today * np.array(found[:4])
-    return Greeks(delta, gamma, vega, cega, theta, today * found.rho - POINT * delay * price)
+    theta = tomorrow * (price / today + found.theta) - price
+    return Greeks(delta, gamma, vega, cega, theta, today * found.rho - POINT * (payment - maturity) * price)
 
 
-def _note_greeks(market: Market, pricing: Pricing, booked: BookedNote) -> Greeks:
+def _note_greeks(market: Market, pricing: Pricing, booked: BookedNote) -> list[Greeks]:
     from xlmdn.paths.greeks import note_greeks  # late, as it loads numba
 
-    return note_greeks(booked.note, market.select(booked.assets), pricing.tolerance, pricing.settings.seed)
+    own = market.select(booked.assets)
+    return [note_greeks(booked.note, own, pricing.tolerance, pricing.settings.seed, with_level=False)]

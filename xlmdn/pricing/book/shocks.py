@@ -12,7 +12,7 @@ from xlmdn.market.bumps import Bumps
 from xlmdn.market.correlation import nearest_correlation
 from xlmdn.market.market import Market
 from xlmdn.pricing import engine
-from xlmdn.pricing.book.trades import Pricing, discount, each_trade, measured, scenarios_of
+from xlmdn.pricing.book.trades import Pricing, discount, each_batch, measured, scenarios_of
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.products.book import Book, BookedNote, Europeans, Shock
 
@@ -20,8 +20,8 @@ from xlmdn.products.book import Book, BookedNote, Europeans, Shock
 def changes(book: Book, shocks: Sequence[Shock], pricing: Pricing) -> tuple[Array, dict[int, str]]:
     """The totals (shocks,), which mean nothing if there are refusals; and those, by the book's row."""
     arguments = book.market, shocks, pricing
-    results, refusals = each_trade(book, partial(_option_changes, *arguments), partial(_note_changes, *arguments))
-    return sum((book.quantity[row] * found for row, _, found in results), np.zeros(len(shocks))), refusals
+    results, refusals = each_batch(book, 1, partial(_option_changes, *arguments), partial(_note_changes, *arguments))
+    return sum((book.quantity[rows] * found for rows, _, found in results), np.zeros(len(shocks))), refusals
 
 
 def _moves(shocks: Sequence[Shock], assets: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """A book's trades as the engines take them, and the sharing of them among the cores."""
 
 from collections.abc import Callable
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ from xlmdn.products.book import Book, BookedNote, Europeans
 from xlmdn.threads import in_parallel
 
 Found = TypeVar("Found")
+_ON_PATHS = 32  # options that need paths are slow, so their batches are this many times smaller
 _COMBINED: dict[str, Underlying] = {"sum": SUM, "worst": WORST, "best": BEST}
 _QUANTITIES: dict[str, Quantity] = {"call": "call", "put": "put", "digital call": "survival", "digital put": "cdf"}
 
@@ -49,29 +51,28 @@ def discount(market: Market, times: Array) -> Array:
     return np.exp(-market.rate.integral(times)[:, 0])
 
 
-def require_rate(market: Market, payment: float) -> None:
-    """The engines answer for the market up to maturity, and a late payment needs the rate beyond it."""
-    for bad in market.bad_quotes:
-        if bad.asset is None and bad.horizon < payment < bad.until:
-            raise InputError(bad.refusal)
+def each_batch(
+    book: Book, size: int, on_options: Callable[[Europeans], Found], on_note: Callable[[BookedNote], Found]
+) -> tuple[list[tuple[Array, Array, Found]], dict[int, str]]:
+    """Each batch's rows (m,), assets (m, k) and result, in an order that the book fixes; and the refusals by row.
 
+    A batch is a note, or up to `size` options that are alike.
+    """
+    refusals: dict[int, str] = {}
 
-def each_trade(
-    book: Book, on_option: Callable[[Europeans], Found], on_note: Callable[[BookedNote], Found]
-) -> tuple[list[tuple[int, Array, Found]], dict[int, str]]:
-    """The row, assets and result of each trade, in an order that the book fixes; and the refusals by row."""
-
-    def attempt(trade: Europeans | BookedNote) -> tuple[int, Array, Found] | tuple[int, str]:
-        row = trade.row if isinstance(trade, BookedNote) else trade.rows.item()
+    def attempt(batch: Europeans | BookedNote) -> list[tuple[Array, Array, Found]]:
+        rows = np.array([batch.row]) if isinstance(batch, BookedNote) else batch.rows
         try:
-            if isinstance(trade, BookedNote):
-                return row, trade.assets, on_note(trade)
-            require_rate(book.market, trade.payment.item())
-            return row, trade.assets[0], on_option(trade)
+            found = on_note(batch) if isinstance(batch, BookedNote) else on_options(batch)
         except InputError as error:
-            return row, str(error)
+            if isinstance(batch, Europeans) and (half := len(rows) // 2):  # blame only the trades at fault
+                return attempt(batch.part(slice(half))) + attempt(batch.part(slice(half, None)))
+            refusals[rows.item()] = str(error)
+            return []
+        return [(rows, np.atleast_2d(batch.assets), found)]
 
-    options = [alike.part(slice(at, at + 1)) for alike in book.europeans for at in range(len(alike.rows))]
-    trades: list[Europeans | BookedNote] = [*book.notes, *options]
-    results = in_parallel(attempt, trades)
-    return [each for each in results if len(each) == 3], dict(each for each in results if len(each) == 2)
+    batches: list[Europeans | BookedNote] = []
+    for alike in book.europeans:
+        own = max(size // _ON_PATHS, 1) if scenarios_of(book.market, alike.part(slice(1))).follows_paths else size
+        batches += [alike.part(slice(at, at + own)) for at in range(0, len(alike.rows), own)]
+    return list(chain.from_iterable(in_parallel(attempt, [*batches, *book.notes]))), refusals
