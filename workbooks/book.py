@@ -58,9 +58,9 @@ _COLUMNS = {
 
 def draw(book: Workbook) -> None:
     subtitle = f"Value, risk and profit and loss. {ILLUSTRATIVE}"
-    summary = Page(book, "Summary", "Options and notes", subtitle, [14] + [11] * 7 + [2.5, 11] + [11] * 5)
+    summary = Page(book, "Summary", "Options and notes", subtitle, [14] + [11] * 7 + [2.5, 11] + [12.5] * 5)
     subtitle = f"One trade a row. With initial levels, strikes are shares of them. {ILLUSTRATIVE}"
-    trades = Page(book, "Trades", "Trades", subtitle, [11, *(width for _, width in _COLUMNS.values())])
+    trades = Page(book, "Trades", "Trades", subtitle, [13, *(width for _, width in _COLUMNS.values())])
     market = Page(book, "Market", "Market data", ILLUSTRATIVE, [11, 10, 10, 2.5, 11, 7] + [7] * 9 + [2.5, 10, 10])
     correlation = Page(book, "Correlation", "Correlation", ILLUSTRATIVE, [10] + [7] * _NAME_SLOTS)
     workings = Workings.hidden(book)
@@ -148,9 +148,9 @@ def _trades(page: Page, workings: Workings) -> Origins:
     # To far below the slots, so that rows can be deleted, and a trade that is typed below them still counts.
     page.define(Trades=(cells := block(5, 3, 2 * _TRADE_SLOTS + 1, len(_COLUMNS))))
     workings.hold("Values", 2 * _TRADE_SLOTS, 1, f"=MDN_BOOK({_BOOK})")
-    page.write("B5", ["Value"], "header")
+    page.write("B5", ["Value"], "header", indent=1)
     value = f'=IF(COUNTA(D{{row}}:Y{{row}})=0,"",INDEX(Values,ROW()-ROW({fixed("B5")}),1))'
-    page.down(block(6, 2, _TRADE_SLOTS), value, MONEY)
+    page.down(block(6, 2, _TRADE_SLOTS), value, MONEY, indent=1)
     page.sheet.freeze_panes(5, 3)
     page.sheet.repeat_rows(4)
     return {"trades": (page, cells)}

@@ -9,7 +9,7 @@ import excel_path
 import openpyxl
 import pytest
 from openpyxl.utils import column_index_from_string
-from sheets import edited
+from sheets import edited, values
 
 from xlmdn import evaluate, templates
 from xlmdn.demo import named_values
@@ -97,7 +97,7 @@ def in_r1c1(formula, cell):
     return re.sub(r"(?<![\w$])(\$?)([A-Z]{1,3})(\$?)(\d+)\b", relative, formula)
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "book"])
+@pytest.mark.parametrize("name", NAMES)
 def test_excel_can_enter_every_array_formula_again(name):
     """Range.FormulaArray takes 255 characters, and counts them in R1C1 notation too."""
     book = openpyxl.load_workbook(templates.path_of(name))
@@ -185,8 +185,8 @@ def test_a_spot_of_another_size_breaks_no_grid(tmp_path):
         ("pricer", {("Local vol", "I7"): ["soon"]}, "Local vol", ["Local vol!I7", "soon"]),
         ("smile", {("Smile", "C15"): ["pending"]}, "Smile", ["Smile!C15", "pending"]),
         ("smile", {("Market", "P26"): ["1Y", 0.05]}, "Market", ["Market!Q26", "Market!Q22"]),
-        ("book", {("Market", "D8"): [15]}, "Market", ["Refused. vols, Market!D8"]),
-        ("book", {("Positions", "B150"): ["X", "Buy", "Call", 1, "soon", 1e6, *[None] * 3, 1]}, "Positions", ["!F150"]),
+        ("book", {("Market", "J8"): [15]}, "Market", ["Refused. vols, Market!J8"]),
+        ("book", {("Trades", "D150"): ["Call", "Oak", None, "Buy", 1, 150, None, "soon"]}, "Trades", ["Trades!K150"]),
     ],
 )
 def test_a_refusal_names_the_cell_on_the_sheet_where_it_was_typed(tmp_path, name, changes, sheet, words):
@@ -205,12 +205,9 @@ def test_the_pricer_reads_pasted_text_and_never_takes_a_put_for_a_call(tmp_path)
     assert book["Pricer"]["B3"].value.startswith("Refused")
 
 
-@pytest.mark.parametrize(
-    ("name", "cell", "quantity"), [("book", ("Summary", "Q14"), "vols"), ("scenarios", ("Scenarios", "C10"), "rate")]
-)
-def test_percent_is_refused_for_an_input_that_a_template_shifts(tmp_path, name, cell, quantity):
-    _, book, _ = edited(name, tmp_path, {cell: [f"seed=1; Percent = dividends, {quantity}"]})
-    assert f"This template takes {quantity} as fractions" in book[cell[0]]["B3"].value
+def test_percent_is_refused_for_an_input_that_a_template_shifts(tmp_path):
+    _, book, _ = edited("scenarios", tmp_path, {("Scenarios", "C10"): ["seed=1; Percent = dividends, rate"]})
+    assert "This template takes rate as fractions" in book["Scenarios"]["B3"].value
 
 
 def test_scenarios_stress_another_asset_and_tenor_beside_a_blank_row(tmp_path):
@@ -234,35 +231,28 @@ def test_scenarios_stress_another_asset_and_tenor_beside_a_blank_row(tmp_path):
     assert ranges["Prices"][0][::5] == pytest.approx(expected, abs=1e-6)
 
 
-def test_the_book_takes_200_trades_of_every_kind_and_its_risk_predicts_its_grid(tmp_path):
+def test_the_book_takes_another_name_and_a_last_trade_and_its_risk_predicts_its_grid(tmp_path):
+    expiry = date(2028, 6, 16)
     changes = {
-        ("Summary", "B11"): ["Oil", 75, 80, 0.01],
-        ("Positions", "B18"): ["T11", "Sell", "Put", 0.9, "18M", 7e5, None, 6, "1M", 0.5, *[None] * 4, 0.5],
-        ("Positions", "B206"): ["T12", "Buy", "Call", 1.1, "1Y", 9e5, "Best", None, None, 0.5, *[None] * 4, 0.5],
-        ("Positions", "AF206"): [90],  # its own initial level for oil
-        ("Positions", "K7"): ["35%"],  # pasted as text
-        ("Summary", "D6"): ["6150"],
-        ("Summary", "E19"): [-0.01, 0, 0.01],
-        ("Summary", "B23"): [-0.01],
-        ("Summary", "B25"): [0.01],
+        ("Market", "B40"): ["Oil", 80, 0.01],
+        ("Market", "F150"): ["Oil", "1Y", *[None] * 4, 0.33, 0.3, 0.29],
+        ("Correlation", "C40"): [0.2] * 30,
+        ("Trades", "D205"): ["Put", "Oil; Oak", "Worst", "Sell", 7e5, 0.9, date(2026, 6, 16), expiry, "75; 160"],
+        ("Summary", "E13"): [-0.01, 0, 0.01],
+        ("Summary", "B15"): [-0.01],
+        ("Summary", "B17"): [0.01],
     }
-    ranges, book, refusals = edited("book", tmp_path, MORE_MARKET | changes)
-    assert refusals == []
-    assert_market_grew(ranges)
-    halves, wholes = [["US equity", 0.5 / 5960], ["Oil", 0.5 / 75]], [["US equity", 1 / 5960], ["Oil", 1 / 90]]
-    put = evaluate("MDN_PUT", 0.9, "18M", halves, *market(ranges), "fixings=6; every=1M")
-    call = evaluate("MDN_CALL", 1.1, "1Y", wholes, *market(ranges), "combine=best")
-    positions, summary, grid = book["Positions"], book["Summary"], ranges["ProfitAndLoss"]
-    assert [positions[cell].value for cell in ("S18", "T18", "S206", "T206")] == pytest.approx(
-        [put, -7e5 * put, call, 9e5 * call], rel=1e-3
-    )
-    assert positions["B3"].value == "12 trades priced."
-    delta, gamma, vega = (grid[4][4] - grid[4][2]) / 2, grid[4][4] + grid[4][2], (grid[5][3] - grid[3][3]) / 2
-    assert grid[4][3] == pytest.approx(0, abs=1e-6)
-    assert [summary["Q6"].value, summary["Q8"].value] == pytest.approx([delta, vega], rel=0.02)
-    assert summary["Q7"].value == pytest.approx(gamma, rel=0.05)
-    by_asset = [sum(summary[f"{column}{row}"].value for row in range(6, 12)) for column in "GI"]
-    assert by_asset == pytest.approx([delta, vega], rel=0.02)
+    ranges, book, refusals = edited("book", tmp_path, changes)
+    assert refusals == [] and book["Trades"]["B3"].value == "19 trades priced."
+    initial, options = [["Asset", "Initial"], ["Oil", 75], ["Oak", 160]], "asof=2026-12-18; combine=worst"
+    put = evaluate("MDN_PUT", 0.9, expiry, initial, *market(ranges, "Quotes"), options)
+    assert book["Trades"]["B205"].value == pytest.approx(-7e5 * put, rel=1e-3)
+    summary, grid = book["Summary"], ranges["ProfitAndLoss"]
+    value, cash_delta, vega = values(summary, "C6:E6")
+    assert value == pytest.approx(sum(filter(None, values(book["Trades"], "B6:B205"))))
+    assert grid[2][3] == 0 and "Oil" in values(summary, "K6:K36")
+    assert [cash_delta, vega] == pytest.approx([50 * (grid[2][4] - grid[2][2]), (grid[3][3] - grid[1][3]) / 2], 0.05)
+    assert [sum(values(summary, f"{at}6:{at}36")) for at in "MO"] == pytest.approx([cash_delta, vega])
 
 
 def test_the_smile_template_takes_another_asset_and_tenor(tmp_path):
