@@ -62,7 +62,7 @@ def draw(book: Workbook) -> None:
     subtitle = f"One trade a row. With initial levels, strikes are shares of them. {ILLUSTRATIVE}"
     trades = Page(book, "Trades", "Trades", subtitle, [13, *(width for _, width in _COLUMNS.values())])
     market = Page(book, "Market", "Market data", ILLUSTRATIVE, [11, 10, 10, 2.5, 11, 7] + [7] * 9 + [2.5, 10, 10])
-    correlation = Page(book, "Correlation", "Correlation", ILLUSTRATIVE, [10] + [7] * _NAME_SLOTS)
+    correlation = Page(book, "Correlation", "Correlation", ILLUSTRATIVE, [11] + [10] * _NAME_SLOTS)
     workings = Workings.hidden(book)
     origins = _market(market, correlation, workings) | _trades(trades, workings)
     _risk(summary, workings)
@@ -120,7 +120,7 @@ def _examples() -> list[dict[str, Any]]:
     return [
         struck("Note", "Alder; Cedar; Fir", 3e6, "2026-05-15", "2029-05-15", **phoenix | {"Coupon p.a.": 0.12}),
         struck("Note", "Larch; Pine", -2e6, "2026-10-09", "2028-10-09", **phoenix | {"Coupon p.a.": 0.095}),
-        struck("Note", "Ash; Cherry; Oak", 1.5e6, "2026-08-21", "2027-08-21", **convertible),
+        struck("Note", "Ash; Cherry; Oak", 1.5e6, "2026-08-20", "2027-08-20", **convertible),
         struck("Put", "Alder; Cedar; Fir", 2e6, "2026-05-15", "2028-05-19", Strike=0.7, **worst),
         struck("Put", "Hazel; Maple; Rowan", -2.5e6, "2026-03-20", "2028-03-17", Strike=0.8, **worst),
         struck("Call", "Holly; Olive; Yew", -1e6, "2026-09-18", "2027-09-17", Strike=1.15, Combine="Best"),
@@ -150,7 +150,8 @@ def _trades(page: Page, workings: Workings) -> Origins:
     workings.hold("Values", 2 * _TRADE_SLOTS, 1, f"=MDN_BOOK({_BOOK})")
     page.write("B5", ["Value"], "header", indent=1)
     value = f'=IF(COUNTA(D{{row}}:Y{{row}})=0,"",INDEX(Values,ROW()-ROW({fixed("B5")}),1))'
-    page.down(block(6, 2, _TRADE_SLOTS), value, MONEY, indent=1)
+    values = [value.format(row=row) for row in range(6, 6 + _TRADE_SLOTS)]
+    page.write(block(6, 2, _TRADE_SLOTS), values, "value", MONEY, align="right", indent=1)
     page.sheet.freeze_panes(5, 3)
     page.sheet.repeat_rows(4)
     return {"trades": (page, cells)}
