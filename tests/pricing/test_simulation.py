@@ -144,7 +144,7 @@ def test_moments_that_a_few_draws_would_decide_are_refused():
 
 
 def test_a_far_call_on_many_wild_assets_is_repeated_until_its_error_is_a_small_share_of_it(monkeypatch):
-    monkeypatch.setattr(refinement, "_MOST_NUMBERS", 2**20)  # so that 20 assets spend it, as 40 wilder ones would
+    monkeypatch.setattr(refinement, "_MOST_NUMBERS", 2**21)  # so that 20 assets spend it, as 40 wilder ones would
     forget()
     [[_, price, error, _]] = xlmdn.evaluate("MDN_VERIFY", 2.2, 1, [[1 / 20] * 20], 0.9, 0.02, 0)
     forget()

@@ -23,8 +23,9 @@ _PRODUCT_RULES = (
 )
 _LARGEST_SMILE_GRID = 3000  # points. Beyond, Sobol points with their controls do better on a steep smile
 _FEWEST, _MOST = 2**8, 2**14  # Sobol points in each scramble
-_MOST_NUMBERS, _AT_ONCE = 2**23, 2**18  # in the lines of one row, which bounds memory; and in a block of rows
-_BEARABLE, _MOST_REPEATS = 2.5, 24  # times the error allowed, once the budget is spent; and further seeds beyond that
+_MOST_NUMBERS, _AT_ONCE = 6e6, 2**18  # in the lines of one row, which bounds memory; and in a block of rows
+_COPIES = 4  # of each holding at each point, while lines are made
+_BEARABLE, _MOST_REPEATS = 2.5, 31  # times the error allowed, once the budget is spent; and further seeds beyond that
 _GAP_SHARE = 0.3  # of the tolerance, for the gap between two product rules: they can agree by chance
 _NEARBY = 0.1  # standard deviations from a strike, within which the gap between two grids counts
 _ROUNDING = 1e-14  # of a strike, in a price by parity
@@ -154,16 +155,14 @@ def _rules(factors: Factors, demand: Demand) -> Iterator[Rule]:
 
 
 def _most_points(factors: Factors, rule: Rule, demand: Demand) -> float:
-    count, numbers = factors.forwards.shape[1], _numbers(factors, rule)
-    reading = 0.0 if factors.quantiles is None else count * numbers
-    return min(
-        demand.budget / (150 + 4 * numbers + 10 * count + reading + 15 * demand.strikes), _MOST_NUMBERS / numbers
-    )
+    numbers = _numbers(factors, rule)
+    reading = 0.0 if factors.quantiles is None else factors.forwards.shape[1] * len(_kind(factors).nodes(factors, rule)[0])
+    return min(demand.budget / (150 + 4 * numbers + 1.2 * reading + 15 * demand.strikes), _MOST_NUMBERS / numbers)
 
 
 def _numbers(factors: Factors, rule: Rule) -> int:
     """That one line takes."""
-    return len(_kind(factors).nodes(factors, rule)[0]) + factors.forwards.shape[1]
+    return len(_kind(factors).nodes(factors, rule)[0]) + _COPIES * factors.forwards.shape[1]
 
 
 def _kind(factors: Factors) -> type[Lines]:
