@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlmdn.arrays import Array, lone
+from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.pricing.holdings import in_blocks
 from xlmdn.pricing.laws.law import Law, Quantity, in_parts
@@ -153,7 +153,7 @@ def _by_network(scenarios: Scenarios, settings: Settings, quantity: Quantity, po
 
 def _is_too_small(values: Array, prediction: Prediction, forward: Array) -> Array:
     """Whether the network may miss each of `values` (rows, k) by much of itself, though it is worth trading."""
-    prices, errors = values * (1e4 / lone(forward[:, None])), lone(prediction.errors[:, None])
+    prices, errors = values * (1e4 / forward[:, None]), prediction.errors[:, None]
     caution = prediction.caution
     return (prices < caution.least_price * errors) & (prices > _NEGLIGIBLE_PRICE - caution.worst_miss * errors)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xlmdn.arrays import Array, any_outside
+from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import kind, magnitude, name, name_key
 from xlmdn.cells.cell.vocabulary import TIMES, Q, quantity
 from xlmdn.cells.market.correlation import read_correlation
@@ -164,7 +164,7 @@ def _named_like_headers(size: int, ranges: dict[str, Any], options: Options) -> 
 
 
 def _check_extreme(held: Holdings, market: Market, options: Options) -> None:
-    start_at_one = held.initial is not None or options.weights == "value" or not any_outside(market.spots, 1.0, 1.0)
+    start_at_one = held.initial is not None or options.weights == "value" or (market.spots == 1).all()
     for unfit, problem in unfit_weights(held.weights[None], start_at_one):
         if unfit.item():
             raise InputError(f"weights: with combine={options.combine}, {problem}")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xlmdn.arrays import Array, adder, any_outside
+from xlmdn.arrays import Array
 from xlmdn.cells.cell.units import says_percent
 from xlmdn.cells.cell.values import (
     AMOUNT,
@@ -255,8 +255,7 @@ def _refuse_total(table: Table, first: int, names: int, weights: Array) -> None:
 
 def unfit_weights(weights: Array, start_at_one: bool) -> Iterator[tuple[Array, str]]:
     """For a worst-of or best-of on `weights` (rows, n) as written: masks of the rows that are refused, and why."""
-    ones = adder(weights.shape[1])[:, 0]
-    if any_outside(weights, math.ulp(0.0), math.inf):
+    if (weights <= 0).any():
         yield (
             weights.min(axis=1) < 0,
             "a weight is negative, and the worst or best is taken among long holdings. Give weights of 0 or more.",
@@ -265,9 +264,9 @@ def unfit_weights(weights: Array, start_at_one: bool) -> Iterator[tuple[Array, s
             np.count_nonzero(weights, axis=1) == 0,
             "every weight is 0, so there is no worst or best holding. Give each asset a weight of 1.",
         )
-    if start_at_one and any_outside(from_one := abs(weights.dot(ones) - 1), _ROUNDED, math.inf):
+    if start_at_one:
         yield (
-            (from_one < _ROUNDED) & (np.count_nonzero(weights, axis=1) > 1),
+            (abs(weights.sum(axis=1) - 1) < _ROUNDED) & (np.count_nonzero(weights, axis=1) > 1),
             "the weights sum to 1, as a basket's do, but the worst or best holding is weight × performance. For the "
             "worst or best performance, give each asset a weight of 1; for a basket, use combine=sum.",
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from xlmdn.arrays import Array, lone
+from xlmdn.arrays import Array
 
 _TINY = 1e-200
 _BISECTIONS = 60
@@ -79,9 +79,7 @@ class Mixture(NamedTuple):
 
     def _distance(self, levels: Array) -> Array:
         """Black's d₂ for each point and component."""
-        level = lone(levels[:, :, None])
-        positive = 0.5 * (level + abs(level)) + _TINY  # the greater of it and 0, for a float or an array alike
-        return np.log(self.forwards / positive) / self.deviations - 0.5 * self.deviations
+        return np.log(self.forwards / np.maximum(levels[:, :, None], _TINY)) / self.deviations - 0.5 * self.deviations
 
     def _average(self, values: Array) -> Array:
         return (values @ self.weights.mT)[:, :, 0]
@@ -90,5 +88,5 @@ class Mixture(NamedTuple):
         distance, deviations = self._distance(strikes), self.deviations
         if sign < 0:
             distance, deviations = -distance, -deviations
-        gain = self._average(self.forwards * ndtr(distance + deviations) - lone(strikes[:, :, None]) * ndtr(distance))
+        gain = self._average(self.forwards * ndtr(distance + deviations) - strikes[:, :, None] * ndtr(distance))
         return np.abs(gain)  # the sign of a put, and of rounding in the far wings

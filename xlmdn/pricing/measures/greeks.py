@@ -134,12 +134,6 @@ def _plan(count: int) -> _Plan:
     return _Plan(*fields)
 
 
-@lru_cache(maxsize=16)  # quotes tick, but correlations stay
-def _least_eigenvalue(packed: bytes) -> float:
-    entries = np.frombuffer(packed)
-    return np.linalg.eigvalsh(entries.reshape(round(len(entries) ** 0.5), -1))[0]
-
-
 def _bumped(base: Scenarios, bumps: Bumps) -> Scenarios:
     rows = next(len(field) for field in bumps if field is not None)
     return Scenarios(base.market, base.maturity.repeat(rows), base.weights.repeat(rows, axis=0), base.underlying, bumps)
@@ -176,7 +170,7 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> D
     step = _EIGENVALUE_BUMP / max(count - 1, 1) ** 0.5
     shifts, moves = step * plan.correlations, np.vecdot(plan.spots, _SPOT_STEPS[sides]) * spot
     # A nearly singular matrix is first drawn towards the identity, just enough that both bumps stay valid.
-    if (shrinkage := _EIGENVALUE_BUMP - _least_eigenvalue(correlation.tobytes())) > 0:
+    if (shrinkage := _EIGENVALUE_BUMP - np.linalg.eigvalsh(correlation)[0]) > 0:
         shifts += shrinkage * plan.correlations.any(axis=(1, 2), keepdims=True) * (np.eye(count) - correlation)
     spots = base.spots * (1 + moves[:, :-1] + moves[:, -1:])
     rate = min(RATE_BUMP, spot[-1] / max(base.maturity.item(), DAY))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import onnxruntime
 
-from xlmdn.arrays import Array, adder, any_outside, lone
+from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.vols import LocalVol
 from xlmdn.pricing.holdings import WIDEST_BULK, holdings_of
@@ -22,9 +22,6 @@ from xlmdn.pricing.scenarios import Scenarios
 
 onnxruntime.disable_telemetry_events()  # on Windows, or where it was imported before xlmdn
 
-_RUN_OPTIONS = onnxruntime.RunOptions()  # or each run builds its own
-_OUTPUTS = [model_file.OUTPUT]
-_LEAST_WEIGHT = math.ulp(0.0)
 _LOG_WEIGHTS, _LOCATIONS, _DEVIATIONS, _LOG_ERROR = slice(0, 1), slice(1, 2), slice(2, 3), 3  # rows of the output
 _SHAPE_ERROR = "the estimated price error in basis points of the standard deviation"
 _LEAST_NODES, _MOST_NODES = 4, 12  # of an average, for each asset. Fewer would cost more than a basis point
@@ -53,8 +50,6 @@ class Network:
             self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
         except Exception:  # onnxruntime's errors share no base class
             raise InputError(f"options: model {path} is damaged, or is no ONNX file. {model_file.CURE}") from None
-        # The Python wrapper's checks take 3% of a price's time. The session inside it makes them again.
-        self._run_session = getattr(self._session, "_sess", self._session).run
         self.path = path
         self.card = model_file.read_card(path, content, self._session.get_modelmeta().custom_metadata_map)
         self.feature_set = FEATURE_SETS[self.card.features]
@@ -75,7 +70,7 @@ class Network:
         self._require_kind(scenarios)
         rows = len(scenarios) if judged is None else judged
         nodes = self._most_holdings // scenarios.weights.shape[1]
-        outside = _unfit(scenarios.weights if judged is None else scenarios.weights[:rows])
+        outside = _unfit(scenarios.weights[:rows])
         schedule = scenarios.underlying.schedule(scenarios.maturity)
         if schedule is not None and nodes < min(schedule.times.shape[1], _LEAST_NODES):
             what = "so many assets" if self._most_holdings else f"'{scenarios.market.vols.kind}' vols"
@@ -87,8 +82,8 @@ class Network:
         if outside:  # their features must still be finite
             scenarios = replace(scenarios, weights=np.abs(scenarios.weights))
         holdings = holdings_of(scenarios, min(nodes, _MOST_NODES))
-        total = holdings.forwards.dot(adder(holdings.forwards.shape[1]))
-        features = self._features(holdings, holdings.forwards / lone(total))
+        total = holdings.forwards.sum(axis=1, keepdims=True)
+        features = self._features(holdings, holdings.forwards / total)
         _check_range(self._range, features, outside, rows)
         if shape:
             _check_range(self.card.shape_range, features, outside, rows, features.lognormal)
@@ -97,8 +92,7 @@ class Network:
         output = self._run(features)
         mixture = _mixture(output, features, scenarios, total)
         errors = np.exp(output[:, _LOG_ERROR, 0]) if output.shape[1] > _LOG_ERROR else np.zeros(len(output))
-        if math.isnan(sum(errors.tolist())):
-            errors[np.isnan(errors)] = math.inf
+        errors[np.isnan(errors)] = math.inf
         if features.lognormal is not None:
             errors[features.lognormal] = 0.0
         _flag(
@@ -128,7 +122,7 @@ class Network:
 
     def _run(self, features: Features) -> Array:
         try:
-            return self._run_session(_OUTPUTS, features.inputs, _RUN_OPTIONS)[0].astype(np.float64)
+            return self._session.run([model_file.OUTPUT], features.inputs)[0].astype(np.float64)
         except Exception:
             raise InputError(
                 f"options: model {self.path} does not take the inputs of features {self.card.features}. "
@@ -148,8 +142,6 @@ def _beyond_local_vol(scenarios: Scenarios) -> str:
 
 def _unfit(weights: Array) -> dict[int, str]:
     """Rows whose underlying need not be positive, as a mixture of lognormals is."""
-    if not any_outside(weights, _LEAST_WEIGHT, math.inf):
-        return {}
     return {
         row: f"a weight of {least:g} is negative" if least else "every weight is 0"
         for row, held in enumerate(weights.tolist())
@@ -161,34 +153,31 @@ def _check_range(
     bounds: dict[str, list[float]], features: Features, outside: dict[int, str], rows: int, exempt: Array | None = None
 ) -> None:
     for name, (lowest, highest) in bounds.items():
-        if any_outside(values := features.extent[name](), lowest, highest):
-            values = values if exempt is None else np.where(exempt, np.nan, values.T).T
-            _flag(name, values, lowest, highest, outside, rows)
+        values = features.extent[name]()
+        _flag(name, values if exempt is None else np.where(exempt, np.nan, values.T).T, lowest, highest, outside, rows)
 
 
 def _flag(name: str, values: Array, lowest: float, highest: float, outside: dict[int, str], rows: int) -> None:
-    if any_outside(values, lowest, highest):
-        for place in np.argwhere(((values < lowest) | (values > highest))[:rows]).tolist():
-            found = values[tuple(place)]
-            side, bound = ("below", lowest) if found < lowest else ("above", highest)
-            outside.setdefault(place[0], f"{name} is {found:.6g}, {side} {bound:.6g}")
+    for place in zip(*((values < lowest) | (values > highest))[:rows].nonzero(), strict=True):
+        side, bound = ("below", lowest) if values[place] < lowest else ("above", highest)
+        outside.setdefault(int(place[0]), f"{name} is {values[place]:.6g}, {side} {bound:.6g}")
 
 
 def _mixture(output: Array, features: Features, scenarios: Scenarios, total: Array) -> Mixture:
     """The network's output (rows, 3 or 4, components) in levels. `total` (rows, 1) sums the holdings' forwards."""
     weights, locations, deviations = np.exp(output[:, _LOG_WEIGHTS]), output[:, _LOCATIONS], output[:, _DEVIATIONS]
-    weights /= lone(weights @ adder(weights.shape[2]))
+    weights /= weights.sum(axis=2, keepdims=True)
     if features.deviation is None:
         today = (scenarios.weights @ scenarios.market.spots)[:, None, None]
         return Mixture(weights, today * np.exp(locations + 0.5 * deviations**2), deviations)
     if features.lognormal is not None:
         locations[features.lognormal], deviations[features.lognormal] = 0.0, 1.0
-    unit = lone(features.deviation[:, None, None])
+    unit = features.deviation[:, None, None]
     logs, deviations = locations * (-unit if features.mirrored else unit), deviations * unit
     if features.centre is None:
         growth = np.exp(logs)
-        return Mixture(weights, growth * (lone(total[..., None]) / lone(growth @ weights.mT)), deviations)
-    centre = lone(total[..., None]) * lone(features.centre[:, None, None])
+        return Mixture(weights, growth * (total[..., None] / (growth @ weights.mT)), deviations)
+    centre = total[..., None] * features.centre[:, None, None]
     return Mixture(weights, centre * np.exp(logs + 0.5 * deviations * deviations), deviations)
 
 

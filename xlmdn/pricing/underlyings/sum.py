@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from xlmdn.arrays import Array, adder
+from xlmdn.arrays import Array
 from xlmdn.pricing.underlyings.base import Schedule, Underlying
 
 
@@ -37,7 +37,7 @@ class Sum:
         return None
 
     def mean(self, forwards: Array) -> Array:
-        return (forwards @ adder(forwards.shape[1]))[:, 0]
+        return forwards.sum(axis=1)
 
 
 SUM = Sum()

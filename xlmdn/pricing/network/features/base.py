@@ -5,10 +5,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from xlmdn.arrays import Array, any_outside
+from xlmdn.arrays import Array
 from xlmdn.pricing.holdings import LEAST_VARIANCE, Holdings
 
-_LEAST_SHARE = np.nextafter(0.0, 1.0).item()
 _AT_ONCE = 256  # holdings: each takes up to thousands of numbers, which should stay in the processor's cache
 ASSET_COUNT = "the number of assets"
 TOTAL_VOL = "an asset's vol × √maturity"
@@ -30,8 +29,7 @@ class Features(NamedTuple):
     forward exactly. None where they describe log(basket / basket today) as they stand."""
 
     lognormal: Array | None = None
-    """(rows,) bool: where the basket is lognormal with that deviation, so the network has nothing to add.
-    None where no row is."""
+    """(rows,) bool: where the basket is lognormal with that deviation, so the network has nothing to add."""
 
     centre: Array | None = None
     """(rows,): for an underlying with no known forward, a typical level over the sum of the holdings' forwards. The
@@ -69,20 +67,17 @@ def in_parts(compute: Callable[..., _Arrays], *arguments: Any) -> _Arrays:
 
 def where_held(values: Array, shares: Array) -> Array:
     """Per-asset values (…, rows, n), with NaN for the assets that a row does not hold."""
-    return np.where(shares > 0, values, np.nan) if any_outside(shares, _LEAST_SHARE, 2.0) else values
+    return np.where(shares > 0, values, np.nan)
 
 
-def riskless(variance: Array) -> Array | None:
-    """(rows,) bool: where a basket's variance, of one value a row, is nil. None where no row's is."""
-    return variance.ravel() < 2 * LEAST_VARIANCE if any_outside(variance, 2 * LEAST_VARIANCE, np.inf) else None
+def riskless(variance: Array) -> Array:
+    """(rows,) bool: where a basket's variance, of one value a row, is nil."""
+    return variance.ravel() < 2 * LEAST_VARIANCE
 
 
 def common_extent(holdings: Holdings, shares: Array) -> dict[str, Callable[[], Array]]:
     """The quantities that bound every shipped family of models."""
-    scenarios, has_gaps = holdings.scenarios, any_outside(shares, _LEAST_SHARE, 2.0)
-
-    def counts() -> Array:
-        return np.count_nonzero(shares, axis=1) if has_gaps else np.array([shares.shape[1]] * len(shares))
+    scenarios = holdings.scenarios
 
     def correlations() -> Array:
         held = scenarios.weights != 0
@@ -91,6 +86,6 @@ def common_extent(holdings: Holdings, shares: Array) -> dict[str, Callable[[], A
 
     return {
         "the maturity in years": lambda: scenarios.maturity,
-        ASSET_COUNT: counts,
+        ASSET_COUNT: lambda: (shares != 0).sum(axis=1),
         "a correlation": correlations,
     }

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlmdn.arrays import Array, adder, lone
+from xlmdn.arrays import Array
 from xlmdn.pricing.network.features import hermite
 from xlmdn.pricing.network.features.base import LEAST_VARIANCE
 
@@ -38,22 +38,22 @@ def describe(levels: Array, correlation: Array, shares: Array) -> Description:
     """From each asset's level at NODES (rows, n, nodes), in any unit, and the normals' correlation (rows, n, n)."""
     share, terms = shares[..., None], _EXPANSION.terms(_EXPANSION.gains(levels))
     by_degree, pull = hermite.variance_by_degree(share * terms[..., 1:], correlation)
-    variance, ones = np.maximum(by_degree @ adder(_DEGREE), LEAST_VARIANCE), adder(shares.shape[1])
-    spread, variance_shares = np.sqrt(variance), by_degree[:, :4] / lone(variance)
+    variance = np.maximum(by_degree.sum(axis=1, keepdims=True), LEAST_VARIANCE)
+    spread, variance_shares = np.sqrt(variance), by_degree[:, :4] / variance
     # A perfectly hedged basket has no linear part, so ρ fades as that part does.
-    loading = pull / np.sqrt(0.9 * lone(by_degree[:, :1, None]) + 0.1 * lone(variance[..., None]))
+    loading = pull / np.sqrt(0.9 * by_degree[:, :1, None] + 0.1 * variance[..., None])
     residual = hermite.powers((correlation - loading * loading.mT)[:, None], _ORDERS - 1, 1)
 
     # Each asset given z, in basket deviations: its mean, and its coefficients b, c and d of order 1, 2 and 3 in e.
     # With R the covariance of e, and Rᵏ its elementwise power, `coupling` holds Rb, R²c and R³d.
-    relative = share / lone(spread[..., None])
+    relative = share / spread[..., None]
     given = _EXPANSION.given(terms, relative, loading)
     coupling = given[:, 1:] @ residual
     (means, b, c, d), (rb, rc, rd) = given.swapaxes(0, 1), coupling.swapaxes(0, 1)
     # The mean; the variance, linear and curved; and leading terms of the third and fourth cumulants.
-    moments = np.concatenate((means, b * rb, c * rc + d * rd, rb * (c * rb + d * rc), d * rb**3), axis=1) @ ones[:, 0]
+    moments = np.concatenate((means, b * rb, c * rc + d * rd, rb * (c * rb + d * rc), d * rb**3), axis=1).sum(axis=2)
     loops = residual[:, 0] * c[:, _MIDDLE, None]
-    trace = np.vecdot(loops @ loops, loops.mT) @ ones  # the third cumulant's term in c alone
+    trace = np.vecdot(loops @ loops, loops.mT).sum(axis=1, keepdims=True)  # the third cumulant's term in c alone
 
     basket = np.concatenate((spread, variance_shares, trace, moments), axis=1)
     own = np.sqrt(np.vecdot(terms, terms)[..., None] + LEAST_VARIANCE)

@@ -4,7 +4,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from xlmdn.arrays import Array, any_outside
+from xlmdn.arrays import Array
 from xlmdn.market.smile import SCORES, needs_finer_scores
 from xlmdn.pricing.dynamics.smile import quantiles
 from xlmdn.pricing.holdings import LEAST_VARIANCE, Holdings
@@ -31,7 +31,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
     extent = common_extent(holdings, shares)
     counts = extent[ASSET_COUNT]()
 
-    if any_outside(counts, shares.shape[1], np.inf):  # a book's rows hold a few assets each, out of many
+    if not shares.all():  # a book's rows hold a few assets each, out of many
         row, kept = np.arange(len(shares))[:, None], np.argsort(shares == 0, axis=1)[:, : max(counts.max(), 1)]
         shares, deviations = shares[row, kept], deviations[row, kept]
         correlation = correlation[row[..., None], kept[..., None], kept[:, None]]
@@ -43,7 +43,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
     basket, log_centre, deviation, rivalry = in_parts(partial(estimate, sign=sign), logs, correlation)
 
     deviations, log_centre, lognormal = where_held(deviations, shares), sign * log_centre, None
-    if any_outside(deviations, 2 * _LEAST_DEVIATION, np.inf) or any_outside(counts, 2, np.inf):
+    if ((deviations < 2 * _LEAST_DEVIATION) | (counts[:, None] < 2)).any():
         widest = np.fmax.reduce(deviations, axis=1)
         lognormal = (widest < 2 * _LEAST_DEVIATION) | ((counts == 1) & (table is None))
         exact = sign * (sign * log_shares).min(axis=1) - 0.5 * widest**2

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from xlmdn.arrays import Array, adder, lone
+from xlmdn.arrays import Array
 from xlmdn.market.smile import SCORES
 from xlmdn.pricing.network.features.extreme_orthant import expand, fit_factor
 
@@ -80,8 +80,7 @@ class Curves(NamedTuple):
 
     def ripples(self) -> Array:
         """The size of what is too fine for the levels to show, so that the critic can allow for it: (rows, n, 1)."""
-        fine = self.table @ _RIPPLES
-        return np.sqrt((fine * fine) @ adder(fine.shape[2]))
+        return np.linalg.norm(self.table @ _RIPPLES, axis=2, keepdims=True)
 
 
 class Estimate(NamedTuple):
@@ -100,19 +99,19 @@ def estimate(logs: Lines | Curves, correlation: Array, sign: float) -> Estimate:
     levels, deviation = _spanning_levels(quantiles, deviations, correlation)
     thresholds = logs.scores(levels)
     importance = ndtr(thresholds) @ _IMPORTANCE
-    importance /= lone(adder(importance.shape[1]).T @ importance)
+    importance /= importance.sum(axis=1, keepdims=True)
     factor = fit_factor(correlation, importance)
     found = expand(factor, thresholds)
 
     # The network sees the assets through their traits' means, and the means of their products with the first few.
-    centre, unit, residual = levels[..., _MIDDLE, None], lone(deviation), factor.residual
+    centre, unit, residual = levels[..., _MIDDLE, None], deviation, factor.residual
     triangles = (residual @ (importance * residual) * residual) @ importance
-    aligned = factor.loadings * lone(importance.mT @ factor.loadings)  # the same for either sign of the factor
+    aligned = factor.loadings * (importance.mT @ factor.loadings)  # the same for either sign of the factor
     others = (importance, aligned, triangles, thresholds[..., 3::5], logs.ripples() / unit)
     traits = np.concatenate((factor.own, deviations / unit, *found.couplings, *others), axis=2)
     products = (importance * traits[..., :_PAIRED]).mT @ traits
     pooled = (importance.mT @ traits, products.reshape(len(levels), 1, -1))
-    law = ((levels - lone(centre)) / unit, found.scores, found.first, found.second, sign * deviation)
+    law = ((levels - centre) / unit, found.scores, found.first, found.second, sign * deviation)
     basket = np.concatenate((*law, *pooled), axis=2, dtype=np.float32)
     return Estimate(basket[:, 0], centre[:, 0, 0], deviation[:, 0, 0], factor.rivalry[:, 0, 0])
 

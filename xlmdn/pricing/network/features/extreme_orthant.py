@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from xlmdn.arrays import Array, adder, lone
+from xlmdn.arrays import Array
 
 _LARGEST_LOADING = 0.98
 _LEAST_IMPORTANCE = 2e-4
@@ -29,8 +29,6 @@ _CELLS = np.diff(_SHARP, prepend=0.0, append=_BELOW[:, -1:])
 _SAMPLED = slice(7 * _NODES + _NODES // 2, None, 5 * _NODES)  # the middle node of a few levels
 _LEAST_CHANCE = 1e-9
 _NEARLY_ONES = np.full(_NODES, 1 - 2 * _LEAST_CHANCE)
-# NumPy's wrapper round this takes 5% of a price's time.
-_eigh = getattr(getattr(np.linalg, "_umath_linalg", None), "eigh_lo", np.linalg.eigh)
 _BELL = (2 * np.pi) ** -0.5
 _LOG_BELL = np.log(_BELL).item()
 
@@ -67,10 +65,10 @@ def fit_factor(correlation: Array, importance: Array) -> Factor:
     apart, scales = _off_diagonal(count, 1e-9), np.sqrt(importance + _LEAST_IMPORTANCE)
     typical = ((correlation**4 * apart) @ scales / (apart @ scales)) ** 0.25
     weighted = np.where(_off_diagonal(count), correlation, typical) * (scales * scales.mT)
-    values, vectors = _eigh(np.fmin(weighted, 2.0))  # one row of NaN would stop them all
-    largest = lone(values[:, -1:, None])
-    second = lone(values[:, -2:-1, None]) if count > 1 else 0 * largest
-    tie = (second + abs(second)) / (2 * largest)
+    values, vectors = np.linalg.eigh(np.fmin(weighted, 2.0))  # one row of NaN would stop them all
+    largest = values[:, -1:, None]
+    second = values[:, -2:-1, None] if count > 1 else 0 * largest
+    tie = np.maximum(second, 0.0) / largest
     loadings = vectors[..., -1:] * (largest * (1 - tie**8)) ** 0.5 / scales
     loadings = np.minimum(np.maximum(loadings, -_LARGEST_LOADING), _LARGEST_LOADING)
     own = np.sqrt(1 - loadings * loadings)
@@ -90,7 +88,7 @@ def expand(factor: Factor, thresholds: Array) -> Expansion:
 
     fall = np.exp(-0.5 * margins * margins) * -_BELL / chances  # the slope of log Φ, negated
     bend = fall * (margins - fall)
-    field, doubled, halves = residual @ fall, (0.5 * residual * residual) @ bend, 0.5 * adder(count).T
+    field, doubled, halves = residual @ fall, (0.5 * residual * residual) @ bend, np.full((1, count), 0.5)
     first = halves @ (fall * field)  # one edge
     second = halves @ (bend * (field * field + doubled)) + 0.5 * first * first  # a path of two, and a double edge
 

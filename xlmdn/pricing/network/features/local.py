@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from xlmdn.arrays import Array, lone
+from xlmdn.arrays import Array
 from xlmdn.market.signature import time_terms
 from xlmdn.market.vols import LocalVol
 from xlmdn.pricing.holdings import Holdings
@@ -103,7 +103,7 @@ def first_features(holdings: Holdings, shares: Array) -> Features:
 def features(holdings: Holdings, shares: Array, cap_power: int = 8) -> Features:
     scenarios = holdings.scenarios
     signature, vol_and_slope = forward_signature(scenarios), _soft_vol(scenarios, cap_power)
-    maturity = lone(scenarios.maturity[:, None, None, None])
+    maturity = scenarios.maturity[:, None, None, None]
     path = (_PATH_FROM_TERMS @ signature[:, 1:]).mT[..., None]  # arrays are (rows, n, times, 1 or nodes)
     along, slope = vol_and_slope(path)
     overlap = (along[..., 0] * _TIME_WEIGHTS) @ along[..., 0].mT
@@ -123,7 +123,7 @@ def features(holdings: Holdings, shares: Array, cap_power: int = 8) -> Features:
     basket = copula.describe(levels, correlation, shares)
     shortfall = np.log(levels @ copula.PROBABILITIES)[..., None]
     shape = (_TIME_WEIGHTS @ vol[..., _SHAPE_NODES] / central, profile[..., 0], signature.mT, shortfall)
-    drift = signature[:, 0] / (lone(scenarios.maturity[:, None]) + 1e-30)
+    drift = signature[:, 0] / (scenarios.maturity[:, None] + 1e-30)
     parameters = where_held(_parameters(scenarios) + np.zeros(shares.shape), shares)
     return Features(
         basket.inputs(*shape),

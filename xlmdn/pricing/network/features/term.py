@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlmdn.arrays import Array, adder, any_outside, lone
+from xlmdn.arrays import Array
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.network.features.base import (
     LEAST_VARIANCE,
@@ -31,7 +31,6 @@ OWN_VARIANCE = "the assets' average variance beyond the main factor"
 _FACTOR_LEVELS = np.array([-2.8, -1.4, 0.0, 1.4, 2.8])[:, None]
 _MIDDLE, _LOW_AND_MIDDLE = slice(2, 3), slice(1, 3)  # of those levels
 _MIDDLE_CONVEXITY = slice(-3, -2)  # of the sums, whose last block is the convexity at each level
-_BELOW_ONE = np.nextafter(1.0, 0.0).item()
 
 
 class Size(NamedTuple):
@@ -41,23 +40,19 @@ class Size(NamedTuple):
     linear: Array  # sᵀCs
     deviation: Array  # of the lognormal with the basket's variance
     main_share: Array
-    riskless: Array | None
 
     @classmethod
     def of(cls, total: Array, share: Array) -> "Size":
         """From C (rows, …, k, k) and s (rows, …, 1, k)."""
         column, pull = share.mT, share @ total
         linear, variance = pull @ column, np.log1p(share @ np.expm1(total) @ column)
-        if (is_riskless := riskless(variance)) is not None:
-            variance = np.maximum(variance, LEAST_VARIANCE)
-        return cls(pull, linear, np.sqrt(variance), linear / variance, is_riskless)
+        variance = np.maximum(variance, LEAST_VARIANCE)
+        return cls(pull, linear, np.sqrt(variance), linear / variance)
 
     def features(
         self, holdings: Holdings, shares: Array, inputs: dict[str, Array], own_variance: Callable[[], Array]
     ) -> Features:
-        lognormal = self.riskless
-        if any_outside(shares, 0.0, _BELOW_ONE):
-            lognormal = (shares.max(axis=1) == 1) | (False if lognormal is None else lognormal)
+        lognormal = riskless(self.deviation**2) | (shares.max(axis=1) == 1)
         extent = common_extent(holdings, shares)
         extent[TOTAL_VOL] = lambda: where_held(np.sqrt(holdings.covariance.diagonal(0, 1, 2)), shares)
         extent[MAIN_SHARE], extent[OWN_VARIANCE] = self.main_share.ravel, own_variance
@@ -68,15 +63,15 @@ def features(holdings: Holdings, shares: Array) -> Features:
     """Below, arrays are (rows, 1 or factor levels, 1 or k)."""
     total, share = holdings.covariance, shares[:, None]
     size = Size.of(total, share)
-    unit = lone(size.deviation)
+    unit = size.deviation
     # Loadings on the main factor. A perfectly hedged basket has none, so they fade smoothly as sᵀCs falls to 0.
-    loading = size.pull / abs(0.9 * lone(size.linear) + 0.1 * unit * unit) ** 0.5
+    loading = size.pull / abs(0.9 * size.linear + 0.1 * unit * unit) ** 0.5
     residual = total - loading.mT * loading
     spread = np.expm1(residual)
 
     # Shares given the factor, and each asset's coupling to the basket through what the factor leaves: in levels,
     # which the tails dominate, and to first and second order in logs, which describe the bulk.
-    relative, ones = share / unit, adder(shares.shape[1])
+    relative = share / unit
     given = np.exp(loading * (_FACTOR_LEVELS - 0.5 * loading))
     mean = given @ share.mT
     scaled = given * relative / mean
@@ -85,8 +80,8 @@ def features(holdings: Holdings, shares: Array) -> Features:
     cumulants = (second, second * coupling, second @ spread * second, linear_second, linear_second * first_order)
     convexity = scaled * residual.diagonal(0, 1, 2)[:, None]
     loops = residual * relative
-    triangles = ones.T @ (loops @ loops * loops.mT)
-    sums = np.concatenate((triangles, *cumulants, scaled * second_order, convexity), axis=1) @ ones
+    triangles = (loops @ loops * loops.mT).sum(axis=1, keepdims=True)
+    sums = np.concatenate((triangles, *cumulants, scaled * second_order, convexity), axis=1).sum(axis=2, keepdims=True)
 
     basket = (size.deviation, size.main_share, sums[:, :1], np.log(mean) / unit, sums[:, 1:])
     own = np.sqrt(total.diagonal(0, 1, 2)[:, None])

@@ -8,7 +8,7 @@ network need not read the holdings one by one, which would take a tenth of a pri
 
 import numpy as np
 
-from xlmdn.arrays import Array, adder, lone
+from xlmdn.arrays import Array
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.network.features.base import Features
 from xlmdn.pricing.network.features.term import Size
@@ -25,10 +25,10 @@ _POWERS = np.array([1.0, 0.3, -1.0])[:, None, None]
 def features(holdings: Holdings, shares: Array) -> Features:
     """Below, arrays are (rows, 1 or powers, 1 or levels, 1 or k)."""
     (rows, count), total, share = shares.shape, holdings.covariance[:, None], shares[:, None, None]
-    size, ones = Size.of(total, share), adder(count)
-    unit = lone(size.deviation)
+    size, ones = Size.of(total, share), np.ones((count, 1))
+    unit = size.deviation
     # A perfectly hedged basket has no main factor, so the loadings fade as its variance does.
-    loading = size.pull * (_CLARITY / abs(0.95 * lone(size.linear) + 0.05 * unit * unit) ** 0.5)
+    loading = size.pull * (_CLARITY / abs(0.95 * size.linear + 0.05 * unit * unit) ** 0.5)
     residual = total - loading.mT * loading
     given = share * np.exp(loading * (_AT_LEVELS - 0.5 * loading))
     mean = given @ ones
@@ -38,7 +38,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
     coupling, loops = scaled @ edges, edges * scaled[:, :, _MIDDLE]
     one_edge, convexity = scaled * coupling, scaled @ (own := residual.diagonal(0, 2, 3)[..., None])
     sums = np.concatenate((one_edge, one_edge * coupling), axis=1).reshape(rows, 1, -1, count) @ ones
-    triangles = (loops @ loops * loops.mT).reshape(rows, 1, len(_POWERS), -1) @ adder(count * count)
+    triangles = (loops @ loops * loops.mT).sum(axis=(2, 3))[:, None, :, None]
 
     log_widths = 0.5 * np.log(sums[:, :, : len(LEVELS)] + _LEAST_RESIDUAL)
     basket = (

@@ -156,7 +156,9 @@ def _rules(factors: Factors, demand: Demand) -> Iterator[Rule]:
 
 def _most_points(factors: Factors, rule: Rule, demand: Demand) -> float:
     numbers = _numbers(factors, rule)
-    reading = 0.0 if factors.quantiles is None else factors.forwards.shape[1] * len(_kind(factors).nodes(factors, rule)[0])
+    reading = (
+        0.0 if factors.quantiles is None else factors.forwards.shape[1] * len(_kind(factors).nodes(factors, rule)[0])
+    )
     return min(demand.budget / (150 + 4 * numbers + 1.2 * reading + 15 * demand.strikes), _MOST_NUMBERS / numbers)
 
 
