@@ -2,14 +2,12 @@
 
 bash .ci/windows benchmarks/excel_bridge.py    (under Wine; on Windows, run it with python after xlmdn install)
 
-"As the add-in" is the route that the VBA takes, and "By CallUDF" is xlwings' own. Both include packing the VARIANTs
-in Python, which Excel does far quicker.
+"As the add-in" is the route that the VBA takes. It includes packing the VARIANTs in Python, unlike Excel.
 """
 
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -54,8 +52,7 @@ def main() -> None:
     if not isinstance(excel.evaluate("MDN_CALL(1, 1, 1, 0.2, 0, 0)"), float) or system.server is None:
         raise SystemExit(excel.latest_errors()[0])
     print(f"The first cell, which starts Python: {time.perf_counter() - began:.1f} s\n")
-    by_name = partial(system.server.CallUDF, UDF_MODULE)
-    worker = by_name("connect", VBAArray([(0, -1)]))
+    worker = system.server.CallUDF(UDF_MODULE, "connect", VBAArray([(0, -1)]))
 
     def by_worker(name: str, sent: VBAArray) -> None:
         answer = worker.Value(name, sent)
@@ -66,11 +63,10 @@ def main() -> None:
         calls = (
             lambda: evaluate(name, *arguments()),
             lambda: by_worker(name, as_sent(name, arguments())),
-            lambda: by_name(name, as_sent(name, arguments())),
         )
         return [1000 * seconds(call, BUDGET_SECONDS) for call in calls]
 
-    print(f"{'Median, ms':<14}{'In process':>18}{'As the add-in':>18}{'By CallUDF':>18}")
+    print(f"{'Median, ms':<14}{'In process':>18}{'As the add-in':>18}")
     for label, name, arguments in CASES:
         print(f"{label:<14}" + "".join(f"{taken:18.2f}" for taken in milliseconds(name, arguments)), flush=True)
     excel.evaluate("XlmdnLink.StartAfresh()")

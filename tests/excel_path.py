@@ -1,4 +1,4 @@
-"""Calls the UDFs through xlwings' own Windows code: `XLPython.CallUDF`, `call_udf` and the converters.
+"""Calls the functions as the add-in does, on the worker that xlwings' own Windows code hands out.
 
 Off Windows, stand-ins let that code import. No COM runs: `over_com` gives values the form that pywin32 would.
 """
@@ -11,7 +11,9 @@ from functools import cache
 from unittest import mock
 
 from xlmdn import CellError
+from xlmdn.formulas.table import FUNCTIONS
 from xlmdn.hosts.excel.protocol import UDF_MODULE
+from xlmdn.hosts.excel.worker import NOT_YET
 
 ERROR_NUMBERS = {
     "#NULL!": 2000,
@@ -80,11 +82,19 @@ def over_com(value):
     return value if value is None or isinstance(value, str | bool) else float(value)
 
 
+@cache
 def connect():
     """The worker that the add-in's VBA calls, without its COM wrapper."""
     server()
     with mock.patch("xlwings.com_server.serverutil.wrap", lambda worker: worker):
         return server().CallUDF(UDF_MODULE, "connect", ())
+
+
+def answered(name, sent):
+    answer = connect()._value_(name, sent)
+    while answer is NOT_YET:
+        answer = connect()._value_("", 0)
+    return answer
 
 
 def _shown(value):
@@ -93,7 +103,8 @@ def _shown(value):
 
 def call_udf(name, *cell_values):
     """What Excel would show: one value or a list of rows, with `CellError("#VALUE!")` for each refusal."""
-    answer = server().CallUDF(UDF_MODULE, name, (*over_com(cell_values), None, False))
+    omitted = [None] * (len(FUNCTIONS[name].arguments) - len(cell_values))
+    answer = answered(name, (*over_com(cell_values), *omitted, None, False))
     if not isinstance(answer, list):
         return _shown(answer)
     return [[_shown(cell) for cell in row] for row in (answer if isinstance(answer[0], list) else [answer])]

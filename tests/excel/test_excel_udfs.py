@@ -1,18 +1,14 @@
-"""The UDFs, through xlwings' own Windows call path."""
+"""The functions, as the add-in calls them."""
 
 import datetime
-import io
 import threading
-from importlib import import_module
 from math import erf, sqrt
-from types import SimpleNamespace
 
 import pytest
-from excel_path import ERROR_NUMBERS, call_udf, server
+from excel_path import ERROR_NUMBERS, answered, call_udf
 
 from xlmdn import CellError, evaluate
-from xlmdn.formulas.table import CATEGORY, FUNCTIONS
-from xlmdn.hosts.excel.protocol import UDF_MODULE
+from xlmdn.formulas.table import FUNCTIONS
 from xlmdn.hosts.excel.worker import NOT_YET, Worker
 
 REFUSED = CellError("#VALUE!")
@@ -35,29 +31,11 @@ EXAMPLES = {
 }
 
 
-@pytest.fixture
-def udfs():
-    server()
-    return import_module(UDF_MODULE)
-
-
 @pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "MDN_ERRORS"])
 def test_crossing_changes_no_digit_and_no_shape(name):
     examples = EXAMPLES | ({"price": 1.0} if name == "MDN_SOLVE" else {})
     arguments = [examples[argument.name] for argument in FUNCTIONS[name].arguments if not argument.optional]
     assert call_udf(name, *arguments) == evaluate(name, *arguments)
-
-
-def test_xlwings_sees_every_function_with_its_help(udfs):
-    from xlwings.udfs import generate_vba_wrapper
-
-    wrappers = io.StringIO()
-    generate_vba_wrapper(UDF_MODULE, udfs, wrappers, SimpleNamespace(Name="xlmdn.xlam"))
-    for name, function in FUNCTIONS.items():
-        record = getattr(udfs, name).__xlfunc__
-        assert (record["category"], record["ret"]["doc"], record["volatile"]) == (CATEGORY, function.summary, False)
-        assert [argument["doc"] for argument in record["args"][:-2]] == [one.help for one in function.arguments]
-        assert f"Function {name}(" in wrappers.getvalue()
 
 
 @pytest.mark.parametrize("bad", [*map(CellError, ERROR_NUMBERS), True])
@@ -68,17 +46,8 @@ def test_an_error_cell_or_true_is_neither_blank_nor_a_number(bad):
 
 def test_a_missing_argument_and_a_flat_array_constant_are_read():
     missing = -2147352572
-    sent = (100.0, 1.0, (0.5, 0.5), 0.2, 1.0, 0.0, missing, (100.0, 100.0), missing, missing)
-    assert server().CallUDF(UDF_MODULE, "MDN_CALL", sent) / 100 == BLACK
-
-
-def test_the_addin_of_release_0_1_still_calculates():
-    def call(vol):
-        sent = (1.0, 1.0, 1.0, vol, 0.0, 0.0, None, None, None, "[Old.xlsx]Prices!B2", False)
-        return server().CallUDF(UDF_MODULE, "MDN_CALL", sent)
-
-    assert call(0.2) == BLACK and isinstance(call(-0.2), int)
-    assert "Prices!B2, MDN_CALL: vols" in str(call_udf("MDN_ERRORS"))
+    sent = (100.0, 1.0, (0.5, 0.5), 0.2, 1.0, 0.0, missing, (100.0, 100.0), missing, missing, missing, None, False)
+    assert answered("MDN_CALL", sent) / 100 == BLACK
 
 
 def test_a_long_call_gives_excel_its_turn_and_no_later_call_its_answer():

@@ -1,12 +1,11 @@
-"""The xlwings UDFs, one for each row of the function table. Only the Python process behind Excel imports this.
+"""The functions as the add-in calls them. Only the Python process behind Excel imports this.
 
 Values cross unconverted: xlwings' converters would read an error cell as blank, and show NaN as an empty cell.
 """
 
 import math
 import textwrap
-from collections.abc import Callable
-from inspect import Parameter, Signature
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
@@ -15,7 +14,7 @@ import xlwings
 from xlmdn.errors import CellError
 from xlmdn.files import shipped
 from xlmdn.formulas import evaluate_cell, explain, log
-from xlmdn.formulas.table import CATEGORY, FUNCTIONS, Argument, Function
+from xlmdn.formulas.table import FUNCTIONS, Function
 from xlmdn.hosts.excel.protocol import REFUSED, WITHHELD
 from xlmdn.hosts.excel.worker import Worker
 
@@ -28,11 +27,6 @@ _FIRST_SERIAL = 10_000
 _DATES_1904 = (
     "options: asof= is given in a workbook with the 1904 date system, where dates would be read four years early. "
     "Enter dates as text such as 2027-03-31, or clear 'Use 1904 date system' under File > Options > Advanced."
-)
-# What the VBA adds after the formula's own arguments.
-_CONTEXT = (
-    Argument("cell", "Address of the calling cell.", optional=True),
-    Argument("date1904", "Whether a workbook involved counts days from 1904.", optional=True),
 )
 
 
@@ -94,34 +88,13 @@ def _to_excel(result: Any) -> Rows:
     return [line for row in result for line in _fitted([_to_cell(cell) for cell in row])]
 
 
-def _udf(function: Function) -> Callable[..., Rows]:
-    def udf(*values: Any) -> Rows:
-        # An add-in of an earlier release sends fewer arguments before the same two last values.
-        *sent, cell, date1904 = values
-        sent += [None] * (len(function.arguments) - len(sent))
-        return _to_excel(_answer(function, [_from_excel(value) for value in sent], cell, date1904))
-
-    arguments = function.arguments + _CONTEXT
-    parameters = [
-        Parameter(
-            argument.name, Parameter.POSITIONAL_OR_KEYWORD, default=None if argument.optional else Parameter.empty
-        )
-        for argument in arguments
-    ]
-    udf.__name__, udf.__doc__ = function.name, function.summary
-    udf.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
-    for argument in arguments:
-        xlwings.arg(argument.name, "raw", doc=argument.help)(udf)
-    return xlwings.func(category=CATEGORY)(xlwings.ret("raw")(udf))
+def _call(function: Function, *values: Any) -> Rows:
+    """After the formula's arguments, the VBA sends its cell's address, and whether a workbook counts from 1904."""
+    *sent, cell, date1904 = values
+    return _to_excel(_answer(function, [_from_excel(value) for value in sent], cell, date1904))
 
 
-_UDFS = {name: _udf(function) for name, function in FUNCTIONS.items()}
-globals().update(_UDFS)
-
-
-@xlwings.func
-@xlwings.ret("raw")
-def record_failure(cell: Any, function: Any, message: Any) -> Rows:
+def _record_failure(cell: Any, function: Any, message: Any) -> Rows:
     """Keep, for MDN_ERRORS, the words of a call that an earlier process did not live to answer."""
     log.record(cell, function, [message])
     return [[REFUSED]]
@@ -129,15 +102,10 @@ def record_failure(cell: Any, function: Any, message: Any) -> Rows:
 
 @xlwings.func
 @xlwings.ret("raw")
-def templates_folder() -> Rows:
-    """Where the ribbon finds the templates."""
-    return [[str(shipped("workbooks"))]]
-
-
-@xlwings.func
-@xlwings.ret("raw")
 def connect() -> Rows:
-    """The object through which the VBA makes every later call."""
+    """The one xlwings UDF. It gives the object through which the VBA makes every later call."""
     from xlwings.com_server import serverutil  # Windows only
 
-    return [[serverutil.wrap(Worker(_UDFS | {udf.__name__: udf for udf in (record_failure, templates_folder)}))]]
+    functions: dict[str, Any] = {name: partial(_call, function) for name, function in FUNCTIONS.items()}
+    functions |= {"record_failure": _record_failure, "templates_folder": lambda: [[str(shipped("workbooks"))]]}
+    return [[serverutil.wrap(Worker(functions))]]

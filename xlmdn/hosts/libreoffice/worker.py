@@ -6,7 +6,6 @@ import sys
 import threading
 import time
 
-from xlmdn.errors import CellError
 from xlmdn.formulas import evaluate_cell, log
 from xlmdn.formulas.table import FUNCTIONS
 from xlmdn.hosts.libreoffice.arguments import cell_values
@@ -40,24 +39,13 @@ def serve() -> None:
 
 
 def answer(request: bytes) -> str:
-    """One call's result as JSON: a number, text or rows. Each refusal is {"refused": its words}.
-
-    An extension installed by release 0.1.0 sends no fifth item, and gets null for a refusal.
-    """
-    name, values, separator, faults, *wants_words = json.loads(request)
+    """One call's result as JSON: a number, text or rows. Each refusal is {"refused": its words}."""
+    name, values, separator, faults = json.loads(request)
     for function, message in faults:
         log.record(None, function, [message])
     declared = FUNCTIONS[name].arguments
     arguments = [cell_values(argument, value, separator) for argument, value in zip(declared, values, strict=False)]
-    return json.dumps(evaluate_cell(name, arguments), default=_words if wants_words else _null)
-
-
-def _words(refusal: CellError) -> dict[str, str]:
-    return {"refused": refusal.message}
-
-
-def _null(refusal: CellError) -> None:
-    return None
+    return json.dumps(evaluate_cell(name, arguments), default=lambda refusal: {"refused": refusal.message})
 
 
 if __name__ == "__main__":

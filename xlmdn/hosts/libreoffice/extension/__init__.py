@@ -9,6 +9,6 @@ SERVICE = "org.xlmdn.AddIn"
 INTERFACE = "org.xlmdn.XFunctions"
 JOB = "org.xlmdn.Workbooks"
 # Of the settings file and of the lines that pass between the extension and the worker.
-PROTOCOL = 1
+PROTOCOL = 2
 # MDN_ERRORS of a range. It is a function apart because Calc hands over a range itself only as a required argument.
 ERRORS_IN = "MDN_ERRORS_IN"

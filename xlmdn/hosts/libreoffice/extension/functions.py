@@ -10,6 +10,7 @@ from typing import Any
 import uno
 import unohelper
 from com.sun.star.script import CannotConvertException
+from com.sun.star.uno import RuntimeException
 
 from . import ERRORS_IN, INTERFACE, logicals, reasons
 from .connection import Connection, WorkerError
@@ -63,6 +64,8 @@ class Functions(unohelper.Base, uno.getClass(INTERFACE)):  # type: ignore[misc]
         }
         if refused:
             reasons.record(getattr(document, "RuntimeUID", ""), name, [_used_rows(each) for each in arguments], refused)
+        if type(result) is dict:
+            raise RuntimeException  # #VALUE! too, which INDEX passes on to every cell, as it does not that of an array
         return tuple(tuple(VALUE_ERROR if type(cell) is dict else cell for cell in line) for line in rows)
 
     def _ask(self, name: str, document: Any, arguments: Any) -> Any:
@@ -74,7 +77,7 @@ class Functions(unohelper.Base, uno.getClass(INTERFACE)):  # type: ignore[misc]
                 self._checked = document, self._decimal_separator(document)
             _check_calendar(document, arguments[ARGUMENTS[name].index("options")])
         values = [_used_rows(each) for each in logicals.restored(document, name, arguments)]
-        request = [name, values, self._checked[1], list(_faults), "with words"]
+        request = [name, values, self._checked[1], list(_faults)]
         if is_nested:
             return _spare_connection.call(request)
         return _connection.call(request, partial(recalculation.wait, self._context, name))
