@@ -49,7 +49,7 @@ End Function
         "GetFileAttributesW(filePath)",
         "GetAsyncKeyState(virtualKey)",
         "GetForegroundWindow()",
-        "GetActiveWindow()",
+        "IsWindowVisible(handle)",
         "GetWindowThreadProcessId(handle, processId)",
         "GetCurrentThreadId()",
         "FindWindowExW(handle, previous, windowClass, title)",
@@ -93,7 +93,6 @@ class PythonProcess(VBAObject):
     def CallUDF(self, module, name, sent):
         if self.system.import_fault:
             raise VBARuntimeError(-2147467259, self.system.import_fault)
-        self.worker = excel_path.connect()
         return self
 
     @method(default=True)
@@ -108,22 +107,20 @@ class PythonProcess(VBAObject):
             raise VBARuntimeError(SERVER_UNAVAILABLE, "The remote server is unavailable")
         if self.turns:
             return NOT_YET
-        answer = self.worker._value_(*self.system.calls[-1])
-        while answer is NOT_YET:  # on a busy machine; only `long_calls` are to be long
-            answer = self.worker._value_("", 0)
-        return _to_vba(answer)
+        return _to_vba(excel_path.answered(*self.system.calls[-1]))  # only `long_calls` are to be long
 
 
 class System(VBAObject):
     """Windows in code page 1252, holding `files` (bytes by path), and the ADODB.Stream that reads them.
 
-    `long_calls` gives, by function, what happens during each wait for it. `dialog` lists the active window's controls.
+    `long_calls` gives, by function, what happens during each wait for it. `dialog` lists an open dialog's controls.
     """
 
     def __init__(self):
         self.profile, self.short_paths = PROFILE, {}
         self.files = {SETTINGS: settings_for(PYTHON), PYTHON: b"", DLL: b""}
         self.processes, self.calls, self.long_calls, self.dialog = [], [], {}, []
+        self.dialog_thread = 1
         self.import_fault = self.fatal_function = self.opened = None
         self.escape_is_down, self.excel_is_in_front = False, True
 
@@ -156,11 +153,13 @@ class System(VBAObject):
         return 1
 
     @method
-    def GetActiveWindow(self):
+    def IsWindowVisible(self, window):
         return 1
 
     @method
     def FindWindowExW(self, window, previous, kind, title):
+        if not window:  # each dialog is known by the number of its thread
+            return int(kind == "bosa_sdm_XL9" and bool(self.dialog) and not previous) * self.dialog_thread
         children = (place for place, control in enumerate(self.dialog, 1) if control == kind)
         return next((place for place in children if place > previous), 0)
 

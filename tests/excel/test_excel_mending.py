@@ -1,16 +1,17 @@
 """Mending, by the built add-in's VBA in a model of Excel. See excel_gaps for what that model is told of Excel."""
 
+from dataclasses import replace
 from math import erf, sqrt
 
 import pytest
 import xlsxwriter
-from pyopenvba.apps.excel import Workbook
+from pyopenvba.apps.excel import Range, Workbook
 from pyopenvba.exceptions import VBARuntimeError
 from pyopenvba.interpreter._objects import MemberSpec
 
 from xlmdn import templates
 
-MANUAL = -4135
+MANUAL, DISABLED = -4135, 0
 CALL = "MDN_CALL(1,1,1,0.2,0,0)"
 BLACK = pytest.approx(erf(0.1 / sqrt(2)), abs=1e-4)  # at the money, 20%, one year
 PADDING = "+0*1" * 100
@@ -114,6 +115,22 @@ def test_the_ribbon_names_each_formula_that_it_could_not_mend_and_why(excel, wri
     report = str(excel.dialogs)
     assert "A1" not in report and "Desk!A2 still shows #NAME?" in report and "Desk!A3 still names another" in report
     assert "protect" not in report and book.sheets_[0].cell(3, 1).formula == quoting[1:-1]
+
+
+def test_esc_stops_mending_and_leaves_excel_as_it_was(excel, written, monkeypatch):
+    book, cancel_keys = excel.open_workbook(written(*[f"={CALL}"] * 3)), []
+
+    def enter_and_press_esc(cell, formula):
+        cancel_keys.append(excel.application.cancel_key)
+        formula2.setter(cell, formula)
+        excel.system.escape_is_down = True
+
+    formula2 = Range._vba_members["formula2"]
+    monkeypatch.setitem(Range._vba_members, "formula2", replace(formula2, setter=enter_and_press_esc))
+    assert "You pressed Esc" in excel.run("XlmdnMend", book)
+    assert cancel_keys == [DISABLED]  # one formula was entered, and Excel could not have broken in
+    assert excel.evaluate("Application.EnableEvents And Application.Calculation = xlCalculationAutomatic")
+    assert excel.evaluate("Application.EnableCancelKey = xlInterrupt")
 
 
 def test_a_protected_sheet_is_reported_with_each_array_counted_once(excel, written):

@@ -149,6 +149,7 @@ def test_esc_ends_a_long_formula_and_the_rest_of_that_calculation(excel, seen_by
     excel.system.long_calls["MDN_PUT"] = [lambda: None, press, pytest.fail]
     assert [excel.evaluate("MDN_PUT(1, 1, 1, 0.2, 0, 0)") for _ in range(3)] == [VALUE_ERROR] * 3
     assert calls_of(excel, "MDN_PUT") == 1 and [process.alive for process in excel.system.processes] == [False]
+    assert excel.evaluate("Application.EnableCancelKey = xlInterrupt")
     excel.freeze_clock(datetime.datetime(2030, 1, 1, 9, 0, 5))
     assert "Z1, MDN_PUT: Ended with Esc" in latest_error(excel)
     assert excel.evaluate(CALL) == BLACK
@@ -179,6 +180,11 @@ def test_nothing_is_priced_until_the_formulas_among_its_inputs_are_calculated(ex
 def test_the_wizard_prices_nothing_but_other_dialogs_do(excel, controls, result):
     excel.system.dialog = controls
     assert excel.evaluate(CALL) == result and bool(excel.system.calls) == (result is BLACK)
+
+
+def test_the_wizard_of_another_excel_stops_no_price(excel):
+    excel.system.dialog, excel.system.dialog_thread = ["EDTBX"] * 5 + ["ScrollBar"], 2
+    assert excel.evaluate(CALL) == BLACK
 
 
 def test_a_start_that_took_minutes_to_fail_is_tried_again_only_when_asked(excel, monkeypatch):

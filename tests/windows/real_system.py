@@ -69,4 +69,4 @@ def _pass_on(library: Any, *names: str) -> None:
 
 
 _pass_on(kernel32, "GetFileAttributesW", "GetCurrentThreadId")
-_pass_on(user32, "GetForegroundWindow", "GetWindowThreadProcessId", "GetActiveWindow", "FindWindowExW")
+_pass_on(user32, "GetForegroundWindow", "GetWindowThreadProcessId", "IsWindowVisible", "FindWindowExW")

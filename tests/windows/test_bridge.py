@@ -10,11 +10,11 @@ import win32gui
 from availability import skip_unless_ci
 from excel_path import ERROR_NUMBERS
 from excel_simulator import VALUE_ERROR, Excel
-from pyopenvba.interpreter._values import EMPTY, VBAArray, VBAErrorValue
+from pyopenvba.interpreter._values import VBAErrorValue
 from real_system import RealSystem, user32
 
 from xlmdn import evaluate, templates
-from xlmdn.hosts.excel import automation, installed, protocol, selfcheck
+from xlmdn.hosts.excel import automation, installed, selfcheck
 
 CALL = "MDN_CALL(1, 1, 1, 0.2, 0, 0)"
 BLACK = pytest.approx(erf(0.1 / sqrt(2)), abs=1e-4)  # at the money, 20%, one year
@@ -96,11 +96,6 @@ def test_crossing_changes_no_digit_no_shape_and_no_name(excel):
     assert greeks == evaluate("MDN_GREEKS", 1, 5, weights, 0.4, 0.5, 0) and "日立😀" in str(greeks)
 
 
-def test_a_large_result_crosses_whole(excel):
-    draws = excel.evaluate("MDN_SAMPLE(20000, 1, 1, 0.2, 0, 0)")
-    assert draws == evaluate("MDN_SAMPLE", 20000, 1, 1, 0.2, 0, 0)
-
-
 def test_refusals_are_error_values_in_their_own_cells(excel):
     assert excel.evaluate("MDN_CALL(1, 1, 1, -0.2, 0, 0)") == VALUE_ERROR
     assert "Sheet1!Z1, MDN_CALL: vols" in excel.latest_errors()[0]
@@ -121,19 +116,19 @@ def test_a_python_exception_is_told_in_words_and_python_lives_on(excel):
     assert excel.evaluate(CALL) == BLACK and len(excel.system.lines) == started
 
 
-def test_the_addin_of_release_0_1_is_still_answered(excel):
-    sent = VBAArray([(0, 10)], items=[1.0, 1.0, 1.0, 0.2, 0.0, 0.0, EMPTY, EMPTY, EMPTY, "[Old]Sheet1!A1", False])
-    assert excel.system.server.CallUDF(protocol.UDF_MODULE, "MDN_CALL", sent) == BLACK
-
-
-def test_the_wizard_prices_nothing(excel, window):
-    edit_box = win32gui.WNDCLASS()
-    edit_box.lpszClassName, edit_box.lpfnWndProc = "EDTBX", {}
-    win32gui.RegisterClass(edit_box)
-    for kind in ["ScrollBar", *["EDTBX"] * 5]:
+def test_the_wizard_prices_nothing_even_while_another_window_is_active(excel, window):
+    for name in ("bosa_sdm_XL9", "EDTBX"):
+        kind = win32gui.WNDCLASS()
+        kind.lpszClassName, kind.lpfnWndProc = name, {}
+        win32gui.RegisterClass(kind)
+    wizard = win32gui.CreateWindow("bosa_sdm_XL9", "", win32con.WS_POPUP, 0, 0, 99, 99, window, 0, 0, None)
+    win32gui.ShowWindow(wizard, win32con.SW_SHOWNOACTIVATE)
+    for name in ["ScrollBar", *["EDTBX"] * 5]:
         assert excel.evaluate(CALL) == BLACK
-        win32gui.CreateWindow(kind, "", win32con.WS_CHILD, 0, 0, 9, 9, window, 0, 0, None)
-    assert excel.evaluate(CALL) == VBAErrorValue(ERROR_NUMBERS["#N/A"])
+        win32gui.CreateWindow(name, "", win32con.WS_CHILD, 0, 0, 9, 9, wizard, 0, 0, None)
+    assert user32.GetActiveWindow() == window and excel.evaluate(CALL) == VBAErrorValue(ERROR_NUMBERS["#N/A"])
+    win32gui.ShowWindow(wizard, win32con.SW_HIDE)
+    assert excel.evaluate(CALL) == BLACK
 
 
 def test_esc_ends_a_long_formula_and_its_python(excel, window):

@@ -105,15 +105,23 @@ End Function
 ' Python answers False every twentieth of a second until it is done, since Excel is deaf while one call lasts.
 Private Function Awaited() As Variant
     Dim answer As Variant
-    Dim cancelKey As Long
+    Dim cancelKey As Long, failureNumber As Long
+    Dim failureWords As String
 
     cancelKey = SwapCancelKey(xlErrorHandler)
+    On Error GoTo Failed
     Do
         If XlmdnEscapeIsDown() Then Err.Raise USER_INTERRUPT
         answer = worker("", 0)
     Loop While VarType(answer) = vbBoolean
     SwapCancelKey cancelKey
     Awaited = answer
+    Exit Function
+Failed:
+    failureNumber = Err.Number
+    failureWords = Err.Description
+    SwapCancelKey cancelKey
+    Err.Raise failureNumber, , failureWords
 End Function
 
 ' Should Excel see Esc first, it is to raise USER_INTERRUPT too, and not to offer its debugger.

@@ -6,6 +6,7 @@ Option Private Module
 ' A message box holds about 1,000 characters.
 Private Const MOST_LISTED As Long = 8
 Private Const LONGEST_LINE As Long = 110
+Private Const USER_INTERRUPT As Long = 18
 
 ' Mends a workbook that has MDN_ formulas, unless Excel has already tied them to this add-in and to no other copy.
 Public Function XlmdnMendIfLoose(ByVal book As Workbook) As String
@@ -24,15 +25,18 @@ Public Function XlmdnMend(ByVal book As Workbook) As String
     Dim faults As Collection, entered As Collection
     Dim sheet As Worksheet
     Dim definedName As Object, cell As Object
-    Dim calculationMode As Long
+    Dim calculationMode As Long, cancelKey As Long
     Dim eventsWereOn As Boolean
 
     Set faults = New Collection
     Set entered = New Collection
     calculationMode = Application.Calculation
     eventsWereOn = Application.EnableEvents
-    Application.Calculation = xlCalculationManual
+    cancelKey = Application.EnableCancelKey
+    ' Left to Excel, Esc would skip Restore, and as an error it could strike inside Restore. MendSheet looks for it.
+    Application.EnableCancelKey = xlDisabled
     On Error GoTo Failed
+    Application.Calculation = xlCalculationManual
     ' The workbook's own macros are not to take this for an edit.
     Application.EnableEvents = False
     For Each definedName In book.Names
@@ -46,6 +50,7 @@ Restore:
     Application.EnableEvents = eventsWereOn
     ' Left on manual, Excel would show stale prices.
     Application.Calculation = calculationMode
+    Application.EnableCancelKey = cancelKey
     For Each cell In entered
         If ShowsNameError(cell) Then faults.Add PlaceOf(cell) & " still shows #NAME?. Check the names in it."
     Next cell
@@ -119,6 +124,7 @@ Private Sub MendSheet(ByVal sheet As Worksheet, ByVal entered As Collection, ByV
     If candidates Is Nothing Then Exit Sub
     For Each cell In candidates.Cells
         If StartsOurFormula(cell) Then
+            If XlmdnEscapeIsDown() Then Err.Raise USER_INTERRUPT, , "You pressed Esc."
             fault = MendCell(cell)
             If Len(fault) = 0 Then entered.Add cell Else faults.Add PlaceOf(cell) & fault
         End If
