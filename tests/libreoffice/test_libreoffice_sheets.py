@@ -1,6 +1,7 @@
 """The add-in in the real LibreOffice. Prices are held against Black's formula, which one asset must give."""
 
 import datetime
+import math
 import zipfile
 
 import openpyxl
@@ -41,9 +42,20 @@ def test_the_arguments_of_the_first_release_and_those_added_since_reach_the_work
     assert column(office) == [black(1.1), black(1)]
 
 
-def test_labels_in_a_result_can_be_looked_up_as_the_manual_says(office, write):
-    office.open(write({"C1:D4": f"=MDN_MOMENTS({MARKET})", "A1": '=SUMPRODUCT((C1:C4&""="Forward")*D1:D4)'}))
-    assert column(office)[0] == pytest.approx(1.0304545)
+def test_labels_in_a_result_are_found_and_its_formula_is_saved_as_it_was(office, write, tmp_path):
+    lookups = [
+        'VLOOKUP("Forward",C3:D6,2,FALSE)',
+        'SUMIF(C3:C6,"forward",D3:D6)',
+        'SUMPRODUCT((C3:C6="Forward")*D3:D6)',
+    ]
+    cells = {f"A{row}": f"={lookup}" for row, lookup in enumerate(lookups, 1)}
+    office.open(write(cells | {"C3:D6": "=MDN_MOMENTS(1,1,B1,0,0.03)", "B1": 0.2, "E1": "=MDN_ERRORS(C3:D6)"}))
+    assert column(office)[:3] == [pytest.approx(math.exp(0.03))] * 3
+    assert column(office, "D")[3] == pytest.approx(math.exp(0.03) * math.sqrt(math.expm1(0.04)), rel=1e-3)
+    office.save(tmp_path / "saved.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "saved.xlsx").active["C3"].value.text == "=MDN_MOMENTS(1,1,B1,0,0.03)"
+    office.enter("B1", "27")
+    assert column(office, "D")[2:] == ["#VALUE!"] * 4 and "MDN_MOMENTS: vols" in column(office, "E")[0]
 
 
 def test_text_that_names_a_function_stays_text(office, write):

@@ -29,6 +29,10 @@ _OVER_RANGES = re.compile(
 _PARTS_WITH_FORMULAS = re.compile(r"xl/(workbook|worksheets/[^/]+)\.xml")
 _CALCS_NAMES = re.compile(rf"{re.escape(LONG_PREFIX)}(?:{ERRORS_IN}\(|(MDN_))".encode())
 _JOINED = 'TEXTJOIN({": ";"\n"};0;'
+_WITH_LABELS = ("MDN_CASHFLOWS", "MDN_EXPLAIN", "MDN_GREEKS", "MDN_MOMENTS", "MDN_RISK")
+# INDEX's row and column for each cell of an array formula, of whatever size.
+_OWN_PLACE = ";ROW()-MIN(ROW())+1;COLUMN()-MIN(COLUMN())+1)"
+_INDEXED = re.compile(rf"(?<=>)INDEX\((MDN_[^<]*){re.escape(_OWN_PLACE.replace(';', ','))}(?=</f>)".encode())
 
 
 class Call(NamedTuple):
@@ -113,6 +117,18 @@ def with_whole_explanation(formula: str) -> str:
     return formula
 
 
+def with_matchable_labels(formula: str) -> str:
+    """An array formula for a table, passed cell by cell through INDEX.
+
+    Calc compares texts by their places in a pool of its own, in which it does not put those of an add-in's array. So
+    no lookup finds them, and SUMIF gives 0. INDEX puts them there.
+    """
+    found = calls(formula)
+    if formula.startswith("{") and found and found[0].name in _WITH_LABELS and found[0].is_all_of(formula):
+        return f"{{=INDEX({formula[2:-1]}{_OWN_PLACE}}}"
+    return formula
+
+
 def _arguments(formula: str, start: int) -> Iterator[tuple[int, int]]:
     """Where each argument starts and ends, in the call whose bracket opens just before `start`."""
     depth = 0
@@ -145,4 +161,5 @@ def shorten_names(path: Path) -> None:
 
 
 def _with_excels_names(part: bytes) -> bytes:
-    return _CALCS_NAMES.sub(lambda found: found[1] or b"MDN_ERRORS(", part)
+    """And without the INDEX of `with_matchable_labels`."""
+    return _INDEXED.sub(rb"\1", _CALCS_NAMES.sub(lambda found: found[1] or b"MDN_ERRORS(", part))

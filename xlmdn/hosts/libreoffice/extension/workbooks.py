@@ -16,7 +16,15 @@ from com.sun.star.lang import IllegalArgumentException
 from com.sun.star.task import XJob
 from com.sun.star.util import XChangesListener
 
-from .formulas import LONG_PREFIX, calls, for_calc, operands, shorten_names, with_whole_explanation
+from .formulas import (
+    LONG_PREFIX,
+    calls,
+    for_calc,
+    operands,
+    shorten_names,
+    with_matchable_labels,
+    with_whole_explanation,
+)
 from .logicals import Inputs
 from .ranges import array_around, calling_cells, named, referred, shape
 from .settings import ARGUMENTS, REQUIRED
@@ -158,6 +166,7 @@ def _mended(document: Any, cell: Any, is_typed: bool) -> str | None:
         new = with_whole_explanation(new)
         if not new.startswith("{") and _takes_one_cell_of_a_table(document, cell.Spreadsheet, new):
             new = f"{{{new}}}"
+    new = with_matchable_labels(new)
     return new if new != old else None
 
 
