@@ -20,7 +20,9 @@ import threading
 import uuid
 import zipfile
 from pathlib import Path
+from unittest import mock
 
+from xlmdn.hosts.libreoffice import install
 from xlmdn.hosts.libreoffice.package import SETTINGS
 from xlmdn.hosts.libreoffice.programs import find_program, office_environment
 
@@ -55,6 +57,7 @@ def private_profile(folder):
     return {
         "UserInstallation": (folder / "profile").as_uri(),
         "UNO_SHARED_PACKAGES_CACHE": (folder / "shared").as_uri(),
+        "PYUNO_LOADER_PYTHONPATH": f"{folder.as_uri()} {find_program('soffice').resolve().parent.as_uri()}",
         "PYTHONUSERBASE": str(folder / "python"),
     }
 
@@ -99,8 +102,8 @@ class Office:
         self._scratch = tempfile.TemporaryDirectory(prefix="xlmdn é ", ignore_cleanup_errors=True)
         self.folder = Path(self._scratch.name)
         environment = office_environment() | private_profile(self.folder)
-        install = [sys.executable, "-m", "xlmdn", "install", "libreoffice"]
-        subprocess.run(install, env=environment, check=True, stdout=subprocess.DEVNULL)
+        with mock.patch.dict(os.environ, environment):
+            install()
         if worker:
             (settings,) = self.folder.glob(f"**/{SETTINGS}")
             command = [sys.executable, "-c", worker]

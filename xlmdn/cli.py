@@ -16,6 +16,7 @@ from xlmdn.files import DISK_FULL, explaining
 # The program and the add-in's file name, by host.
 HOSTS = {"excel": ("Excel", "xlmdn.xlam"), "libreoffice": ("LibreOffice", "xlmdn.oxt")}
 INTERRUPTED = 130
+_DESCRIPTION = "Price basket and worst-of options, autocallable notes and whole books of them from a spreadsheet."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -88,10 +89,13 @@ def _build(arguments: argparse.Namespace) -> int:
 
 
 def _install(arguments: argparse.Namespace) -> int:
-    path = _host(arguments).install(arguments.force)
-    print(f"Installed {path}.\nRestart {HOSTS[arguments.host][0]} to use the MDN_ functions.")
-    if arguments.host == "libreoffice" and sys.platform == "linux":
-        print("Started with any other virtual environment active, LibreOffice goes without the add-in.")
+    if arguments.shared and arguments.host != "libreoffice":
+        raise InputError("--shared is for LibreOffice. Each user of Excel installs their own add-in.")
+    path = _host(arguments).install(arguments.force, **{"shared": True} if arguments.shared else {})
+    print(f"Installed {path}, for {'all users' if arguments.shared else 'you alone'}.")
+    print("Compiling the simulations, so that no cell has to. The first time, this takes about a minute.", flush=True)
+    import_module("xlmdn.warm_up").compile_kernels()
+    print(f"Restart {HOSTS[arguments.host][0]} to use the MDN_ functions.")
     return 0
 
 
@@ -117,7 +121,7 @@ def _path(text: str) -> Path:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="xlmdn", description="Price European basket options from a spreadsheet.")
+    parser = argparse.ArgumentParser(prog="xlmdn", description=_DESCRIPTION)
     parser.add_argument("--version", action="version", version=f"xlmdn {__version__}")
     commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
 
@@ -153,4 +157,5 @@ def _parser() -> argparse.ArgumentParser:
     for subparser in (demo, new, calc, build):
         subparser.add_argument("-f", "--force", action="store_true", help="replace a file that is already there")
     install.add_argument("-f", "--force", action="store_true", help="take over an add-in that uses another Python")
+    install.add_argument("--shared", action="store_true", help="as root, install LibreOffice's add-in for all users")
     return parser

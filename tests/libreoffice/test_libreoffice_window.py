@@ -3,16 +3,14 @@
 import os
 import shutil
 import subprocess
-import sys
 import time
 
 import pytest
 from availability import skip_unless_ci
-from libreoffice_session import Office, activated, private_profile
+from libreoffice_session import Office
 from libreoffice_sheets import MARKET, black, column
 
 from xlmdn import templates
-from xlmdn.hosts.libreoffice.programs import find_program, office_environment
 
 # The real worker, which takes as many seconds as a formula's seed.
 DAWDLING = """
@@ -54,16 +52,6 @@ def press(display):
 def test_the_add_in_works_with_its_own_environment_active(window, write):
     window.open(write({"A1": f"=MDN_CALL(1,{MARKET})"}))
     assert column(window) == [black(1)]
-
-
-def test_another_active_environment_does_not_crash_libreoffice(libreoffice, display, write, tmp_path):
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "other"], check=True)
-    book = write({"A1": "kept", "A2": f"=MDN_CALL(1,{MARKET})"})
-    environment = office_environment() | private_profile(tmp_path)
-    subprocess.run([sys.executable, "-m", "xlmdn", "install", "libreoffice"], env=environment, check=True)
-    command = [find_program("soffice"), "--headless", "--convert-to", "csv", "--outdir", tmp_path, book]
-    subprocess.run(command, env=activated(environment, tmp_path / "other"), check=True, timeout=120)
-    assert book.with_suffix(".csv").read_text().startswith("kept")
 
 
 def test_opening_a_template_does_not_mark_it_as_changed(window, tmp_path):

@@ -4,6 +4,7 @@ import json
 import sys
 import zipfile
 from pathlib import Path
+from typing import Any
 from xml.sax.saxutils import escape
 
 from xlmdn.files import atomic_path, refuse_existing
@@ -33,6 +34,8 @@ _MEDIA_TYPES = {
     "xlmdn.components": "uno-components",
     "CalcAddIns.xcu": "configuration-data",
     "Jobs.xcu": "configuration-data",
+    "Events.xcu": "configuration-data",
+    "xlmdn/": "basic-library",
 }
 _EVENTS = ("OnCreate", "OnLoadFinished", "OnSaveDone", "OnSaveAsDone")
 _COMPONENT = f"""import unohelper
@@ -45,24 +48,33 @@ g_ImplementationHelper.addImplementation(Workbooks, "{JOB}", ("{JOB}",))
 """
 
 
-def build(path: Path, force: bool = False) -> None:
-    """Write the add-in to `path`. Its worker will run in this interpreter."""
-    refuse_existing(path, force)
-    settings = {
+def settings_of_this_python(shared: bool) -> dict[str, Any]:
+    return {
         "version": PROTOCOL,
         "command": _worker_command(),
+        "shared": shared,
         "arguments": {function.name: [argument.name for argument in function.arguments] for function in _FUNCTIONS},
         "required_arguments": {function.name: function.required for function in _FUNCTIONS},
     }
+
+
+def build(path: Path, force: bool = False, shared: bool | None = None) -> None:
+    """Write the add-in to `path`. Its worker will run in this interpreter.
+
+    `shared` is how `install` has prepared LibreOffice for it; None for a file that is added by hand.
+    """
+    refuse_existing(path, force)
+    empty_if_theirs = system_python.empty_if_theirs() if shared is False else ""
     parts = {
         "META-INF/manifest.xml": _manifest(),
         "description.xml": _description(),
         "functions.idl": _interface(),
-        "xlmdn.components": _registration(),
+        "xlmdn.components": _registration(bool(shared), empty_if_theirs),
         "CalcAddIns.xcu": _wizard(),
         "Jobs.xcu": _events(),
         "component.py": _COMPONENT,
-        SETTINGS: json.dumps(settings, indent=2),
+        SETTINGS: json.dumps(settings_of_this_python(bool(shared)), indent=2),
+        **_when_unloaded(empty_if_theirs),
     }
     for source in sorted((Path(__file__).parent / "extension").glob("*.py")):
         parts[SETTINGS.replace("settings.json", source.name)] = source.read_text(encoding="utf-8")
@@ -111,14 +123,14 @@ def _type(argument: Argument) -> str:
     return "com::sun::star::table::XCellRange" if argument is _CELLS else declared_type(argument)
 
 
-def _registration() -> str:
+def _registration(shared: bool, empty_if_theirs: str) -> str:
     """Declared here, the services are registered without importing the code, which needs the interface first."""
     services = "".join(
         f'<implementation name="{name}"><service name="{name}"/></implementation>' for name in (SERVICE, JOB)
     )
     loader, guard = "com.sun.star.loader.Python", ""
     if system_python.is_embedded():
-        loader, guard = system_python.LOADER, system_python.LOADER_COMPONENT
+        loader, guard = system_python.LOADER, system_python.loader_component(shared, empty_if_theirs)
     return (
         f'{_XML}<components xmlns="http://openoffice.org/2010/uno-components">{guard}'
         f'<component loader="{loader}" uri="./component.py">{services}</component></components>'
@@ -149,6 +161,25 @@ def _events() -> str:
     events = (f'<node oor:name="{event}" oor:op="fuse">{_group("JobList", _entry(JOB))}</node>' for event in _EVENTS)
     job = _entry(JOB, _value("Service", JOB), _value("Context", "com.sun.star.sheet.SpreadsheetDocument"))
     return _configuration("Jobs", _group("Jobs", job) + _group("Events", *events))
+
+
+def _when_unloaded(empty_if_theirs: str) -> dict[str, str]:
+    """The parts that hold unloaded.bas, and bind its macros to the events of the same names."""
+    code = Path(__file__).with_name("unloaded.bas").read_text(encoding="ascii")
+    code = code.replace("{{JOB}}", JOB).replace("{{EMPTY_IF_THEIRS}}", empty_if_theirs)
+    macro = "vnd.sun.star.script:xlmdn.Unloaded.{}?language=Basic&location=application"
+    bindings = (_entry(name, _value("BindingURL", macro.format(name))) for name in ("OnLoadFinished", "OnViewCreated"))
+    library = (
+        f'{_XML}<library:library xmlns:library="http://openoffice.org/2000/library" library:name="xlmdn" '
+        'library:readonly="true">{}</library:library>'
+    )
+    return {
+        "Events.xcu": _configuration("Events", _group("ApplicationEvents", _group("Bindings", *bindings))),
+        "xlmdn/script.xlb": library.format('<library:element library:name="Unloaded"/>'),
+        "xlmdn/dialog.xlb": library.format(""),  # without it, a window opens with an error
+        "xlmdn/Unloaded.xba": f'{_XML}<script:module xmlns:script="http://openoffice.org/2000/script" '
+        f'script:name="Unloaded" script:language="StarBasic">{escape(code)}</script:module>',
+    }
 
 
 def _configuration(name: str, content: str) -> str:

@@ -3,6 +3,8 @@
 import os
 import sys
 from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 
 def find_program(name: str) -> Path | None:
@@ -27,3 +29,7 @@ def office_environment() -> dict[str, str]:
     """A distribution's LibreOffice takes the first python3 on the PATH for its own, and fails if that is another."""
     system = ["/usr/bin"] if sys.platform == "linux" else []
     return {**os.environ, "PATH": os.pathsep.join([*system, *os.get_exec_path()])}
+
+
+def from_url(url: str) -> Path:
+    return Path(url2pathname(urlparse(url).path))
