@@ -57,7 +57,7 @@ def run() -> int:
 
 
 def _checks() -> Iterator[_Check]:
-    yield _Check("Python interpreter", _python, "Install 64-bit Python 3.11 or later, and xlmdn in that.")
+    yield _Check("Python interpreter", _python, "Install 64-bit Python 3.11 to 3.14, and xlmdn in that.")
     yield _Check("Libraries", _libraries, _REINSTALL)
     yield _Check("onnxruntime", _onnxruntime, _VISUAL_CPP + "run: python -m pip install --force-reinstall onnxruntime")
     others = sorted({path.stem for path in shipped("models").glob("*.onnx")} - set(_DEFAULT_MODELS))
@@ -65,16 +65,27 @@ def _checks() -> Iterator[_Check]:
         yield _Check(f"Model {name}", partial(_model, name), _REINSTALL)
     for engine in ("network", "simulation"):
         yield _Check(f"Known price by {engine}", partial(_known_price, engine), f"Trust no price yet. {_REINSTALL}")
-    yield _Check("LibreOffice add-in", _libreoffice_addin, "Close LibreOffice, and run: xlmdn install libreoffice")
+    yield _Check("Compiled kernels", _kernels, _REINSTALL)
+    yield _Check(
+        "LibreOffice add-in", _libreoffice_addin, "Close LibreOffice, and run: xlmdn install libreoffice --force"
+    )
     yield _Check("Excel add-in", _excel_addin, "Close Excel, and run: xlmdn install excel --force")
     if _ON_WINDOWS:
         yield _Check("Windows' protections", _protections, "In the file's Properties, tick Unblock, and restart Excel.")
+        yield _Check(
+            "Trust Center",
+            _trust_center,
+            "Change that under File > Options > Trust Center, or ask your IT staff to. Where a signature is required, "
+            "have them sign the add-in: 'xlmdn build excel' writes it to a file.",
+        )
     yield _Check(
         "Self-check in Excel",
         _real_excel,
         "Mend any failure above. Then see that Excel opens without a dialog, that its Trust Center lets the add-in's "
         "macros run, and that it is not the Microsoft Store edition, which has failed to start xlwings' server. "
-        "'Access is denied' means that Defender or another guard forbids Excel to start Python: ask your IT staff.",
+        "'Access is denied' has two causes. Defender or another guard forbids Excel to start Python: ask your IT "
+        "staff. Or Excel runs in a job that no process may leave, as under some schedulers, launchers and remote "
+        "shells: start it from the Start menu.",
     )
 
 
@@ -144,12 +155,23 @@ def _known_price(engine: str) -> str:
     return found
 
 
+def _kernels() -> str:
+    from xlmdn.kernels.compiler import cache_folder
+    from xlmdn.warm_up import compile_kernels
+
+    compile_kernels()
+    if not any(cache_folder().glob("*/*.nbi")):
+        raise _Note(f"they run, but cannot be kept in {cache_folder()}, so every start may compile them again.")
+    return f"they run, and are kept in {cache_folder()}"
+
+
 def _libreoffice_addin() -> str:
     from xlmdn.hosts import libreoffice
 
     path = libreoffice.installed()
     if path is None:
         raise _Note("not installed. To add it, run: xlmdn install libreoffice")
+    libreoffice.check(path)
     return str(path)
 
 
@@ -189,6 +211,17 @@ def _protections() -> str:
             f"If no formula calculates, ask your IT staff to exclude the add-in and {sys.executable} from that."
         )
     return "none that is known to stop the add-in"
+
+
+def _trust_center() -> str:
+    from xlmdn.hosts.excel import addin, installed, security
+
+    path = installed()
+    if path is None:
+        raise _Note("not checked, since the add-in is not installed.")
+    if settings := security.blocking_settings(addin.is_signed(path)):
+        raise InputError(f"Excel will not load the add-in, since it is set to: {'; '.join(settings)}.")
+    return "no setting that is known to stop the add-in"
 
 
 def _real_excel() -> str:

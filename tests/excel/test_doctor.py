@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import zipfile
 from pathlib import Path
 from unittest import mock
 
@@ -175,6 +176,7 @@ def test_every_runtime_dependency_is_tried(monkeypatch, capsys):
 def test_a_healthy_excel_passes(excel_app, capsys):
     assert doctor.run() == 0, capsys.readouterr().out
     assert "expected value in Excel 16.0" in capsys.readouterr().out
+    assert excel_app.api.AutomationSecurity == 2  # msoAutomationSecurityByUI
 
 
 def test_an_excel_that_calculates_only_after_mend_fails(excel_app, excel, monkeypatch, capsys):
@@ -187,7 +189,7 @@ def test_an_excel_that_calculates_only_after_mend_fails(excel_app, excel, monkey
 def test_defenders_rules_and_a_mailed_addin_are_named(monkeypatch, capsys):
     monkeypatch.setattr(doctor, "_ON_WINDOWS", True)
     monkeypatch.setattr(doctor, "_real_excel", lambda: "not run")
-    monkeypatch.setattr(security, "_setting", lambda key, rule: "1" if rule.startswith("d4f940ab") else "2")
+    monkeypatch.setattr(security, "_setting", lambda hive, key, rule: "1" if rule.startswith("d4f940ab") else "2")
     assert doctor.run() == 0
     report = capsys.readouterr().out
     assert "child processes" in report and "Win32" not in report
@@ -195,6 +197,19 @@ def test_defenders_rules_and_a_mailed_addin_are_named(monkeypatch, capsys):
     install()
     assert doctor.run() == 1
     assert "Unblock" in failed(capsys)["Windows' protections"]
+
+
+def test_a_policy_against_unsigned_addins_fails_until_the_addin_is_signed(monkeypatch, capsys):
+    policy = ("CURRENT_USER", r"software\policies\microsoft\office\16.0\common\security", "requirealwaysonmacrosig")
+    monkeypatch.setattr(doctor, "_ON_WINDOWS", True)
+    monkeypatch.setattr(doctor, "_real_excel", lambda: "not run")
+    monkeypatch.setattr(security, "_setting", lambda hive, key, name: {policy: "1"}.get((hive, key.lower(), name)))
+    path = install()
+    assert doctor.run() == 1
+    assert "always loaded" in failed(capsys)["Trust Center"]
+    with zipfile.ZipFile(path, "a") as package:
+        package.writestr("xl/vbaProjectSignature.bin", b"")
+    assert doctor.run() == 0
 
 
 def test_an_excel_that_hangs_is_ended(excel_app, monkeypatch):

@@ -115,6 +115,13 @@ def test_store_python_is_refused(profile, monkeypatch):
         install()
 
 
+def test_arm_python_is_refused(profile, monkeypatch):
+    monkeypatch.setattr("sysconfig.get_platform", lambda: "win-arm64")
+    with pytest.raises(InputError, match="x64 Python"):
+        install()
+    assert installed() is None
+
+
 def test_without_a_windows_profile_install_says_what_to_do_instead(monkeypatch, capsys):
     monkeypatch.delenv("APPDATA", raising=False)
     assert main(["install", "excel"]) == 1

@@ -4,6 +4,7 @@ import os
 import winreg
 
 import pytest
+import win32api
 import win32file
 
 from xlmdn.cli import main
@@ -38,15 +39,34 @@ def test_doctor_passes_all_but_the_excel_that_is_not_there(addin, capsys):
     assert report.count("FAIL") == 1 and "FAIL  Self-check in Excel: Excel is not installed" in report, report
 
 
-def test_defenders_rules_are_read_from_the_registry(monkeypatch):
-    """From a key of the test's own, so that no real rule is touched."""
-    key, (rule, name), *_ = r"Software\xlmdn test", *security.RULES.items()
-    monkeypatch.setattr(winreg, "HKEY_LOCAL_MACHINE", winreg.HKEY_CURRENT_USER)
-    monkeypatch.setattr(security, "RULE_KEYS", (key,))
-    assert security.blocking_rules() == []
-    with winreg.CreateKey(winreg.HKEY_CURRENT_USER, key) as opened:
-        winreg.SetValueEx(opened, rule, 0, winreg.REG_SZ, "1")
-    try:
-        assert security.blocking_rules() == [name]
-    finally:
-        winreg.DeleteKey(winreg.HKEY_CURRENT_USER, key)
+@pytest.fixture
+def set_value(monkeypatch):
+    """Writes to a registry whose two hives are keys of the test's own, so that no real setting is touched."""
+    own, user = r"Software\xlmdn test", winreg.HKEY_CURRENT_USER
+    for hive in ("HKEY_LOCAL_MACHINE", "HKEY_CURRENT_USER"):
+        monkeypatch.setattr(winreg, hive, winreg.CreateKey(user, rf"{own}\{hive}"))
+
+    def set_value(hive, key, name, value):
+        with winreg.CreateKey(getattr(winreg, hive), rf"Software\{key}") as opened:
+            winreg.SetValueEx(opened, name, 0, winreg.REG_SZ if isinstance(value, str) else winreg.REG_DWORD, value)
+
+    yield set_value
+    win32api.RegDeleteTree(user, own)
+
+
+def test_defenders_rules_are_read_from_the_registry(set_value):
+    (children, first), (calls, second) = security.RULES.items()
+    defender = r"Policies\Microsoft\Windows Defender"
+    set_value("HKEY_LOCAL_MACHINE", rf"{defender}\Policy Manager", "ASRRules", f"{children}=2|{calls.upper()}=1")
+    assert security.blocking_rules() == [second]
+    set_value("HKEY_LOCAL_MACHINE", rf"{defender}\Windows Defender Exploit Guard\ASR\Rules", children, "1")
+    assert security.blocking_rules() == [first, second]
+
+
+def test_the_trust_center_is_read_from_the_registry_and_a_policy_overrides_the_user(set_value):
+    key = r"Microsoft\Office\16.0\Excel\Security"
+    assert security.blocking_settings(is_signed=False) == []
+    set_value("HKEY_CURRENT_USER", key, "RequireAddinSig", 1)
+    assert len(security.blocking_settings(is_signed=False)) == 1 and not security.blocking_settings(is_signed=True)
+    set_value("HKEY_CURRENT_USER", rf"Policies\{key}", "requireaddinsig", 0)
+    assert security.blocking_settings(is_signed=False) == []

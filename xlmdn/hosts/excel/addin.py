@@ -21,7 +21,7 @@ _PROPERTIES = (
     '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
     '<cp:coreProperties xmlns:cp="http://schemas.openxmlformats.org/package/2006/metadata/core-properties" '
     'xmlns:dc="http://purl.org/dc/elements/1.1/"><dc:title>xlmdn</dc:title><dc:creator>xlmdn</dc:creator>'
-    "<dc:description>Prices European basket options.</dc:description></cp:coreProperties>"
+    "<dc:description>Prices options and notes on several assets.</dc:description></cp:coreProperties>"
 )
 
 
@@ -84,6 +84,11 @@ def is_ours(path: Path) -> bool:
             return _OUR_TAB in ribbon.read(100_000)
     except (FileNotFoundError, IsADirectoryError, KeyError, zipfile.BadZipFile, zlib.error):
         return False
+
+
+def is_signed(path: Path) -> bool:
+    with zipfile.ZipFile(path) as package:
+        return any(name.startswith("xl/vbaProjectSignature") for name in package.namelist())
 
 
 def is_current(path: Path) -> bool:

@@ -20,6 +20,8 @@ from xlmdn.hosts.headless import calculate
 PATIENCE_SECONDS = 180
 # COM's codes for a program that it has never heard of, and for one whose entry leads nowhere.
 _NOT_INSTALLED = (-2147221005, -2147221164)
+# msoAutomationSecurityByUI. By default, a file that another program opens has all its macros enabled.
+_AS_THE_TRUST_CENTER_SAYS = 2
 _ERRORS = {-2146826273: "#VALUE!", -2146826259: "#NAME?", -2146826246: "#N/A"}
 
 
@@ -60,6 +62,7 @@ def _start_excel() -> xlwings.App:
 
 def _examine(excel: Any, addin: Path, checks: Path, demo: Path) -> Outcome:
     excel.DisplayAlerts = False
+    excel.AutomationSecurity = _AS_THE_TRUST_CENTER_SAYS
     # An Excel started by another program skips XLSTART.
     excel.Workbooks.Open(str(addin), ReadOnly=True)
     prices = list(saved_prices(demo))

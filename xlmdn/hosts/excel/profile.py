@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import sysconfig
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -49,6 +50,11 @@ def install(force: bool = False) -> Path:
         raise InputError(
             "This Python is from the Microsoft Store, and Windows hides what it writes to APPDATA from Excel. "
             "Install Python from python.org, and xlmdn in that."
+        )
+    if sysconfig.get_platform() == "win-arm64":
+        raise InputError(
+            "This is a Python for ARM, for which xlwings has no DLL. "
+            "Install the x64 Python from python.org, which Windows on ARM runs too, and xlmdn in that."
         )
     previous = settings.read(ours.settings)
     for path, is_ours in ((ours.addin, _is_our_addin(ours.addin)), (ours.settings, previous is not None)):

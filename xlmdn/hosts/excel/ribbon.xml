@@ -3,7 +3,7 @@
   <ribbon>
     <tabs>
       <tab id="xlmdnTab" label="xlmdn">
-        <group id="xlmdnGroup" label="Basket options">
+        <group id="xlmdnGroup" label="Pricing">
           <menu id="xlmdnTemplates" label="Templates" size="large" imageMso="FileNew"
                 supertip="Open a new workbook from a template.">{{TEMPLATES}}
           </menu>

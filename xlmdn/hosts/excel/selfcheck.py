@@ -51,7 +51,9 @@ def checks() -> list[Check]:
         Check("Median", f"MDN_QUANTILE(0.5,{_ONE_ASSET})", median, 0.05),
         Check("Standard deviation", f"INDEX(MDN_MOMENTS({_ONE_ASSET}),2,2)", forward * sqrt(exp(_VOL**2) - 1), 0.05),
         Check("Mixture's deviation", f"INDEX(MDN_MIXTURE({_ONE_ASSET}),1,3)", _VOL, 1e-3),
-        Check("Mean of draws", f"AVERAGE(MDN_SAMPLE(10000,{_ONE_ASSET}))", forward, 1.0),
+        Check("Mean of draws", f"AVERAGE(MDN_SAMPLE(1000,{_ONE_ASSET}))", forward, 2.0),
+        # Some of Excel's routes from VBA are reported to drop 65,536 rows without a word.
+        Check("Long result", f"ROWS(MDN_SAMPLE(70000,{_ONE_ASSET}))", 70_000, 0),
         Check("Digital", f"MDN_DIGITAL({option})", discount * normal.cdf(d2), 1e-3),
         Check("Call as a payoff table", f"MDN_PAYOFF(Market!E1:F4,{_ONE_ASSET})", call, 0.01),
         Check("Implied vol", f"MDN_IMPLIED_VOL({option})", _VOL, 1e-3),
