@@ -1,4 +1,4 @@
-"""Set xlmdn up in .venv beside this file, with nothing but Python 3.11 or later. Safe to run again.
+"""Set xlmdn up in .venv beside this file, with nothing but Python 3.11 to 3.14. Safe to run again.
 
   python bootstrap.py demo      install xlmdn and run the demo
   python bootstrap.py install   install xlmdn and put its add-in in place
@@ -36,8 +36,8 @@ def main(arguments: list[str]) -> int:
     if not arguments or arguments[0] not in EXTRAS:
         print(__doc__)
         return 0 if arguments in ([], ["-h"], ["--help"]) else 2
-    if sys.version_info < (3, 11):  # noqa: UP036 - this file is what an older Python meets first
-        sys.exit(f"xlmdn needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    if not (3, 11) <= sys.version_info < (3, 15):  # as in pyproject.toml, but before anything is made
+        sys.exit(f"This is Python {sys.version.split()[0]}. Install one from 3.11 to 3.14, and run this with that.")
     command, *rest = arguments
     mend_path_file()
     make_environment()
@@ -75,6 +75,9 @@ def install(extras: tuple[str, ...]) -> None:
         mend_path_file()
         if not succeeds(*IMPORT_XLMDN):
             sys.exit(f"pip finished, but {PYTHON} cannot import xlmdn. Delete {VENV}, and run this command again.")
+        print("Compiling the simulations. This takes about a minute, once.", flush=True)
+        if not succeeds("-E", "-P", "-c", "from xlmdn.warm_up import compile_kernels; compile_kernels()"):
+            sys.exit(f"They did not compile. For the cause, run: {PYTHON} -m xlmdn doctor")
         stamp.touch()
     if "test" in extras and not succeeds("-c", "import iisignature"):
         # It has no wheels, and its set-up script imports NumPy without declaring it.

@@ -1,4 +1,4 @@
-"""European basket options priced by a signature mixture density network."""
+"""Prices basket and worst-of options, autocallable notes and books of them, by a neural network or by simulation."""
 
 import os
 from importlib import import_module
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from xlmdn.book import Book
     from xlmdn.formulas import evaluate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Basket", "Book", "CellError", "InputError", "__version__", "evaluate"]
 
 # Unless this is set before it loads, onnxruntime reports to its makers on Linux and macOS.

@@ -29,7 +29,7 @@ def bootstrap(tmp_path, monkeypatch):
 
 def test_a_cpu_build_that_pip_already_sees_beats_a_newer_cuda_one(bootstrap):
     bootstrap.offers = ["Available versions: 2.11.0, 2.10.0+cu128, 2.9.1+cpu, 2.9.1"]
-    bootstrap.succeeds = lambda *arguments: arguments == bootstrap.IMPORT_XLMDN
+    bootstrap.succeeds = lambda *arguments: "xlmdn" in arguments[-1]
     bootstrap.install(("train",))
     assert bootstrap.installs == [("--no-deps", "torch==2.9.1+cpu"), ("--editable", ".[train]", "torch==2.9.1+cpu")]
 
