@@ -5,13 +5,11 @@ import errno
 import io
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 from trainer.markets import history
-from trainer.recipe import FIRST_BASES, Recipe, built_in_names, load
+from trainer.recipe import built_in_names, load
 from xlmdn.errors import InputError
 
 _TRAIN_EXTRA = ("filelock", "jinja2", "matplotlib", "numba", "onnx", "onnxscript", "torch", "tqdm")
@@ -50,26 +48,9 @@ def _fail(message: str, code: int = 1) -> int:
     return code
 
 
-def _recipe(source: str, overrides: list[str], out: Path) -> Recipe:
-    """A name keeps its meaning of version 0.1.0 in a folder begun under it, and with settings that only it has."""
-    from trainer.run import shards, storage
-
-    first = None
-    if source in FIRST_BASES:
-        with suppress(InputError):
-            first = load(FIRST_BASES[source], overrides)
-    if first is None:
-        return load(source, overrides)
-    if not storage.folder_for(out / shards.FOLDER, first.data_settings()).exists():
-        with suppress(InputError):
-            return load(source, overrides)
-    print(f"Using the recipe {FIRST_BASES[source]}, which is the {source} that this folder or these settings are for.")
-    return replace(first, heading=replace(first.heading, name=source))
-
-
 def _train(options: argparse.Namespace) -> None:
     # Stages are imported as they are reached: torch is slow to load, and generating data does without it.
-    recipe, stage = _recipe(options.recipe, options.set, options.out), options.command
+    recipe, stage = load(options.recipe, options.set), options.command
     if options.out.exists() and not options.out.is_dir():
         raise InputError(f"--out {options.out} is a file. Name a folder.")
     if recipe.history:

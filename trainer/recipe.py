@@ -14,7 +14,7 @@ from xlmdn.errors import InputError
 
 FORMAT_VERSION = 2
 # Recipes in format 1, which is that of a file that names none, keep the built-in bases that they were written against.
-FIRST_BASES = {"term": "term-1", "local": "local-1", "smile": "smile-1"}
+_FIRST_BASES = {"term": "term-1", "local": "local-1", "smile": "smile-1"}
 _BUILT_IN = Path(__file__).parent / "recipes"
 _TABLES = ("data", "ranges", "network", "fit", "refine")
 CARD_ONLY = "ranges.error_limit"  # it goes into the model's card, and changes neither data nor fit
@@ -192,7 +192,7 @@ def _read(path: Path) -> dict[str, Any]:
     if base not in built_in_names():
         raise InputError(f"recipe {path}: base = {base!r} is not built in. {suggestion(str(base), built_in_names())}")
     if document.get("format_version", 1) == 1:
-        base = FIRST_BASES.get(base, base)
+        base = _FIRST_BASES.get(base, base)
     return _merge(_read(_BUILT_IN / f"{base}.toml"), document)
 
 

@@ -62,25 +62,3 @@ def test_a_released_run_resumes_and_exports_even_under_another_error_limit(tmp_p
     assert card.range["the estimated price error in basis points"] == [0, 2e6]
     assert card.losses["validation"] == pytest.approx(EXPECTED["losses"]["validation"], rel=1e-3)
     assert calls("smile-1", out / "model.onnx") == pytest.approx(EXPECTED["models"]["smile-1"]["calls"], rel=1e-3)
-
-
-FEW = ("data.scenarios=4", "data.validation_scenarios=2", "data.test_scenarios=1", "ranges.assets=[2, 2]")
-
-
-def feature_sets(out):
-    return [json.loads(path.read_text())["features"] for path in out.glob("data/*/settings.json")]
-
-
-@pytest.mark.parametrize("name", ["term", "local", "smile"])
-def test_a_released_command_carries_on_in_the_folder_that_it_began(name, tmp_path, capsys):
-    assert train("generate", f"{name}-1", tmp_path, *FEW) == 0
-    capsys.readouterr()
-    assert train("generate", name, tmp_path, *FEW) == 0
-    assert "3 of 3 shards are ready" in capsys.readouterr().out
-    assert feature_sets(tmp_path) == [f"{name}-1"]
-
-
-@pytest.mark.parametrize(("more", "features"), [((), "term-2"), (("network.asset_width=8",), "term-1")])
-def test_a_new_folder_gets_the_shipped_recipe_unless_a_setting_is_only_the_released_ones(more, features, tmp_path):
-    assert train("generate", "term", tmp_path, *FEW, *more) == 0
-    assert feature_sets(tmp_path) == [features]
