@@ -42,6 +42,13 @@ def test_the_arguments_of_the_first_release_and_those_added_since_reach_the_work
     assert column(office) == [black(1.1), black(1)]
 
 
+def test_a_note_with_its_terms_in_a_range_is_a_bond_less_a_put(office, write):
+    cells = {"C1": "Strike", "D1": 1, "C2": "Coupon p.a.", "D2": 0.05}
+    office.open(write(cells | {"A1": f'=MDN_NOTE(C1:D2,{MARKET},,,"tolerance=0.1bp")'}))
+    # By parity, the put is the call less 1 and plus the discounted strike.
+    assert 0.05 * math.exp(-0.03) + 1 - column(office)[0] == black(1)
+
+
 def test_labels_in_a_result_are_found_and_its_formula_is_saved_as_it_was(office, write, tmp_path):
     lookups = [
         'VLOOKUP("Forward",C3:D6,2,FALSE)',

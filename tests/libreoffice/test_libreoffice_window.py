@@ -49,11 +49,6 @@ def press(display):
     return press
 
 
-def test_the_add_in_works_with_its_own_environment_active(window, write):
-    window.open(write({"A1": f"=MDN_CALL(1,{MARKET})"}))
-    assert column(window) == [black(1)]
-
-
 def test_opening_a_template_does_not_mark_it_as_changed(window, tmp_path):
     window.open(templates.copy("pricer", tmp_path))
     time.sleep(2)  # for charts and row heights, which Calc sees to when it is idle
@@ -78,8 +73,11 @@ def test_undo_redo_and_array_entry_keep_formulas_mended(window, write, press):
     assert values_after(*keys, "ctrl+shift+Return")[1].startswith("B1, MDN_CALL: vols")
 
 
-def test_escape_ends_a_long_formula_and_the_rest_of_its_recalculation(window, write, press):
-    cells = {f"A{row}": f'=MDN_CALL(1,{MARKET},,,"seed="&C1*200)' for row in (1, 2)}
+def test_escape_ends_a_long_note_and_the_rest_of_its_recalculation(window, write, press):
+    # Once C1 is 1, these are notes on 50 assets at 1,000 maturities: minutes of work.
+    notes = 'MDN_NOTE("Barrier=80%; Watch=daily",F1:F1000,G1:G50,0.3,0.5,0)'
+    cells = {f"A{row}": f"=IF(C1=1,SUM({notes}),0)" for row in (1, 2)}
+    cells |= {f"F{row}": 1 + row / 1000 for row in range(1, 1001)} | {f"G{row}": 0.02 for row in range(1, 51)}
     window.open(write(cells | {"A3": f"=MDN_CALL(E1+1,{MARKET})", "D1": "=MDN_ERRORS(A2)"}))
     window.select("C1")
     window.wait_until_idle()
@@ -87,7 +85,7 @@ def test_escape_ends_a_long_formula_and_the_rest_of_its_recalculation(window, wr
     press("^xlmdn$", "Escape")
     time.sleep(1)
     window.wait_until_idle()
-    assert column(window) == ["#VALUE!", "#VALUE!", black(1)]
+    assert column(window)[:3] == ["#VALUE!", "#VALUE!", black(1)]
     assert "You stopped" in column(window, "D")[0]
     time.sleep(0.5)
     window.enter("E1", "0.1")

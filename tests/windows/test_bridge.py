@@ -18,8 +18,8 @@ from xlmdn.hosts.excel import automation, installed, selfcheck
 
 CALL = "MDN_CALL(1, 1, 1, 0.2, 0, 0)"
 BLACK = pytest.approx(erf(0.1 / sqrt(2)), abs=1e-4)  # at the money, 20%, one year
-# 50 assets at 2,000 maturities, each simulated: minutes of work.
-LONG = 'MDN_CALL(1, Range("A1:A2000"), Range("B1:B50"), 0.3, 0.5, 0, , , "engine=simulation")'
+# Notes on 50 assets at 1,000 maturities: minutes of work.
+LONG = 'MDN_NOTE("Barrier=80%; Watch=daily", Range("A1:A1000"), Range("B1:B50"), 0.3, 0.5, 0)'
 OTHERS = psutil.Process().children()
 
 
@@ -28,7 +28,7 @@ def running():
     if installed() is None:
         skip_unless_ci("The Excel add-in is not installed")
     excel = Excel(installed(), RealSystem())
-    excel.fill("A1", [[1 + row / 1000] + [0.02] * (row < 50) for row in range(2000)])
+    excel.fill("A1", [[1 + row / 1000] + [0.02] * (row < 50) for row in range(1000)])
     yield excel
     children = pythons()
     excel.evaluate("XlmdnLink.StartAfresh()")
@@ -131,9 +131,9 @@ def test_the_wizard_prices_nothing_even_while_another_window_is_active(excel, wi
     assert excel.evaluate(CALL) == BLACK
 
 
-def test_esc_ends_a_long_formula_and_its_python(excel, window):
+def test_esc_ends_a_long_note_and_its_python(excel, window):
     children, started = pythons(), len(excel.system.lines)
-    excel.system.meanwhile = [lambda: None, lambda: user32.keybd_event(win32con.VK_ESCAPE, 0, 0, 0)]
+    excel.system.meanwhile = [*[lambda: None] * 60, lambda: user32.keybd_event(win32con.VK_ESCAPE, 0, 0, 0)]
     try:
         assert excel.evaluate(LONG) == VALUE_ERROR
     finally:
@@ -146,7 +146,7 @@ def test_a_long_formula_whose_python_is_killed_is_not_repeated(excel):
     started = len(excel.system.lines)
     excel.system.meanwhile = [lambda: kill(pythons())]
     assert excel.evaluate(LONG) == VALUE_ERROR and len(excel.system.lines) == started
-    assert "MDN_CALL: Python gave no answer" in excel.latest_errors()[0]
+    assert "MDN_NOTE: Python gave no answer" in excel.latest_errors()[0]
 
 
 def test_a_python_killed_between_calls_is_replaced(excel):
