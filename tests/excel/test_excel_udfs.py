@@ -23,6 +23,7 @@ EXAMPLES = {
     "term": "Coupon p.a.",
     "payoff": [[0, 0], [1, 0], [2, 1]],
     "trades": [["Type", "Strike", "Maturity", "A", "B"], ["call", 1, 1, 0.5, 0.5], ["put", 1, "6M", 1, None]],
+    "shocks": [["Days"], [30]],
     "maturity": "1Y",
     "weights": [["A", 0.5], ["B", 0.5]],
     "vols": [["Tenor", "A", "B"], ["6M", 0.2, 0.3], ["2Y", 0.22, 0.28]],
