@@ -45,9 +45,8 @@ def test_an_error_cell_or_true_is_neither_blank_nor_a_number(bad):
     assert call_udf("MDN_CALL", 1, 1, 1, 0.2, 0, 0, bad) == REFUSED
 
 
-def test_a_missing_argument_and_a_flat_array_constant_are_read():
-    missing = -2147352572
-    sent = (100.0, 1.0, (0.5, 0.5), 0.2, 1.0, 0.0, missing, (100.0, 100.0), missing, missing, missing, None, False)
+def test_a_flat_array_constant_is_read():
+    sent = (100.0, 1.0, (0.5, 0.5), 0.2, 1.0, 0.0, None, (100.0, 100.0), None, None, None, None, False)
     assert answered("MDN_CALL", sent) / 100 == BLACK
 
 

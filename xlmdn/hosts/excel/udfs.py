@@ -62,7 +62,7 @@ def _answer(function: Function, arguments: list[Any], cell: str | None, date1904
     message = _objection(function, arguments, date1904)
     if message is None:
         return evaluate_cell(function.name, arguments, cell)
-    if function.compute is explain.explain:
+    if function.name == "MDN_EXPLAIN":
         return [[explain.REFUSED, message]]
     log.record(cell, function.name, [message])
     return CellError(message)
