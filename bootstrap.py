@@ -129,7 +129,8 @@ def pip_install(*arguments: str) -> bool:
 
 
 def succeeds(*arguments: str) -> bool:
-    return PYTHON.exists() and subprocess.run([PYTHON, *arguments], capture_output=True).returncode == 0
+    nowhere = subprocess.DEVNULL  # a pipe would stay open in any process that this one leaves behind
+    return PYTHON.exists() and subprocess.call([PYTHON, *arguments], stdout=nowhere, stderr=nowhere) == 0
 
 
 if __name__ == "__main__":
