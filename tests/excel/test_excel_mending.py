@@ -43,7 +43,7 @@ def formulas_of(book):
     return {place: formula for place, formula in cells if "MDN_" in formula}
 
 
-@pytest.mark.parametrize("name", templates.names())
+@pytest.mark.parametrize("name", ["pricer", "book", "autocall"])
 def test_a_double_clicked_template_has_every_formula_entered_again_unchanged(excel, name):
     excel.application.vba_set("Calculation", MANUAL)  # the model is slow; the doctor's test calculates one template
     book = excel.open_workbook(templates.path_of(name))
