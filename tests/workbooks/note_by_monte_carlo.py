@@ -80,15 +80,10 @@ class Asset:
         deviation = np.sqrt(self.variance(grid, time))
         lower = -grid / deviation - deviation / 2
         below = ndtr(-lower) + np.exp(-(lower**2) / 2) / np.sqrt(2 * np.pi) * np.gradient(deviation, grid)
+        if self.currency != self.cells["NoteCurrency"]:  # quanto: a drift of the Brownian motion
+            scores, rate_shift = scores - self.fx_correlation * self.fx_vol * np.sqrt(time), 0.0
         log_return = np.interp(scores, ndtri(np.maximum.accumulate(below).clip(1e-12, 1 - 1e-12)), grid)
-        if self.currency == self.cells["NoteCurrency"]:
-            return self.today * np.exp(log_return + self.log_growth(time, rate_shift))
-        times = np.linspace(0, time, 25)
-        variances = self.variance(np.zeros(1), times[1:])
-        vol_integral = np.sqrt(np.diff(variances, prepend=0) * np.diff(times)).sum()
-        return self.today * np.exp(
-            log_return + self.log_growth(time) - self.fx_correlation * self.fx_vol * vol_integral
-        )
+        return self.today * np.exp(log_return + self.log_growth(time, rate_shift))
 
 
 def zero_rate(cells, currency, time):

@@ -62,7 +62,7 @@ def assert_agrees(cells, tolerance):
     assert np.interp(note.final, levels, amounts) == pytest.approx(note.redemption(), abs=1e-8)
 
 
-@pytest.mark.parametrize("sheet", SHEETS)
+@pytest.mark.parametrize("sheet", [GEARED, CONVERTIBLE])  # on smiles, the Monte Carlo is right for one date only
 def test_the_examples_agree_with_a_monte_carlo_through_their_smiles(shipped, sheet):
     # The Monte Carlo has its own curve through the quotes and beyond them, which is worth a basis point.
     assert_agrees(named(shipped, sheet), 4 * BASIS_POINT)

@@ -8,7 +8,7 @@ import pytest
 from xlmdn.hosts.headless import calculate
 
 RELEASED = Path(__file__).with_name("released")  # a folder for each release, named by its commit
-# The ranges of prices, and a basis point in their units. At first baskets stood at 100, and later at 1.
+# The ranges of prices, and how far they may move: a basis point in their units. At first baskets stood at 100.
 PRICER = ["Price", "Grid", "LocalPrice", "LocalGrid"]
 SMILE = ["Price", "FlatPrice", "PricesFromQuotes", "PricesFromFlatQuotes"]
 BOOK = ["Values", "BookValue", "ProfitAndLoss"]
@@ -23,7 +23,8 @@ PRICES = {
     "0880adf/scenarios": (["Prices"], 1e-4),
     "0880adf/smile": (SMILE, 1e-4),
     "0880adf/book": (BOOK, 500),
-    "0880adf/note": (["NoteValue", "CouponValues", "FairCoupon"], 1e-4),
+    # Its notes are quantos on smiles, and one is an average. CHANGELOG.md tells how both models changed in 0.2.0.
+    "0880adf/note": (["NoteValue", "CouponValues", "FairCoupon"], 10e-4),
     "0880adf/paper": (PAPER, 1e-4),
 }
 
