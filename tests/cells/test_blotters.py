@@ -62,7 +62,8 @@ def test_sides_sizes_and_descriptions(columns, expected):
 @pytest.mark.parametrize("vols", [NAMED, IN_ORDER, 0.25])
 def test_familiar_columns_are_passed_over(vols):
     numbers = "Delta, Gamma, Vega, Spot, PnL, P&L YTD, Prev MtM, Premium, Implied vol, Cash delta, Fair value, Trade No"
-    words = {"Counterparty": "American Express", "Region": "Asian", "Comments": "sold", "Trade date": 46000.0}
+    numbers += ", Deal #, Instrument ID, Valor, PV T-1, Mkt Val, Prior close, Entry price"
+    words = {"Counterparty": "American Express", "Region": "Asian", "Comments": "sold", "Booked by": "Desk 2"}
     assert units(dict.fromkeys(numbers.split(", "), 0.55) | words, vols=vols) == [1]
 
 
@@ -86,6 +87,10 @@ def test_assets_may_be_called_like_headers(names):
 
 def test_a_barrier_or_a_spot_is_never_taken_for_weights():
     assert_refused(lambda: book(table({"KO": 0.7} | WIDE), 0.25), "KO")
+    assert_refused(lambda: book(table(WIDE | {"Elm": 1.0, "Hurdle": 1.0, "Oak": 1.0}), 0.25, "combine=worst"), "Hurdle")
+    assert_refused(
+        lambda: book([["Type", "Strike", "Expiry", "Ticker", "Fee"], ["call", 1, 1, "Oak", 0.7]], 0.25), "Fee"
+    )
     assert_refused(lambda: book(table(WIDE | {"Spot": 160.0}), [*NAMED, ["SPOT", 0.4]]), "Spot", "ignore")
 
 
@@ -106,6 +111,9 @@ def test_a_barrier_or_a_spot_is_never_taken_for_weights():
             ["call", 1, 1, "Oak", None, "Elm"],
         ],
         [["Type", "Strike", "Expiry", "Tickers"], ["call", 1, 1, "Oak; Elm"]],
+        [["Type", "Strike", "Expiry", "Asset 1", "Asset 2"], ["call", 1, 1, "Oak", "Elm"]],
+        table(WIDE | {"Maturity": date(2027, 1, 5), "Trade date": "03/04/2025"}),
+        [["Type", "Strike", "Time to expiry", "Start", "Elm", "Oak"], ["call", 1, "1Y", date(2025, 3, 3), 0.5, 0.5]],
     ],
 )
 def test_other_layouts_give_the_plain_price(trades):
@@ -123,6 +131,17 @@ def test_initial_levels_follow_their_names_in_any_order():
     numbered = {"Underlying 1": "Oak", "Initial 2": 20.0, "Underlying 2": "Elm", "Initial 1": 320.0}
     numbered |= {"Weight 1": 1.0, "Weight 2": 0.25, "Underlying": None, "Initial": None}
     assert book(table(PAIR, PAIR | numbered), spots=SPOTS) == pytest.approx([PRICE, PRICE], rel=5e-4)
+
+
+def test_a_list_of_initial_levels_may_have_thousands_separators():
+    trades, spots = table(PAIR | {"Initial": "4,800; 1,250"}), [["Elm", 4800.0], ["Oak", 1250.0]]
+    assert book(trades, spots=spots) == pytest.approx([PRICE], rel=5e-4)
+    assert_refused(lambda: book(trades, spots=[["Elm", 4800.0], ["Oak", 1.25]]), "Initial")
+
+
+def test_a_trade_dealt_earlier_is_not_struck_anew():
+    trade = WIDE | {"Maturity": date(2027, 1, 5), "Trade date": date(2025, 3, 3)}
+    assert_refused(lambda: book(table(trade), options="weights=value", spots=SPOTS), "Trade date", "Initial")
 
 
 def test_rows_that_name_their_assets_give_no_order_to_a_range_without_names():
@@ -147,6 +166,8 @@ def test_tickers_may_be_numbers():
         (CALL | {"Strike": float("nan")}, "nan"),
         (CALL | {"Maturity": "2020-01-01"}, "before asof"),
         (CALL | {"Maturity": None, "Tenor": "2Y", "Trade date": date(2025, 3, 3)}, "from today or"),
+        (CALL | {"Trade date": date(2025, 3, 3)}, "from today or"),
+        (CALL | {"Start": date(2025, 3, 3)}, "from today or"),
         (CALL | {"Expiry": "2Y"}, "twice"),
         (CALL | {"Payment date": "6M"}, "before the maturity"),
         (CALL | {"Start": "3M"}, "still to be set"),
@@ -182,6 +203,7 @@ def test_tickers_may_be_numbers():
         (AVERAGE | {"Every": None, "Average so far": None}, "Start"),
         (AVERAGE | {"Start": date(2025, 12, 15)}, "before Start"),
         (NOTE | {"Maturity": date(2027, 3, 15)}, "Start"),
+        (NOTE | {"Maturity": date(2027, 1, 5), "Trade date": date(2025, 1, 5)}, "Start"),
         (NOTE | {"Start": "-6M", "Initial": None}, "Initial"),
         (NOTE | {"Fixings": 3.0}, "not built"),
         (NOTE | {"Lizard": 0.8}, "not built"),
@@ -274,6 +296,7 @@ def test_a_bad_market_cell_refuses_only_the_trades_that_hold_its_asset(argument)
     ("trades", "vols", "fragments"),
     [
         (table(WIDE | {"Fir": 5.0}), NAMED, ["Fir", "no asset"]),
+        (table(WIDE | {"Fee": 5.0, "Tag": "x"}), NAMED, ["ignore=Fee, Tag"]),
         (table(WIDE | {"Yew": 5.0}), IN_ORDER, ["Yew", "3 assets"]),
         (table(WIDE | {None: 5.0}), NAMED, ["column 6", "no header"]),
         (table(WIDE | {"elm": 5.0}), NAMED, ["twice"]),

@@ -65,26 +65,42 @@ def test_a_long_book_keeps_its_rows_in_order():
     assert found == pytest.approx(black(forwards, strikes, vols[assets]) - is_put * (forwards - strikes), abs=2e-3)
 
 
-@pytest.mark.parametrize(("asof", "past"), [(date(2027, 2, 14), 4), (TODAY, 4), (date(2027, 2, 16), 5)])
-def test_a_part_fixed_average_keeps_its_calendar(asof, past):
-    dates = [date(2026 + month // 12, month % 12 + 1, 15) for month in range(9, 18)]
-    fixings = [[day, 131.0 if place < past else None] for place, day in enumerate(dates)]
-    arguments = market(options=f"asof={asof}", weights=[NAMES, [0, 1, 0]], maturity=dates[-1])
-    assert desk([AVERAGE], asof=asof).values() == pytest.approx(evaluate("MDN_CALL", 125, *arguments, None, fixings))
-
-
 def test_fixings_are_spaced_after_the_start():
     trade = CALL | {"Start": "-1Y", "Maturity": "6M", "Fixings": 2.0, "Average so far": 140.0}
     forward = 120 * exp((RATE - DIVIDEND) / 2)
     assert desk([trade]).values() == pytest.approx(exp(-RATE / 2) * black(forward, 110, 0.26 * 0.5**0.5) / 2, abs=2e-3)
 
 
-def test_a_note_under_way_is_its_coupons_and_a_bond_less_a_put():
-    note = NOTE | {"Underlying": "B", "Initial": 110.0, "Coupon barrier": None, "Autocall": None, "Barrier": None}
-    note |= {"Strike": 0.9, "Maturity": date(2027, 11, 15), "Quantity": 1.0}
-    first, last = 89 / 365, 273 / 365
-    put = one("MDN_PUT", 99, [0, 1, 0], maturity=last) / 99
-    assert desk([note]).values() == pytest.approx(0.04 * exp(-RATE * first) + 1.04 * exp(-RATE * last) - put, abs=1e-3)
+@pytest.mark.parametrize("days", [-1, 0, 1, 40])
+@pytest.mark.parametrize("month", [date(2026, 11, 30), date(2027, 2, 28), date(2027, 5, 31), date(2027, 8, 31)])
+def test_a_trade_booked_once_is_right_on_later_dates_or_refused_for_its_past(month, days):
+    start, dates = date(2026, 8, 31), [date(2026, 11, 30), date(2027, 2, 28), date(2027, 5, 31), date(2027, 8, 31)]
+    asof, booked = month + timedelta(days), {"Underlying": "B", "Start": start, "Maturity": dates[-1]}
+    average = booked | {"Type": "call", "Strike": 125.0, "Fixings": 4.0, "Every": "3M"}
+    note = booked | {"Type": "note", "Initial": 140.0, "Strike": 0.9, "Every": "3M", "Coupon p.a.": 0.08}
+    times = np.array([(day - asof).days / 365 for day in dates])
+    mean = 131.0 if times[0] < 0 else None
+    trades = [
+        booked | {"Type": "put", "Strike": 126.0, "Payment date": dates[-1] + timedelta(73)},
+        note,
+        average | {"Average so far": mean},
+        average,
+        note | {"Memory": "yes", "Coupon barrier": 0.7},
+        note | {"Watch": "daily", "Barrier": 0.6},
+    ]
+    ranges = 0.3, 0.0, RATE, DIVIDEND, 120.0, f"asof={asof}"
+    put, convertible, *others = (cell for [cell] in evaluate("MDN_BOOK", trades, *ranges))
+    if times[-1] < 0:
+        assert all("before asof" in cell.message for cell in (put, convertible, *others))
+        return
+    forward, discounts = 120 * exp((RATE - DIVIDEND) * times[-1]), np.exp(-RATE * times[times >= 0])
+    expected = discounts[-1] * (black(forward, 126.0, 0.3 * times[-1] ** 0.5 + 1e-9) - forward + 126)
+    assert put == pytest.approx(expected * exp(-RATE / 5), abs=2e-3)
+    assert convertible == pytest.approx(0.02 * discounts.sum() + discounts[-1] - expected / 126, abs=1e-3)
+    fixings = [[day, mean if day < asof else None] for day in dates]
+    assert others[0] == pytest.approx(evaluate("MDN_CALL", 125, dates[-1], 1.0, *ranges, None, fixings))
+    lacking = [getattr(cell, "message", "") for cell in others[1:]]
+    assert ("Average so far" in lacking[0]) == ("Missed" in lacking[1]) == bool(mean) and "Knocked in" in lacking[2]
 
 
 @every_model
@@ -215,5 +231,8 @@ def test_shocks_take_the_units_of_their_headers_and_no_unknown_column():
     expected = book.scenarios({"Spot": [-0.2, 0.01], "Rate": [0.0025, 0.0]})
     frame = pd.DataFrame({"Spot shock (%)": [-20, 1], "Rate (bp)": [25, 0]}, ["Crash", "Drift"])
     assert book.scenarios(frame).tolist() == expected.tolist()
+    assert book.scenarios({"Asset": "All", "Spot": -0.2, "Rate": 0.0025}) == expected[0]
+    with pytest.raises(InputError, match="a label or an asset"):
+        book.scenarios({"Name": "B", "Spot": 0.1})
     with pytest.raises(InputError, match="Dividend"):
         book.scenarios({"Spot": 0.1, "Dividend": 0.01})

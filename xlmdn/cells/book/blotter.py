@@ -58,8 +58,10 @@ class Blotter:
         for column in columns:
             values = read(column)
             if column is not columns[0]:
-                problem = f"gives the same term twice, and differs from {shown(columns[0].header)}. Clear one, or add "
-                self.refuse(np.abs(values - merged) > 0, column, f"{problem}ignore={name(column.header)} to options.")
+                problem = f"gives the same term twice, and differs from {shown(columns[0].header)}. Clear the "
+                self.refuse(
+                    np.abs(values - merged) > 0, column, f"{problem}one that is not meant, or add it to ignore=."
+                )
             merged = np.where(np.isnan(merged), values, merged)
         return merged
 

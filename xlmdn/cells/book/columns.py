@@ -8,6 +8,7 @@ from xlmdn.cells.cell.text import is_time_unit
 from xlmdn.cells.cell.values import Cell, kind, name, name_key, shown
 from xlmdn.cells.cell.vocabulary import words
 from xlmdn.cells.notes.terms import is_note_term
+from xlmdn.cells.tables.assets import listing
 from xlmdn.cells.tables.table import is_blank
 from xlmdn.errors import InputError
 
@@ -26,8 +27,10 @@ _TERMS = {
     "Underlying": "underlyings underlier underliers underlyingasset underlyingassets underlyingticker",
     "Ticker": "tickers symbol asset assets stock",
     "Weights": "weight weighting weightings",
-    "Initial": "initials initiallevel initiallevels initialprice initialprices initialspot initialvalue",
-    "Quantity": "qty contracts lots units size position noofoptions numberofoptions noofcontracts numberofcontracts",
+    "Initial": "initials initiallevel initiallevels initialprice initialprices initialspot initialvalue "
+    "initialfixinglevel initialfixinglevels",
+    "Quantity": "qty contracts lots units size position noofoptions numberofoptions noofcontracts numberofcontracts "
+    "netposition netquantity netqty signedquantity signedqty",
     "Notional": "notionalamount nominal nominalamount face faceamount facevalue principal",
     "Multiplier": "contractsize contractmultiplier lotsize",
     "Participation": "participationrate",
@@ -49,6 +52,7 @@ _TERMS = {
 }
 _TERM_OF = {key: term for term, keys in _TERMS.items() for key in ("".join(words(term)), *keys.split())}
 _NUMBERED = ("Underlying", "Ticker", "Weights", "Initial")
+_MOST_LISTED = 6  # unknown columns that a refusal names
 _NEVER_ASSETS = ("type", "strike", "maturity", "quantity")
 # The remarks that a term's header may carry, beside a currency for amounts and a unit of time for maturities.
 _IN_PERCENT = ("Strike", "Weights", "Participation")
@@ -59,19 +63,21 @@ _REMARK = re.compile(rf"(.*?)[ _]*(?:[(\[](.*)[)\]]|(%)|(?<=[ _])({_CURRENCY.pat
 
 # A header cannot change a value if it has one of the subjects, and no other words but these.
 _SUBJECTS = (
-    "id ids ref reference ticket no nr number isin cusip uti trader sales salesperson desk book portfolio account "
-    "counterparty cpty client customer broker entity comment comments note notes remark remarks name region country "
-    "sector exchange price value pv npv mtm mark premium cost delta gamma vega cega theta rho vanna volga pnl profit "
-    "spot vol iv volatility"
+    "id ids ref reference ticket no nr number isin cusip sedol valor wkn uti lei row trader sales salesperson user "
+    "owner by desk book subbook folder portfolio fund account department counterparty cpty client customer broker "
+    "entity source timestamp updated comment comments note notes remark remarks memo name region country sector "
+    "exchange price value val pv npv mtm mark bid ask mid close premium cost delta gamma vega cega theta rho vanna "
+    "volga pnl profit spot vol iv volatility"
 )
 _BESIDE = (
-    "trade deal order position internal external our legal booking date prev previous prior last yesterday s current "
-    "market mkt fair book model cash dollar implied daily day mtd ytd total realised realized unrealised unrealized "
-    "and loss in k m mm bp pct usd eur gbp jpy chf"
+    "trade deal order position internal external our legal booking booked entered created sub trading system code "
+    "date prev previous prior last old entry yesterday s t current eod market mkt fair book model cash dollar implied "
+    "daily day mtd ytd total realised realized unrealised unrealized paid basis and loss in k m mm bp pct usd eur gbp "
+    "jpy chf"
 )
 _FAMILIAR, _FAMILIAR_WORDS = frozenset(_SUBJECTS.split()), frozenset(f"{_SUBJECTS} {_BESIDE}".split())
 _UNLIKE_THEIR_WORDS = re.compile(
-    r"ref\w* (price|value|spot)|(trade|deal) spot|(note|cash) (value|price)$|^number$|^value date"
+    r"ref\w* (price|value|spot)|(trade|deal) spot|(note|cash) (value|price)$|^number$|^val(ue)? date"
 )
 
 
@@ -107,7 +113,7 @@ def find_columns(
     has_names = not is_wide and any(_term(column.header)[0] == "Underlying" for column in columns)
     for column in columns:
         term, number, remark = _term(column.header)
-        if term == "Ticker" and not any(kind(cell) == "text" for cell in column.cells):
+        if term == "Ticker" and not _holds_names(column, named):
             term = None  # numbers under Stock may be an asset's weights
         key, is_familiar = name_key(column.header), not term and _is_familiar(column.header)
         is_known = bool(term) or is_familiar
@@ -124,9 +130,9 @@ def find_columns(
             unknown.append(column)
     if not named and not has_names and not ("Ticker" in found.terms and all(map(_is_text, unknown))):
         _take_assets(found, unknown, spare, fits)
-    for column in unknown:
-        if column not in found.assets and "unknown" not in ignore and not is_blank(column.cells):
-            raise _refusal(column)
+    unknown = [column for column in unknown if column not in found.assets and not is_blank(column.cells)]
+    if unknown and "unknown" not in ignore:
+        raise _refusal(unknown)
     first: dict[str, Column] = {}
     for column in found.assets:
         if first.setdefault(name_key(column.header), column) is not column:
@@ -142,7 +148,7 @@ def _take_assets(found: Columns, unknown: list[Column], spare: list[Column], fit
         plain = sorted(plain + others)
         found.terms["Note"] = [column for column in found.terms.get("Note", ()) if column not in plain]
     found.assets.extend(plain)
-    if len(plain) > 1 and fits(len(plain) + 1):  # one number serves any count
+    if len(plain) + ("Ticker" in found.terms) > 1 and fits(len(plain) + 1):  # one number serves any count
         found.unconfirmed.extend(plain)
 
 
@@ -153,7 +159,7 @@ def _term(header: Cell) -> tuple[str | None, int, str]:
     found, remark = words(parts[1] if parts else text), name_key("".join(parts.groups("")[1:])) if parts else ""
     numbers = [int(word) for word in found if word.isdecimal()]
     term = _TERM_OF.get("".join(word for word in found if not word.isdecimal()))
-    if numbers and (term not in _NUMBERED or len(numbers) > 1 or found[0] in ("asset", "stock")):
+    if numbers and (term not in _NUMBERED or len(numbers) > 1):
         return None, 0, ""
     is_understood = (
         not remark
@@ -166,10 +172,15 @@ def _term(header: Cell) -> tuple[str | None, int, str]:
 
 
 def _is_familiar(header: Cell) -> bool:
-    text = " ".join(words(name(header))).replace("pn l", "pnl").replace("mt m", "mtm")
+    text = " ".join(words(name(header).replace("#", " id "))).replace("pn l", "pnl").replace("mt m", "mtm")
     found = set(re.sub(r"\bp (and )?l\b", "pnl", re.sub(r"\d", "", text)).split())
     is_plain = bool(found & _FAMILIAR) and found <= _FAMILIAR_WORDS and not _UNLIKE_THEIR_WORDS.search(text)
-    return is_plain or name(header) == "#"
+    return is_plain or text.endswith(" id")
+
+
+def _holds_names(column: Column, named: frozenset[str]) -> bool:
+    """Tickers may be numbers, but then the market must have them."""
+    return any(kind(cell) == "text" for cell in column.cells) and (bool(named) or _is_text(column))
 
 
 def _is_text(column: Column) -> bool:
@@ -177,11 +188,14 @@ def _is_text(column: Column) -> bool:
     return not any(kind(cell) == "number" for cell in column.cells) and not is_blank(column.cells)
 
 
-def _refusal(column: Column) -> InputError:
-    header = name(column.header)
-    what = f"{shown(column.header)} is no term that xlmdn knows, and no asset in the market" if header else "no header"
+def _refusal(columns: list[Column]) -> InputError:
+    first, headers = columns[0], [name(column.header) for column in columns]
+    what = (
+        f"{shown(first.header)} is no term that xlmdn knows, and no asset in the market" if headers[0] else "no header"
+    )
+    others = f" The same goes for {listing([header or 'a blank' for header in headers[1:]])}." if headers[1:] else ""
+    ignored = ", ".join(headers) if all(headers) and len(headers) <= _MOST_LISTED else "unknown"
     return InputError(
-        f"trades, column {column.at + 1}: {what}. If it cannot change a value, add ignore={header or 'unknown'} to "
-        "options. Otherwise head it as a term, such as Quantity or Strike, with its numbers in full; or name the asset "
-        "in vols."
+        f"trades, column {first.at + 1}: {what}.{others} If it cannot change a value, add ignore={ignored} to options. "
+        "Otherwise head it as a term, such as Quantity or Strike, with its numbers in full; or name the asset in vols."
     )

@@ -16,8 +16,12 @@ from xlmdn.products.book import KINDS
 _CLAIMS = {
     "call": ("call calls c ce", "Make Type agree with it."),
     "put": ("put puts p pe", "Make Type agree with it."),
-    "digital": ("digital digi binary", "Write digital call or digital put under Type."),
-    "note": ("note notes reverse convertible barrier brc structured", "Write note under Type, and give its terms."),
+    "digital": ("digital digi binary cashornothing", "Write digital call or digital put under Type."),
+    "note": (
+        "note notes certificate securities structured linked reverse convertible barrier contingent coupon income brc "
+        "eln els fcn",
+        "Write note under Type, and give its terms.",
+    ),
     "autocall": (
         "autocall autocallable callable phoenix athena express stepdown",
         "Write note under Type, and give its terms, with Autocall or Issuer call among them.",
@@ -39,13 +43,13 @@ _CLAIMS = {
 _BITS = {claim: 1 << place for place, claim in enumerate(_CLAIMS)}
 _UNKNOWN = 1 << len(_BITS)
 _HARMLESS = (
-    "european euro eur e vanilla plain option options opt otc listed equity eq index fx commodity stock single basket "
-    "on of and the with atm otm itm y m w d leg bull bear cash physical settled live open active booked confirmed new "
-    "amended verified jan feb mar apr may jun jul aug sep oct nov dec"
+    "european euro eur e vanilla plain option options opt otc listed equity eq index fx commodity stock single multi "
+    "basket on of and the with atm otm itm y m w d leg bull bear cash physical settled live open active booked "
+    "confirmed new amended verified jan feb mar apr may jun jul aug sep oct nov dec"
 )
 _WORDS = {word: _BITS[claim] for claim, (listed, _) in _CLAIMS.items() for word in listed.split()}
 _WORDS |= dict.fromkeys(_HARMLESS.split(), 0)
-_COMBINES = ("sum basket", "worst worstof wo wof min minimum", "best bestof bo bof max maximum")
+_COMBINES = ("sum basket single", "worst worstof wo wof min minimum", "best bestof bo bof max maximum")
 _COMBINE = {word: place for place, listed in enumerate(_COMBINES) for word in listed.split()}
 _KINDS = [sum(_BITS[word] for word in kind.split()) for kind in KINDS]
 
@@ -81,7 +85,8 @@ def check_descriptions(
         for row in np.flatnonzero(claims & _UNKNOWN).tolist() if column in prose else ():
             claims[row] = _claims(column.cells[row], names_of(row))
         unknown = "has a word that xlmdn does not know, so it may be another product, or no longer open. Leave the "
-        unknown += f"trade out; or if the column only describes, add ignore={name(column.header)} to options."
+        ignore = f"; or if the column only describes, add ignore={name(column.header)} to options"
+        unknown += f"trade out{ignore * ([column] != blotter.columns('Type'))}."
         blotter.refuse(claims & _UNKNOWN > 0, column, unknown)
         for claim, (_, cure) in _CLAIMS.items():
             if (is_false := (claims & _BITS[claim] > 0) & ~truths[claim]).any() and claim in ("spread", "strategy"):
@@ -99,7 +104,7 @@ def _claims(cell: Cell, names: list[str] | None = None) -> int:
     if kind(cell) != "text":
         return 0 if is_gap(cell) or name_key(cell) in map(name_key, names or ()) else _UNKNOWN
     text = " ".join(words(cell))
-    for phrase in ("auto call", "step down", "risk reversal", "call spread", "put spread"):
+    for phrase in ("auto call", "step down", "risk reversal", "call spread", "put spread", "cash or nothing"):
         text = text.replace(phrase, phrase.replace(" ", ""))
     found = set(text.split()) - {word for asset in names or () for word in words(asset)}
     claims = sum({_WORDS.get(word, _UNKNOWN) for word in found if not word.isdecimal()})

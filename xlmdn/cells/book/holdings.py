@@ -12,6 +12,7 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.cells.book.blotter import Blotter
 from xlmdn.cells.book.market import MarketRanges
+from xlmdn.cells.cell.text import parse_number
 from xlmdn.cells.cell.values import (
     AMOUNT,
     WEIGHT,
@@ -72,7 +73,7 @@ def read_holdings(blotter: Blotter, is_extreme: Array, ranges: MarketRanges) -> 
     counts, place = np.diff(ends), blotter.assets[0] if blotter.assets else term
     blotter.refuse(counts == 0, place, "leaves this trade with no asset. Name its Underlying, or give one a weight.")
     blotter.refuse(counts > MAX_ASSETS, place, f"is one of {{}} assets, but a trade's limit is {MAX_ASSETS}.", counts)
-    _confirm(blotter, holdings)
+    _confirm(blotter, holdings, bool(ranges.names))
     _require_one_row(blotter, holdings, is_extreme)
     return holdings
 
@@ -164,7 +165,15 @@ def _in_rows(
         weights[np.bincount(rows, np.abs(weights), blotter.count)[rows] > _MOST_FRACTIONS] /= 100
     in_percent |= (percent or is_headed) & ~np.isnan(weights)
     weights = np.where(np.isnan(weights), np.where(is_extreme[rows], 1.0, 1 / counts[rows]), weights)
-    return rows, assets, weights, beside_names("Initial", partial(blotter.number, rule=_INITIAL))[0], in_percent
+    return rows, assets, weights, beside_names("Initial", partial(_initial, blotter))[0], in_percent
+
+
+def _initial(blotter: Blotter, cell: Cell) -> float:
+    """In a list, 4,800 cannot be entered as a number. If it meant 4.8, `units_held` finds it far from the spot."""
+    numeral = parse_number(name_key(cell)) if isinstance(cell, str) else None
+    if numeral and numeral.in_doubt and blotter.options.weights != "units":
+        cell = numeral.value * (1 if blotter.has_decimal_commas else 1000)
+    return blotter.number(cell, _INITIAL)
 
 
 def _entries(blotter: Blotter, term: str, rows: Array, reader: Callable[[Cell], float]) -> tuple[Array, ...]:
@@ -203,14 +212,17 @@ def _require_one_row(blotter: Blotter, holdings: Holdings, is_extreme: Array) ->
         blotter.refuse(np.append(is_same, False) | np.append(False, is_same), column, problem)
 
 
-def _confirm(blotter: Blotter, holdings: Holdings) -> None:
-    """Where the market does not vouch for a column, whole weights do: a barrier among them would spoil their sum."""
+def _confirm(blotter: Blotter, holdings: Holdings, is_named: bool) -> None:
+    """Where the market does not vouch for a column, whole weights do: a barrier among them would spoil their sum.
+
+    A level of 100% hides among weights of 1, so those will do only for assets that the market names.
+    """
     if not blotter.unconfirmed:
         return
     is_doubted = np.isin(holdings.assets, [blotter.assets.index(column) for column in blotter.unconfirmed])
     total, sizes = holdings.by_row(np.add, holdings.weights), np.abs(holdings.weights)
     is_whole = (np.abs(total[:, None] / (1, 100) - 1) < _ROUNDED).any(axis=1) | (np.abs(total) < 1e-9)
-    is_whole |= holdings.by_row(np.logical_and, sizes == 1) | (np.diff(holdings.ends) == 1)
+    is_whole |= is_named & (holdings.by_row(np.logical_and, sizes == 1) | (np.diff(holdings.ends) == 1))
     headers = listing([name(column.header) for column in blotter.unconfirmed])
     for row in np.flatnonzero(holdings.by_row(np.logical_or, is_doubted) & ~is_whole).tolist():
         blotter.report(

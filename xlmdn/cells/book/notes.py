@@ -50,21 +50,14 @@ def read_notes(
 def _note(blotter: Blotter, row: int, underlyings: Underlyings, dates: Dates) -> Note:
     terms: dict[Cell, Cell] = {}
     for column in blotter.columns("Note", *_SHARED):
-        header = (
-            "Start"
-            if column in blotter.columns("Start")
-            else "Every"
-            if column in blotter.columns("Every")
-            else column.header
-        )
+        header = next((term for term in ("Start", "Every") if column in blotter.columns(term)), column.header)
         if not is_gap(cell := column.cells[row]) and terms.setdefault(header, cell) != cell:
             raise InputError(f"{name(header)} is given twice, with different values. Keep one.")
     asof, is_dated = blotter.options.asof, not np.isnan(dates.day[row])
     maturity = blotter.cell(row, "Maturity", "Tenor")[1] if is_dated else dates.maturity.item(row)
-    if asof and is_dated and np.isnan(dates.start[row]) and asof.fromordinal(int(dates.day[row])).day != asof.day:
-        raise InputError(
-            "the note has a date of maturity but no Start, so each day would begin it anew. Add its Start."
-        )
+    is_off_cycle = asof and is_dated and asof.fromordinal(int(dates.day[row])).day != asof.day
+    if np.isnan(dates.start[row]) and (dates.is_old[row] or is_off_cycle):
+        raise InputError("the note has dates but no Start, so each day would begin it anew. Add its Start.")
     note = read_note(terms, maturity, underlyings, asof)
     if dates.payment[row] > dates.maturity[row] and abs(dates.payment[row] - note.payments[-1]) > _HALF_DAY:
         raise InputError("a note pays on every observation, so give the delay as Lag, and clear its Payment date.")

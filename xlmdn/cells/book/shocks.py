@@ -37,10 +37,10 @@ _LAYOUT = "Give a header out of Scenario, Asset, Spot, Vol, Correlation, Rate an
 _HEADERS = {
     "Scenario": "scenario name label id description comment",
     "Asset": "asset assets underlying ticker",
-    "Spot": "spot spots",
-    "Vol": "vol vols volatility",
-    "Correlation": "correlation correlations corr",
-    "Rate": "rate rates",
+    "Spot": "spot spots spotrelative",
+    "Vol": "vol vols volatility volabsolute",
+    "Correlation": "correlation correlations corr correlationabsolute",
+    "Rate": "rate rates rateabsolute",
     "Days": "days day",
 }
 _TERM_OF = {key: term for term, keys in _HEADERS.items() for key in keys.split()}
@@ -65,8 +65,13 @@ def read_shocks(value: Any, ranges: MarketRanges, market: Market) -> tuple[list[
     vols = market.vols.at_the_money.quotes
     lowest, shocks = np.where(vols.any(axis=0), vols.min(axis=0), np.inf), []  # cash keeps its vol of 0
     for row, moves in enumerate(numbers):
+        column, cell = table.cell(row, "Scenario")
+        if column and name_key(column.header) == "name" and name_key(cell) in places and "Asset" not in table.terms:
+            table.report(row, column, f"{shown(cell)} may be a label or an asset. Head the column Scenario or Asset.")
         column, cell = table.cell(row, "Asset")
         keys = [name_key(part) for part in name(cell).split(";") if not is_gap(part)]
+        if keys == ["all"] and "all" not in places and "all" not in ranges.names:
+            keys = []
         if not all(key in places or key in ranges.names for key in keys):
             table.report(row, column, f"{shown(cell)} is no asset of the book or the market. Spell the names alike.")
         shock = Shock(*moves)._replace(assets=tuple(places[key] for key in keys if key in places) if keys else None)

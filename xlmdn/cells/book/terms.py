@@ -1,6 +1,7 @@
 """Each trade's dates, and each option's strike."""
 
 from collections.abc import Callable
+from datetime import date
 from functools import partial
 from itertools import islice
 from math import nan
@@ -18,7 +19,9 @@ from xlmdn.cells.cell.values import (
     ANY_NUMBER,
     YEARS,
     Cell,
+    Unreadable,
     calendar_date,
+    described,
     has_unit,
     is_date,
     is_gap,
@@ -29,6 +32,7 @@ from xlmdn.cells.cell.values import (
     time_from,
     years,
 )
+from xlmdn.cells.cell.vocabulary import words
 
 _DATED = ("Maturity", "Tenor", "Start", "Strike date", "Trade date", "Payment date")
 _FRACTIONS = (0.1, 3.0)  # the strikes that may be meant as shares of the basket's level
@@ -52,6 +56,7 @@ _MONEY = (
     "is money, but would count options on a basket at {:.8g}. Give their number under Quantity, or levels under "
     f"Initial and a strike such as 90%. {_AS_IT_STANDS}"
 )
+_FROM_WHEN = "may count from today or from the trade's start. Give the date, or the years left, under Maturity."
 _STRUCK_ANEW = "is past, but weights=value would strike the trade anew at today's spots. Give its levels under Initial."
 UNSTRUCK = "lies ahead, and an option whose strike is still to be set is not priced. Leave it out."
 
@@ -60,6 +65,7 @@ class Dates(NamedTuple):
     """Arrays are (rows,), in years from today."""
 
     start: Array  # NaN where blank
+    is_old: Array  # whether the trade was started or dealt before today
     maturity: Array
     payment: Array
     day: Array  # the ordinal of a maturity that is a date, and else NaN
@@ -80,14 +86,14 @@ def read_dates(blotter: Blotter, is_note: Array) -> Dates:
     blotter.refuse(~is_note & (struck > 0), "Strike date", UNSTRUCK)
     start = times("Start")
     start = np.where(np.isnan(start), struck, start)
+    is_old = np.where(np.isnan(start), times("Trade date", _dealt) < 0 if asof else False, start < 0)
+    _refuse_labels(blotter, is_old)
     is_open = np.isnan(maturity)
     if "Tenor" in blotter.terms and is_open.any():  # beside a maturity, it only describes
         tenors = [column._replace(cells=blotter.only(is_open, column)) for column in blotter.columns("Tenor")]
         maturity = np.where(is_open, blotter.merged(tenors, maturities), maturity)
-        is_old = is_open & [not is_date(cell) for cell in tenors[0].cells]
-        is_old &= (np.abs(start) > 0) | (times("Trade date") < 0 if asof and is_old.any() else False)
-        problem = "may count from today or from the trade's start. Give the date, or the time left, under Maturity."
-        blotter.refuse(is_old, "Tenor", problem)
+        is_undated = is_open & [not is_date(cell) for cell in tenors[0].cells]
+        blotter.refuse(is_undated & (is_old | (start > 0)), "Tenor", _FROM_WHEN)
     term = "Maturity" if "Maturity" in blotter.terms else "Tenor"
     blotter.refuse(np.isnan(maturity), term, "is blank, where a maturity is needed. Give years, a label or a date.")
     payment = times("Payment date", years)
@@ -98,7 +104,24 @@ def read_dates(blotter: Blotter, is_note: Array) -> Dates:
     for column in blotter.columns("Tenor", "Maturity") if asof else ():
         own = blotter.read(column, lambda cell: calendar_date(cell).toordinal() if is_date(cell) else nan)
         day = np.where(np.isnan(own), day, own)
-    return Dates(start, maturity, np.fmax(payment, maturity), day)
+    return Dates(start, is_old, maturity, np.fmax(payment, maturity), day)
+
+
+def _dealt(cell: Cell, asof: date) -> float:
+    """A trade date changes no value, so one that cannot be read is just taken to be past."""
+    try:
+        return time_from(cell, asof)
+    except Unreadable:
+        return -1.0
+
+
+def _refuse_labels(blotter: Blotter, is_old: Array) -> None:
+    """Beside a past date, 2Y is as likely the trade's whole life as what is left of it."""
+    for row in np.flatnonzero(is_old).tolist():
+        column, cell = blotter.cell(row, "Maturity")
+        is_dated = is_date(blotter.cell(row, "Start", "Strike date", "Trade date")[1])
+        if column and kind(cell) == "label" and is_dated and "to" not in words(column.header):
+            blotter.report(row, column, described(cell, _FROM_WHEN))
 
 
 def _settle(blotter: Blotter) -> None:
@@ -146,7 +169,10 @@ def read_strikes(
     is_far = (nearest > _NEAR_ONE[1]) | (nearest < _NEAR_ONE[0])
     blotter.refuse(in_percent & is_far & (strike != 0), "Strike", _PERCENTAGE, nearest, strike * nearest)
     if options.weights == "value":
-        blotter.refuse(is_option & (dates.start < 0) & ~has_initial, "Start", _STRUCK_ANEW)
+        for term in ("Start", "Strike date", "Trade date"):
+            for column in blotter.columns(term):
+                is_filled = np.array([not is_gap(cell) for cell in column.cells])
+                blotter.refuse(is_option & dates.is_old & is_filled & ~has_initial, column, _STRUCK_ANEW)
     if options.weights != "units":
         is_fraction = (strike >= _FRACTIONS[0]) & (strike <= _FRACTIONS[1])
         is_relative = holdings.by_row(np.logical_and, np.abs(values / holdings.weights - 1) < 1e-12)
