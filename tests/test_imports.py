@@ -24,7 +24,7 @@ LAYERS = [
     {"__main__"},
 ]
 RANK = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
-CELL_LAYERS = ["cell", "tables", "options", "curves", "market", "trades", "notes", "book", "__init__"]
+CELL_LAYERS = ["cell", "tables", "options", "decoder", "market", "trades", "notes", "book", "__init__"]
 TRAINING_ONLY = {"trainer", "torch", "onnx", "matplotlib", "dask", "distributed", "QuantLib"}
 
 

@@ -219,11 +219,11 @@ def test_cash_and_forwards_of_a_foreign_asset_are_in_its_own_currency():
     [
         (QUANTO[1:], "no header"),
         ([row[:3] for row in QUANTO], "no FX correlation column"),
-        ([row[1:] for row in QUANTO], "no Asset column"),
+        ([row[1:] for row in QUANTO], "Give a header of Asset"),
         (with_cell(QUANTO, 0, 1, "Domestic rate"), "no Rate column"),
-        (with_cell(QUANTO, 1, 0, "Oka"), "spell them alike"),
+        (with_cell(QUANTO, 1, 0, "Oka"), "Spell the names alike"),
         (with_cell(QUANTO, 1, 0, "Birch"), "none of its assets"),
-        (with_cell(QUANTO, 1, 2, 10.0), "write 10%"),
+        (with_cell(QUANTO, 1, 2, 10.0), "write % in each cell"),
         (with_cell(QUANTO, 1, 2, None), "blank"),
         (with_cell(QUANTO, 1, 3, 1.4), "1.4"),
         ([*QUANTO, ["Oak", 0.02, 0.1, -0.3]], "add a column Tenor"),
@@ -235,6 +235,7 @@ def test_bad_quanto_tables_are_refused(table, fragment):
 
 def test_a_name_alone_in_quanto_is_in_the_payoff_currency():
     assert forward(quanto=[QUANTO[0], ["Birch", 0.01, 0.1, 0.3], ["Elm", None, None, None]]) == 160.0
+    assert forward(quanto=[QUANTO[0], ["Elm", "", "", ""], ["Oak", "", "", ""]]) == 160.0
     unnamed = {"weights": [[1.0, 2.0]], "spots": [[100.0, 30.0]]}
     assert_refused(lambda: forward(quanto=QUANTO, **unnamed), "list them all")
     assert forward(quanto=[QUANTO[0], ["Elm", None, None, None], QUANTO[1]], **unnamed) == pytest.approx(WITH_QUANTO)
@@ -276,7 +277,7 @@ def test_dates_alone_may_fill_a_row_or_a_block(table):
         ("monthly", "monthly"),
         ("12 fixing dates", "12 fixing dates"),
         ([split("Start date, End date"), [MARCH, YEAR]], "several columns of dates"),
-        ([[1.0, MARCH, 2.0, YEAR]] * 2, "several columns of dates"),
+        ([[1.0, MARCH, 2.0, YEAR]] * 2, "a column of tenors or dates"),
         ([split("Date, Elm, Oak"), [PAST, 90.0, 30.0], [YEAR, None, None]], "whole basket"),
         ([split("Date, Weight"), [MARCH, 0.3], [YEAR, 0.7]], "not built"),
     ],

@@ -59,11 +59,15 @@ def test_an_error_code_is_shown_as_the_sheet_shows_it():
         *[("13D", 13 / 365), ("2W", 14 / 365), ("6M", 0.5), ("1.5Y", 1.5), ("1,5y", 1.5), ("1 Mo", 1 / 12)],
         *[("2 Yr", 2), ("3 months", 0.25), ("ON", 1 / 365), ("o/n", 1 / 365), ("1Y6M", 1.5), ("1\xa0Year", 1)],
         *[("1.5 Month", 0.125), ("3-month", 0.25), (0, 0), (0.0, 0), ("0.75", 0.75), (30, 30), ("0D", 0)],
-        *[(day, 1) for day in (date(2027, 12, 21), datetime(2027, 12, 21, 17), np.datetime64("2027-12-21"))],
-        *[(day, 1) for day in (46742, 46742.7, "46742", "2027-12-21", "2027-12-21T00:00:00", "2027/12/21")],
+        *[(day, 1) for day in (date(2027, 12, 21), datetime(2027, 12, 21), np.datetime64("2027-12-21"))],
+        *[(day, 1) for day in (46742, "46742", "2027-12-21", "2027-12-21T00:00:00", "2027/12/21")],
         *[(day, 1) for day in ("21/12/2027", "12/21/2027", "21.12.2027", "21-Dec-27", "Dec 21, 2027", "12/21/27")],
         (np.array(["2027-12-21"], dtype="datetime64[ns]"), 1),
         ("2028-12-21", 731 / 365),
+        *[
+            (noon, 1 + 0.5 / 365)
+            for noon in (46742.5, datetime(2027, 12, 21, 12), "2027-12-21 12:00", "12/21/2027 12:00 PM")
+        ],
     ],
 )
 def test_maturities_are_years_labels_or_dates(cell, expected):
@@ -152,7 +156,7 @@ def test_skipped_options_are_the_defaults(value):
             ["Key", "Value"],
             [],
             ["type", "put"],
-            ["asof", 46377.6],
+            ["asof", 46377.0],
             ["percent=rate, vols; seed=7"],
             ["model=C:\\Models\\A=1.onnx"],
         ],

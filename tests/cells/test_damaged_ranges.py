@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from untidy_sheets import CLEAN, NAMES, assert_same, headed, numbers, turned, with_cell
 
-from xlmdn.cells import read_book, read_grid, read_market, read_options, read_payoff
+from xlmdn.cells import MarketRanges, read_book, read_grid, read_market, read_options, read_payoff
 from xlmdn.errors import CellError, InputError
 
 JUNK = ["oops", "0.2x", "#N/A", CellError("#VALUE!"), True, float("nan")]
@@ -91,7 +91,7 @@ def test_random_ranges_give_a_valid_market_or_a_refusal(seed=0, count=3000):
             (read_options,),
             (read_payoff,),
             (read_grid, "maturity", options),
-            (read_book, 0.2, 0.4, 0.03, None, None, options),
+            (read_book, MarketRanges(0.2, 0.4, 0.03, None, None, options, None)),
         ):
             with suppress(InputError):
                 reader(value, *settings)

@@ -71,16 +71,14 @@ def test_holdings_give_their_weights_by_ticker(table, layout):
 
 
 def test_a_fund_download_is_led_to_its_holdings_by_each_refusal():
-    assert_refused(lambda: units(ISHARES, spots=ISHARES), "percent=weights")
-    assert_refused(lambda: units(ISHARES, "percent=weights", spots=ISHARES), "weights=value", "weights=units")
-    assert_same(units(ISHARES, "percent=weights; weights=value", spots=ISHARES), [0.6 / 3000, 0.4 / 25])
+    assert_refused(lambda: units(ISHARES, spots=ISHARES), "weights=value", "weights=units")
+    assert_same(units(ISHARES, "weights=value", spots=ISHARES), [0.6 / 3000, 0.4 / 25])
     assert units(ISHARES, "weights=units", spots=ISHARES) == [2, 160]
 
 
 def test_small_percentages_are_not_fractions():
     rows = [["Ticker", "Weight (%)"], *([f"A{asset}", 4] for asset in range(25))]
-    assert_refused(lambda: units(rows), "percent=weights")
-    assert units(rows, "percent=weights") == [0.04] * 25
+    assert units(rows) == units(rows, "percent=weights") == [0.04] * 25
 
 
 @pytest.mark.parametrize(
@@ -154,7 +152,7 @@ def test_assets_may_be_called_like_headers(names, layout):
         ("rate", "Tenor,Rate\n1Y,0.02\n1Y1Y,0.06", "forward rates"),
         ("vols", "Moneyness,Fir\n0.9,0.25\n1,0.24", "Tenor"),
         ("vols", "Asset,Daily vol\nFir,0.0126", "per year"),
-        ("dividends", "Date,Dividends\n2026-08-10,0.01", "carry=cash"),
+        ("dividends", "Date,Dividends\n2026-08-10,0.01", "asof="),
         ("vols", "Tenor,Type,Strike,IV\n1Y,Pt,1,0.2\n1Y,call,1.1,0.2", "call or put"),
         ("vols", "Ticker,Beta\nFir,1.1", "Beta"),
         ("rate", "Discount factor,0.4", "tenor"),
@@ -222,7 +220,7 @@ FACTOR = exp(-0.04)
             "",
         ),
         ("Start date,End date,Zero\n2027-01-06,2027-07-05,0.03\n2027-01-06,2028-01-04,0.04", ""),
-        ("observation_date,DGS3MO,DGS1,DGS10\n2027-01-01,,,\n2027-01-04,3,4,5", "percent=rate"),
+        ("observation_date,DGS3MO,DGS1,DGS10\n2027-01-01,,,\n2027-01-04,3,4,5", "percent=rate; rates=zero"),
         ("Date, ZC025YR, ZC100YR,\n2027-01-04, 0.03, 0.04,", ""),
         (
             "Interest Rate,,,(Unit : %)\nDate,1Y,2Y,40Y\n2026/12/28,3,3,-\n2027/1/4,4,5,6\n,\nPlease clear the cache",

@@ -5,7 +5,8 @@ from datetime import date
 import pytest
 from untidy_sheets import assert_refused, read, turned
 
-from xlmdn.cells import Options, read_book, read_grid, read_options, read_payoff
+from xlmdn import CellError, InputError, evaluate
+from xlmdn.cells import Options, read_grid, read_options, read_payoff
 
 FLAT = {"weights": [[0.7, 0.3]], "vols": 0.2, "correlation": 0.4, "rate": 0.03, "dividends": None, "spots": None}
 NAMED = [["A", 0.7], ["B", 0.3]]
@@ -19,7 +20,16 @@ def market(options=None, notes=None, **changes):
 
 
 def book(header, *rows, vols=0.2):
-    return read_book([HEADER + header, *(CALL + row for row in rows)], vols, 0.4, 0.03, None, None, Options())
+    """The value of each of these calls, or its refusal."""
+    values = evaluate("MDN_BOOK", [HEADER + header, *(CALL + row for row in rows)], vols, 0.4, 0.03)
+    values = [value for (value,) in values] if isinstance(values, list) else [values]
+    if len(values) == 1 and isinstance(values[0], CellError):
+        raise InputError(values[0].message)
+    return values
+
+
+def call(weights, vols=0.2):
+    return pytest.approx(evaluate("MDN_CALL", 1.0, "1Y", [weights], vols, 0.4, 0.03), rel=1e-4)
 
 
 @pytest.mark.parametrize("layout", [list, turned])
@@ -30,30 +40,31 @@ def book(header, *rows, vols=0.2):
         ("rate", [["Rate in percent"], [-0.4]]),
         ("dividends", [["Asset", "Div (%)"], ["A", 0.4], ["B", 0.1]]),
         ("dividends", [["Div %"], [0.4]]),
-        ("vols", [["Vol (%)"], [4.5], [3]]),
-        ("vols", [["Vol (%)", "A", "B"], ["1Y", 4.5, 3]]),
-        ("weights", [["Asset", "Weight %"], ["A", 70], ["B", 30]]),
+        ("vols", [["Vol (%)"], [2.5], [2]]),
+        ("vols", [["Vol (%)", "A", "B"], ["1Y", 2.5, 2]]),
+        ("weights", [["Asset", "Weight %"], ["A", 7], ["B", 3]]),
     ],
 )
-def test_an_unlikely_fraction_under_a_percent_header_needs_the_percent_option(argument, rows, layout):
-    assert_refused(lambda: market(**{argument: layout(rows)}), argument, "row", f"percent={argument}", "header")
+def test_two_readings_under_a_percent_header_wait_for_an_option(argument, rows, layout):
+    assert_refused(
+        lambda: market(**{argument: layout(rows)}), argument, "row", f"percent={argument}", f"fractions={argument}"
+    )
+    market(f"fractions={argument}", **{argument: layout(rows)})
     market(f"percent={argument}", **{argument: layout(rows)})
 
 
 def test_smiles_payoffs_and_trades_mind_their_headers_too():
-    smile = [["Asset", "Tenor", "Moneyness", "Vol (%)"], ["A", "1Y", 1, 4.5], ["B", "1Y", 1, 3]]
-    assert_refused(lambda: market(vols=smile), "4.5", "percent=vols")
+    smile = [["Asset", "Tenor", "Moneyness", "Vol (%)"], ["A", "1Y", 1, 2.5], ["B", "1Y", 1, 2]]
+    assert_refused(lambda: market(vols=smile), "2.5", "percent=vols")
     assert_refused(lambda: read_payoff([["Level (%)", "Amount"], [90, 0], [110, 1]]), "90", "Level (%)")
-    trades = [["Type", "Strike (%)", "Maturity", "A"], *(["call", strike, 1, 1] for strike in (95.0, 0.95, "95%"))]
-    _, table = read_book(trades, 0.2, 0.4, 0.03, None, None, Options())
-    assert list(table.faults) == [0] and table.strike[1:].tolist() == [0.95, 0.95]
-    assert_refused(lambda: book(["A (%)"], [60.0]), "60", "percent=weights")
+    trades = [["Type", "Strike (%)", "Maturity", "A"], *(["call", strike, 1, 1] for strike in (100.0, 1.0, "100%"))]
+    assert evaluate("MDN_BOOK", trades, 0.2, 0.4, 0.03) == [[call([1.0])]] * 3
 
 
-def test_a_likely_fraction_under_a_percent_header_stands_and_is_remarked_on():
-    notes = []
-    found, _ = market(notes=notes, rate=[["Tenor", "Rate (%)"], ["1Y", 0.08], ["2Y", "30%"]])
-    assert found.rate.quotes[:, 0].tolist() == [0.08, 0.3] and "read as fractions" in dict(notes)["Rate"]
+@pytest.mark.parametrize("vols", [[20.0, 30.0], [0.2, 0.3], ["20%", 30.0]])
+def test_one_plausible_reading_under_a_percent_header_needs_no_option(vols):
+    found, _ = market(vols=[["Vol (%)", *vols]], rate=[["Tenor", "Rate (%)"], ["1M", 0.25], ["2Y", 4.0]])
+    assert found.vols.curve.quotes.tolist() == [[0.2, 0.3]] and found.rate.quotes[:, 0].tolist() == [0.0025, 0.04]
 
 
 @pytest.mark.parametrize("header", ["Rate (bp)", "bps", "SOFR in basis points"])
@@ -64,46 +75,19 @@ def test_basis_points_count_only_in_the_cell(header):
 
 @pytest.mark.parametrize("header", ["Quantity (000s)", "Quantity ('000)", "Quantity (m)", "Quantity (USD mn)"])
 def test_a_quantity_in_thousands_or_millions_is_refused(header):
-    assert_refused(lambda: book(["A", header], [1.0, 5.0]), header, "in full")
+    assert_refused(lambda: market(weights=[["Asset", header], ["A", 5.0], ["B", 1.0]]), header, "in full")
 
 
 @pytest.mark.parametrize("name", ["BP", "M", "Macy's (M)", "Russell 1000", "Bund 2.5%", "DTE"])
 def test_a_name_is_no_unit(name):
     found, _ = market(vols=[["Tenor", "A", name], [0.5, 0.2, 2.0]])
     assert found.vols.curve.quotes.tolist() == [[0.2, 2]] and found.vols.curve.tenors.tolist() == [0.5]
-    assert book([name], [50.0])[1].weights.tolist() == [[50]]
-
-
-def test_a_column_headed_id_is_an_asset_only_if_the_market_has_one():
-    vols = [["A", 0.2], ["ID", 0.4]]
-    for layout in (vols, vols[::-1], turned(vols[::-1])):
-        assert book(["A", "ID"], [0.7, 0.3], vols=layout)[1].weights.tolist() == [[0.7, 0.3]]
-    assert_refused(lambda: book(["A", "ID"], [0.7, 1], vols=vols), "column 5", "could be")
-    assert book(["A", "Id"], [0.7, "T1"], vols=vols)[0].names == ("A",)
-    assert book(["A", "Id"], [0.7, 1], vols=[["Id", "Vol"], ["A", 0.2]])[0].names == ("A",)
 
 
 @pytest.mark.parametrize("cell", ["3O%", "O.3", "0.3x", "0..3", "30%%", date(2026, 1, 3)])
 def test_a_mistyped_weight_spoils_its_row(cell):
-    _, table = book(["A", "B"], [0.7, cell], [1.0, None])
-    assert list(table.faults) == [0] and "(B)" in table.faults[0].message
-
-
-@pytest.mark.parametrize("cell", ["Sell", "T-1", "v1.2", "037833AB1", "5Y", "50% hedged", "2026-01-05"])
-def test_text_columns_are_ignored(cell):
-    assert book(["A", "Tag", "Position"], [1.0, cell, "Short"])[0].names == ("A",)
-
-
-@pytest.mark.parametrize("header", ["Units", "Contracts", "Lots", "Position", "No.", "Trade No", "#"])
-def test_familiar_headers_are_no_assets(header):
-    market, table = book(["A", header], [1.0, 5.0])
-    assert market.names == ("A",) and table.quantity.item() == (1 if "No" in header or header == "#" else 5)
-    assert book(["A", header], [1.0, None])[0].names == ("A",)
-
-
-def test_a_trade_needs_a_weight_though_it_may_be_zero():
-    _, table = book(["A", "B"], [None, ""], [0.0, None], [0.0, 0.0])
-    assert list(table.faults) == [0] and "all this trade's weights" in table.faults[0].message
+    spoiled, value = book(["A", "B"], [0.7, cell], [1.0, None], vols=[["A", 0.2], ["B", 0.2]])
+    assert "(B)" in spoiled.message and value == call([1.0])
 
 
 @pytest.mark.parametrize("cell", ["80%", "25bp"])
@@ -179,7 +163,7 @@ def test_a_point_before_three_digits_is_in_doubt_only_beside_decimal_commas():
 
 
 @pytest.mark.parametrize("layout", [list, turned])
-@pytest.mark.parametrize(("header", "year"), [("DTE", 365), ("Tenor (d)", 365), ("Tenor (M)", 12), ("End of day", 1)])
+@pytest.mark.parametrize(("header", "year"), [("DTE", 365), ("Tenor (d)", 365), ("Tenor (M)", 12)])
 def test_short_headers_give_the_unit_of_tenors(header, year, layout):
     found, _ = market(rate=layout([[header, "Rate"], [30, 0.02], [90, 0.03]]))
     assert found.rate.tenors.tolist() == [30 / year, 90 / year]
@@ -198,7 +182,7 @@ def test_a_table_of_several_quantities_gives_each_argument_its_own(weights):
     assert found.spots.tolist() == [100, 50] and found.vols.curve.quotes.tolist() == [[0.2, 0.3]]
     assert found.carry.dividends.quotes.tolist() == [[0.01, 0.02]]
     unheaded = [["Asset", "Kappa", "Omega"], ["A", 100, 0.2], ["B", 50, 0.3]]
-    assert_refused(lambda: market(weights=weights, vols=unheaded), "row 2, column 1", "their vols alone")
+    assert_refused(lambda: market(weights=weights, vols=unheaded), "Omega", "Kappa")
 
 
 def test_cures_suit_the_cell():

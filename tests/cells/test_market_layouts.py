@@ -114,7 +114,10 @@ def test_names_on_one_table_alone_follow_the_order_of_weights(argument):
         {"rate": [[2, 0.25, 1], [0.035, 0.02, 0.03]]},
         {"rate": [[None, "3M", "1Y", "2Y"], ["USD", 0.02, 0.03, 0.035]]},
         {"rate": [["Date", 0.25, 1, 2], [date(2026, 12, 21), 0.02, 0.03, 0.035]]},
-        {"rate": [["Date", "3 Mo", "6 Mo", "1 Yr", "2 Yr"], [46377, "200bp", None, "3%", 0.035]]},
+        {
+            "rate": [["Date", "3 Mo", "6 Mo", "1 Yr", "2 Yr"], [46377, "200bp", None, "3%", 0.035]],
+            "options": "rates=zero",
+        },
         {"rate": [["Tenor", "Rate", "Source"], *([*row, "broker"] for row in RATE)]},
         {"dividends": [["1Y", 0.01, 0.0, 0.025]]},
         {"dividends": [["Tenor", *NAMES], [0.5, 0.01, 0, None], [3, 0.01, None, 0.025]]},
@@ -238,10 +241,10 @@ def test_instantaneous_vols_may_fall_as_they_like():
         ("weights", [[0.5, float("nan"), 0.2]], ["row 1, column 2", "nan"]),
         ("weights", [[0.5, -2146826246.0, 0.2]], ["#N/A"]),
         ("weights", [[0.5, 1e200, 0.2]], ["too large"]),
-        ("weights", [["A", "B", "a"], *WEIGHTS], ['"A"', "2 times"]),
-        ("weights", [["A", None, "C"], *WEIGHTS], ["asset 2", "name"]),
+        ("weights", [["A", "B", "a"], *WEIGHTS], ['"A"', "twice"]),
+        ("weights", [["A", None, "C"], *WEIGHTS], ["row 1, column 2", "name"]),
         ("weights", [[10, 100], [20, 50], [30, 70]], ["3×2"]),
-        ("weights", [[7203, 1000], [6758, 2000]], ["2×2"]),
+        ("weights", [[7203, 1000], [6758, 2000]], ["could run", "Asset"]),
         ("weights", [["A", 0.6], ["B", 0.4], ["Total", 1.0]], ["Total", "sum"]),
         ("weights", [[0.005] * 201], ["201", "200"]),
         ("weights", np.ones((1, 3, 1)), ["row 1, column 1"]),
@@ -249,7 +252,7 @@ def test_instantaneous_vols_may_fall_as_they_like():
         ("spots", [[100.0, 0.0, 5.0]], ["row 1, column 2", "above 0"]),
         ("spots", [[100, "2,500", 5]], ["2,500", "2500"]),
         ("spots", 100.0, ["1 asset", "3 assets"]),
-        ("spots", False, ["FALSE"]),
+        ("spots", [[100, False, 5]], ["FALSE"]),
         ("vols", 20.0, ["20", "percent=vols"]),
         ("vols", with_cell(VOLS, 1, 2, 28.0), ["row 2, column 3", "28", "percent=vols"]),
         ("vols", turned(with_cell(VOLS, 1, 2, -0.2)), ["row 3, column 2", "-0.2", "negative"]),
@@ -268,15 +271,15 @@ def test_instantaneous_vols_may_fall_as_they_like():
         ("vols", [[tenor, 0.2, 0.3, 0.4, 0.5] for tenor in (0.1, 0.5, 1, 2)], ["4 assets", "3 assets"]),
         ("vols", [[0.25, 0.5, 1, 2], *[[0.2] * 4] * 3], ["could run"]),
         ("vols", [["Tenor", *NAMES], ["1Y", 0.2, None, 0.3]], ["Beta", "blank"]),
-        ("vols", [["Date", "1Y", "2Y"], *([date(2026, 1, day), 0.2, 0.2] for day in (1, 2, 3))], ["dates"]),
+        ("vols", [["Date", "1Y", "2Y"], *([date(2026, 1, day), 0.2, 0.2] for day in (1, 2, 3))], ["history of 3 days"]),
         ("vols", [[*NAMES, "Delta"], [0.2] * 4], ["4 assets", "names"]),
         ("rate", 3.0, ["3", "percent=rate"]),
         ("rate", with_cell(RATE, 1, 1, -0.6), ["row 2, column 2", "-0.6", "percent=rate"]),
         ("rate", with_cell(RATE, 0, 1, "n/a"), ["row 1, column 2", "n/a"]),
         ("rate", with_cell(RATE, 0, 0, -0.25), ["row 1, column 1", "negative"]),
-        ("rate", [[0.02, 0.03]], ["0.02, 0.03"]),
-        ("rate", [[0.02], [0.03], [0.04]], ["0.02, 0.03, 0.04"]),
-        ("rate", [["Tenor", "USD", "EUR"], ["1Y", 0.04, 0.02], ["2Y", 0.04, 0.02]], ["2 curves"]),
+        ("rate", [[0.02, 0.03]], ["0.03 is a second"]),
+        ("rate", [[0.02], [0.03], [0.04]], ["0.03 is a second"]),
+        ("rate", [["Tenor", "USD", "EUR"], ["1Y", 0.04, 0.02], ["2Y", 0.04, 0.02]], ["EUR", "USD", "Keep one"]),
         ("rate", [["Tenor", "Rate"]], ["Rate"]),
         ("rate", [["Tenor", "Rate"], ["1Y", None]], ["blank"]),
         ("dividends", 2.0, ["2", "percent=dividends"]),
@@ -346,7 +349,7 @@ def test_downloaded_treasury_yields_give_the_row_of_the_day(rows, asof):
 
 @pytest.mark.parametrize(("rows", "asof"), [(HISTORY, ""), (HISTORY, "2021-03-05"), (HISTORY[:3], "2021-03-04")])
 def test_several_dated_curves_are_refused_unless_asof_singles_one_out(rows, asof):
-    assert_refused(lambda: read(f"percent=rate; asof={asof}", rate=rows), "rate", "dated curves", "asof=")
+    assert_refused(lambda: read(f"percent=rate; asof={asof}", rate=rows), "rate", "history", "asof=")
 
 
 def test_whole_columns_are_read_and_too_many_filled_rows_are_refused():

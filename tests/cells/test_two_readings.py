@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from untidy_sheets import assert_refused, read, turned
 
-from xlmdn.cells import Options, read_book
-
 ONE = {"weights": [["Oak", 1.0]], "vols": 0.2, "correlation": 0.4, "rate": 0.0, "dividends": None, "spots": None}
 ASOF = "asof=2026-01-01"
 QUARTERS = ["2026-02-15", "2026-05-15", "2026-08-15", "2026-11-15"]
@@ -19,11 +17,6 @@ def market(options=None, notes=None, **changes):
 
 def forward(found):
     return (found.spots * np.exp(found.carry.log_growth(found.rate, found.spots, YEAR))).item()
-
-
-def book(header, *rows):
-    trades = [["Type", "Strike", "Maturity", *header], *rows]
-    return read_book(trades, 0.2, 0.4, 0.03, None, None, Options())
 
 
 @pytest.mark.parametrize("header", ["Value", "Oak"])
@@ -48,11 +41,11 @@ def test_small_dated_amounts_wait_for_carry(header, dates, amounts):
 
 def test_a_currency_above_values_means_cash():
     rows = [[day, 0.02] for day in QUARTERS]
-    assert_refused(lambda: market(ASOF, dividends=[["Date", "Value ($)"], *rows], spots=20.0), "Ex-date, Amount")
-    assert forward(market(ASOF, dividends=[["Ex-date", "Amount"], *rows], spots=20.0)) == pytest.approx(19.92)
+    for header in (["Date", "Value ($)"], ["Ex-date", "Amount"]):
+        assert forward(market(ASOF, dividends=[header, *rows], spots=20.0)) == pytest.approx(19.92)
 
 
-@pytest.mark.parametrize("rows", [[["Dividend"], [0.03]], [["Date", "Oak"], *([day, 0.03] for day in QUARTERS)]])
+@pytest.mark.parametrize("rows", [[["Dividend"], [0.03]], [["Tenor", "Oak"], ["6M", 0.03], ["1Y", 0.03]]])
 def test_plausible_yields_stand_and_are_called_yields(rows):
     notes = []
     assert forward(market(ASOF, notes, dividends=rows, spots=20.0)) == pytest.approx(20 * np.exp(-0.03))
@@ -115,45 +108,14 @@ def test_a_title_that_names_no_other_asset_is_passed_over(title):
     assert market(vols=[title, *SMILE]).vols.curve.quotes.item() == pytest.approx(0.3)
 
 
-@pytest.mark.parametrize(
-    ("header", "marks"),
-    [
-        ("Strategy", ["Straddle", "Long strangle", "Call spread", "Collar", "Risk reversal", "Iron condor"]),
-        ("Status", ["Cancelled", "Expired", "Terminated early", "Canceled by client"]),
-        ("Cancelled", ["Y"]),
-    ],
-)
-def test_strategies_and_ended_trades_are_refused_in_their_rows(header, marks):
-    plain = ["N"] if header == "Cancelled" else ["Live", "Not expired", "Straddle leg", "Spread", None]
-    _, table = book(["A", header], *(["call", 1.0, "1Y", 1.0, mark] for mark in marks + plain))
-    assert list(table.faults) == list(range(len(marks))) and table.quantity[len(marks) :].all()
-
-
-def test_legs_in_rows_of_their_own_are_priced():
-    legs = [("call", 1.0, 1, "Straddle"), ("put", 1.0, 1, "Straddle")]
-    legs += [("call", 1.0, 1, "Call spread"), ("call", 1.1, -1, "Call spread"), ("call", 1.0, 1, "Collar")]
-    rows = ([sort, strike, "1Y", 1.0, size, label] for sort, strike, size, label in legs)
-    _, table = book(["A", "Quantity", "Strategy"], *rows)
-    assert list(table.faults) == [4] and table.quantity[:4].tolist() == [1, 1, 1, -1]
-
-
 @pytest.mark.parametrize("name", ["Rates", "VOL", "Yield"])
 def test_an_asset_may_be_named_like_a_header(name):
     for weights in ([[name, 2.0]], [[name], [1.0]]):
         assert market(weights=weights).names == (name,)
-    found = market(weights=1.0, vols=[["Tenor", name], ["1Y", 0.06]], spots=[[name, 20.0]])
+    found = market(weights=[[name, 1.0]], vols=[["Tenor", name], ["1Y", 0.06]], spots=[[name, 20.0]])
     assert found.vols.curve.quotes.item() == 0.06 and found.spots.item() == 20
-    assert market(weights=1.0, vols=[[name, 0.25]]).vols.curve.quotes.item() == 0.25
 
 
 def test_a_rate_curve_is_no_assets_vols():
     curve = [["Tenor", "Rates"], ["1Y", 0.03]]
     assert_refused(lambda: market(weights=1.0, vols=curve, rate=curve, dividends=curve), "names the rate")
-
-
-@pytest.mark.parametrize("name", ["Cash", "KO"])
-def test_a_books_numbers_tell_an_asset_from_a_term(name):
-    for header, weights in ((["A", name], [0.6, 0.4]), (["A", name], [1.0, -1.0]), (["A", name, "B"], [3.0, 5.0, 2.0])):
-        found, table = book(header, ["call", 1.0, "1Y", *weights])
-        assert found.names == tuple(header) and table.weights.tolist() == [weights]
-    assert_refused(lambda: book(["A", "B", name], ["call", 1.0, "1Y", 0.6, 0.4, 1.3]), name, "match no asset")

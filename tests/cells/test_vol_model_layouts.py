@@ -44,7 +44,7 @@ def test_local_vol_parameters_are_found_by_header_and_never_scaled(vols, options
     [
         ([row[:2] for row in LOCAL], None, ["c_loc"]),
         (LOCAL[:2], None, ["1 asset", "2 assets"]),
-        (LOCAL[:1], None, ["0 assets"]),
+        (LOCAL[:1], None, ["no quotes"]),
         (with_cell(LOCAL, 2, 2, -0.1), None, ["row 3, column 3", "-0.1"]),
         (with_cell(LOCAL, 1, 1, None), None, ["row 2, column 2", "blank"]),
         (with_cell(LOCAL, 1, 2, 1.5), "percent=vols", ["1.5", "fraction"]),

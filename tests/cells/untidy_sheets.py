@@ -37,7 +37,7 @@ def read(options=None, notes=None, **changes):
     before = repr(arguments)
     found = read_market(*arguments.values(), read_options(options), notes)
     assert repr(arguments) == before
-    for bad in found[0].bad_quotes:
+    for bad in found[0].bad_quotes[::-1]:
         raise InputError(bad.refusal)
     return found
 
@@ -58,7 +58,7 @@ def assert_refused(action, *fragments):
     with pytest.raises(InputError) as refusal:
         action()
     for fragment in fragments:
-        assert fragment in str(refusal.value)
+        assert fragment in str(refusal.value), str(refusal.value)
 
 
 def turned(rows):

@@ -182,7 +182,7 @@ def test_explain_gives_each_holding_and_what_was_passed_over():
         in notes["Holding B"]
     )
     assert f"quanto adjustment {adjustment - 1:+.3%} to its own forward of {own:.8g}" in notes["Holding B"]
-    assert "quanto" not in notes["Holding C"] and "none for B" in notes["Dividends"]
-    assert all(part in notes["Dividends passed over"] for part in ('"Source"', '"Z"', "1 past"))
+    assert "quanto" not in notes["Holding C"] and "1 past; none to come for B" in notes["Dividends"]
+    assert all(part in notes["Dividends passed over"] for part in ('"Source"', '"Z"'))
     labels = [label for label, _ in rows]
     assert labels.index("Why") < labels.index("Holding A") < labels.index("Dividends passed over")

@@ -167,7 +167,7 @@ def column(header, *cells):
         (PHOENIX, TWO | {"weights": [0.6, 1]}, "weight of 1"),
         (PHOENIX, {"weights": [1.5, -0.5]}, "negative"),
         (PHOENIX, {"weights": [1 / 21] * 21}, "20"),
-        ({"Autocall": 1}, STRUCK | {"weights": [["Asset", "Weight", "Barrier"], ["Elm", 1, 60]]}, "term of the note"),
+        ({"Autocall": 1}, STRUCK | {"weights": [["Asset", "Weight", "Barrier"], ["Elm", 1, 0.6]]}, "term of the note"),
         (
             PHOENIX,
             TWO | {"weights": [["Asset", "Weight", "Anfang"], ["Elm", 1, 55], ["Oak", 1, 60]], "spots": [50, 70]},

@@ -168,7 +168,7 @@ def test_the_pricer_takes_another_asset_a_blank_row_and_dates(tmp_path):
 
 
 def test_a_spot_of_another_size_breaks_no_grid(tmp_path):
-    changes = {("Pricer", "H10"): [58], ("Local vol", "G6"): [100, 5800]}
+    changes = {("Pricer", "H10"): [58], ("Local vol", "G6"): [100, 2800]}
     ranges, book, refusals = edited("pricer", tmp_path, changes)
     assert refusals == []
     shipped = named_values(templates.path_of("pricer"))

@@ -15,7 +15,7 @@ from xlmdn.arrays import Array
 from xlmdn.cells.cell import values
 from xlmdn.cells.cell.text import fold, parse_label, parse_number
 from xlmdn.cells.cell.values import Cell
-from xlmdn.cells.tables.csv_file import decoded, split
+from xlmdn.cells.tables.csv_file import split
 from xlmdn.errors import InputError
 
 _LARGEST_FILE = 200_000_000  # bytes, unpacked
@@ -86,16 +86,16 @@ def _find_table(path: Path) -> tuple[list[Cell], list[Row]]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an .xls or encrypted workbook. Save it as .xlsx or CSV, with no password.")
     is_workbook, tables = content.startswith(b"PK\x03\x04"), []
-    for rows in _sheets(content) if is_workbook else _splittings(content):
+    for rows in _sheets(content) if is_workbook else [_rows(content)]:
         for line, cells in enumerate(rows[:_TITLE_ROWS], 1):
             if any(map(_heads_dates, cells)) and any(map(_meaning, cells)):
                 tables.append((cells, list(enumerate(rows[line:], line + 1))))
                 break
     if not tables:
         raise InputError(f"it has no header row that can be read. {_LAYOUT}")
-    if is_workbook and len(tables) > 1:
+    if len(tables) > 1:
         raise InputError(f"{len(tables)} of its sheets hold a history. Put the columns on one sheet.")
-    return max(tables, key=lambda table: len(table[0]))
+    return tables[0]
 
 
 def _sheets(content: bytes) -> list[list[list[Cell]]]:
@@ -111,11 +111,9 @@ def _sheets(content: bytes) -> list[list[list[Cell]]]:
         raise InputError(f"it cannot be read as a workbook ({error}). Save it again as .xlsx or CSV.") from None
 
 
-def _splittings(content: bytes) -> list[list[list[Cell]]]:
-    """The text split by each usual separator; the header shows which is right."""
-    text = decoded(content)
+def _rows(content: bytes) -> list[list[Cell]]:
     try:
-        return [split(text, mark) for mark in ";\t|,"]
+        return split(content)
     except csv.Error as error:
         raise InputError(f"it cannot be read as CSV ({error}). Save it again as UTF-8.") from None
 

@@ -7,22 +7,30 @@ from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from xlmdn.cells.cell.trade_terms import fixing_count, fixing_gap
 from xlmdn.cells.cell.values import (
     Cell,
     Unreadable,
     calendar_date,
     described,
+    is_date,
     kind,
     magnitude,
     name,
     name_key,
+    time_of_day,
     unexpected,
+    years,
 )
-from xlmdn.cells.tables.memory import remembered
+from xlmdn.cells.cell.vocabulary import words
+from xlmdn.cells.tables.ranges import Range, remembered
 from xlmdn.cells.tables.table import Table, filled, unless_omitted
 from xlmdn.errors import InputError
 
+COMBINES = ("sum", "worst", "best")
+MOST_FIXINGS = 2600
+FIXINGS_LIMIT = f"the limit is {MOST_FIXINGS:,}. Take fewer, such as every second one."
+_FREQUENCIES = {"daily": "1D", "weekly": "1W", "monthly": "1M", "quarterly": "3M", "semiannual": "6M", "annual": "1Y"}
+_FREQUENCIES |= {"semiannually": "6M", "annually": "1Y", "yearly": "1Y"}
 _CHOICES = {
     "engine": ("auto", "network", "simulation"),
     "curves": ("quoted", "instantaneous"),
@@ -33,11 +41,12 @@ _CHOICES = {
     "weights": ("units", "value"),
     "carry": ("yields", "cash", "forwards", "futures"),
     "strikes": ("moneyness", "level"),
-    "combine": ("sum", "worst", "best"),
+    "combine": COMBINES,
+    "rates": ("zero", "par"),
     "theta": ("roll", "decay"),
     "sticky": ("quotes", "strike", "moneyness"),
 }
-_PERCENT_ARGUMENTS = ("rate", "vols", "dividends", "weights", "correlation")
+PERCENT_ARGUMENTS = ("rate", "vols", "dividends", "weights", "correlation")
 _HEADERS = {"key", "keys", "option", "options", "name", "setting", "settings", "parameter"}
 _SEPARATOR = re.compile(r"[;；\n]|,(?=\s*\w+\s*=)")
 _LARGEST_SEED = 2**53  # whole numbers in a cell are exact up to here
@@ -49,12 +58,14 @@ class Options(NamedTuple):
     type: str = "call"
     space: str = "level"
     percent: frozenset[str] = frozenset()  # the arguments whose plain numbers are percentages
-    compounding: str = "continuous"  # of `rate`
+    fractions: frozenset[str] = frozenset()  # and those whose are fractions, whatever their headers say
     repair: str = "rounding"
     asof: date | None = None
     seed: int = 0
     model: str | None = None
-    # The next three are None until they are said: saying even the default settles a range with two readings.
+    # The next five are None until they are said: saying even the default settles a range with two readings.
+    compounding: str | None = None  # of `rate`
+    rates: str | None = None
     weights: str | None = None
     carry: str | None = None  # what `dividends` holds
     strikes: str | None = None  # what heads a smile grid
@@ -64,33 +75,64 @@ class Options(NamedTuple):
     theta: str = "roll"
     sticky: str = "quotes"
     tolerance: float = 3e-4  # the standard error of a note's value, as a share of notional
-    ignore: frozenset[str] = frozenset()  # columns of `trades` to pass over, as name keys; or "unknown"
+    ignore: frozenset[str] = frozenset()  # columns to pass over, as name keys; or "unknown"
+    clock: float = 0.0  # the share of the day that has passed at `asof`; it has no key of its own
 
 
 _DEFAULTS = Options()
+_KEYS = Options._fields[:-1]
 
 
 def read_options(value: Any) -> Options:
     if value is None:
         return _DEFAULTS
-    return _read_text(value) if type(value) is str else _read_range(value)
+    return _read_text(value) if type(value) is str else _read_range(Range.of(value, "options"))
+
+
+def maturity_years(cell: Cell, options: Options) -> float:
+    """Like `years`, but a date's time of day counts, against that of `asof`."""
+    whole_days = years(cell, options.asof)
+    if not is_date(cell) or (clock := time_of_day(cell)) is None:
+        return whole_days
+    if whole_days == 0 and clock < options.clock:
+        raise Unreadable("is earlier in the day than asof. Remove what has expired, or correct asof.")
+    return whole_days + (clock - options.clock) / 365
+
+
+def fixing_count(cell: Cell) -> int:
+    """0 stands for no averaging."""
+    count = magnitude(cell)
+    if count > MOST_FIXINGS:
+        raise Unreadable(f"is too many fixings: {FIXINGS_LIMIT}")
+    if not (count >= 0 and count.is_integer()):
+        cure = "Give a whole number such as 12. Dates go in the fixings argument."
+        raise unexpected(cell, "a count of fixings", cure)
+    return int(count)
+
+
+def fixing_gap(cell: Cell) -> float:
+    """Years between fixings. 0 stands for maturity / count."""
+    cell = _FREQUENCIES.get("".join(words(cell)), cell)
+    if kind(cell) not in ("label", "number") or is_date(cell):
+        raise unexpected(cell, "a time between fixings", "Give a label such as 1M or 1D.")
+    return years(cell, None)
 
 
 @lru_cache(maxsize=256)
 def _read_text(text: str) -> Options:
-    return _read_range(text)
+    return _read_range(Range.of(text, "options"))
 
 
 @remembered
-def _read_range(value: Any) -> Options:
-    if (table := unless_omitted(value, "options")) is None:
+def _read_range(source: Range) -> Options:
+    if (table := unless_omitted(source.rows, "options")) is None:
         return _DEFAULTS
     chosen: dict[str, Any] = {}
     for place, key_cell, cell in _pairs(table):
         key = name_key(key_cell)
-        if key not in Options._fields:
-            guess = "".join(f" Did you mean {close}?" for close in get_close_matches(key, Options._fields, 1))
-            problem = f"is an unknown option.{guess} Write key=value, with keys out of {', '.join(Options._fields)}."
+        if key not in _KEYS:
+            guess = "".join(f" Did you mean {close}?" for close in get_close_matches(key, _KEYS, 1))
+            problem = f"is an unknown option.{guess} Write key=value, with keys out of {', '.join(_KEYS)}."
             raise InputError(f"options{place}: {described(key_cell, problem)}")
         if kind(cell) == "blank":
             continue
@@ -98,11 +140,16 @@ def _read_range(value: Any) -> Options:
             setting = _setting(key, cell)
         except Unreadable as error:
             raise InputError(f"options{place}, {key}: {described(cell, error)}") from None
-        if key == "percent":
+        if key == "asof":
+            chosen["clock"] = time_of_day(cell) or 0.0
+        if key in ("percent", "fractions", "ignore"):
             chosen[key] = setting | chosen.get(key, frozenset())
         elif chosen.setdefault(key, setting) != setting:
             raise InputError(f"options{place}: {key} is given twice, as {chosen[key]} and {setting}. Keep one.")
-    return Options(**chosen)
+    options = Options(**chosen)
+    if both := options.percent & options.fractions:
+        raise InputError(f"options: {min(both)} is in both percent= and fractions=. Keep one.")
+    return options
 
 
 def _pairs(table: Table) -> Iterator[tuple[str, Cell, Cell]]:
@@ -110,11 +157,11 @@ def _pairs(table: Table) -> Iterator[tuple[str, Cell, Cell]]:
     while len(table.rows) > 1 and _is_title(filled(table.rows[0])):
         table = table.below(1)
     height, width = table.shape
-    if height == 2 and width > 1 and all(name_key(cell) in Options._fields for cell in table.rows[0]):
+    if height == 2 and width > 1 and all(name_key(cell) in _KEYS for cell in table.rows[0]):
         table = table.transposed()
     for position, row in enumerate(table.rows):
         place = "" if table.lone else f", {table.place(position, 0)}"
-        if len(row) == 1 and not table.lone and name_key(row[0]) in Options._fields:
+        if len(row) == 1 and not table.lone and name_key(row[0]) in _KEYS:
             continue  # every value in the range is blank
         if "=" in name(filled(row)[0]) or len(row) == 1:
             for cell in filled(row):
@@ -127,7 +174,7 @@ def _pairs(table: Table) -> Iterator[tuple[str, Cell, Cell]]:
 
 def _is_title(cells: list[Cell]) -> bool:
     key = name_key(cells[0])
-    is_setting = "=" in key or key in Options._fields or any(key in choices for choices in _CHOICES.values())
+    is_setting = "=" in key or key in _KEYS or any(key in choices for choices in _CHOICES.values())
     return len(cells) == 1 and kind(cells[0]) == "text" and not is_setting
 
 
@@ -166,10 +213,10 @@ def _setting(key: str, cell: Cell) -> Any:
         if kind(cell) == "fault":
             raise unexpected(cell, "a model", "Give its name, or the path of an ONNX file.")
         return name(cell).strip('"')
-    if key == "percent":
+    if key in ("percent", "fractions"):
         listed = frozenset(re.findall(r"[^\s,;+]+", name_key(cell))) - {"none"}
-        if not listed.issubset(_PERCENT_ARGUMENTS):
-            raise unexpected(cell, "a list of arguments", f"Choose from {', '.join(_PERCENT_ARGUMENTS)}.")
+        if not listed.issubset(PERCENT_ARGUMENTS):
+            raise unexpected(cell, "a list of arguments", f"Choose from {', '.join(PERCENT_ARGUMENTS)}.")
         return listed
     choice = name_key(cell).replace("semi-annual", "semiannual")
     if choice not in _CHOICES[key]:

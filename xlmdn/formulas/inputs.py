@@ -15,6 +15,7 @@ from xlmdn.cells import (
     read_market,
     read_options,
     read_payoff,
+    refuse_fractions,
 )
 from xlmdn.errors import InputError
 from xlmdn.market.market import Market
@@ -51,11 +52,17 @@ class Inputs(NamedTuple):
 
     def grid(self, value: Any, argument: str) -> Grid:
         """An argument that broadcasts, such as strikes or maturities."""
-        return read_grid(value, argument, self.options, self._far_level)
+        grid = read_grid(value, argument, self.options, self._far_level)
+        if argument == "strike":
+            strikes = np.delete(grid.values, list(grid.faults)) if grid.faults else grid.values
+            refuse_fractions("strike", strikes.ravel().tolist(), self._long_level)
+        return grid
 
     def payoff(self, table: Any) -> tuple[Array, Array]:
         """The levels and amounts (points,) of a payoff table."""
-        return read_payoff(table, self._far_level, self.weights.min() >= 0)
+        levels, amounts = read_payoff(table, self._far_level, self.weights.min() >= 0)
+        refuse_fractions("payoff", levels[1:-1].tolist(), self._long_level)  # its ends are no strikes
+        return levels, amounts
 
     def one(self, value: Any, argument: str) -> Array:
         """An argument of a function that returns a table, and so cannot broadcast: (1,)."""
@@ -74,6 +81,12 @@ class Inputs(NamedTuple):
     def today(self) -> float:
         """The level of the basket, or of its worst or best holding, today."""
         return self.underlying.level((self.weights * self.market.spots)[:, None]).item()
+
+    def _long_level(self) -> float:
+        """The level today, or 0 if the underlying has a short holding."""
+        holdings = (self.weights * self.market.spots).tolist()
+        held = [holding for holding in holdings if holding]
+        return self.underlying.level(np.array(held)[:, None]).item() if held and min(held) > 0 else 0.0
 
     def _far_level(self) -> float:
         return far_level(self.weights_range, self.weights * self.market.spots, self.options)
@@ -95,10 +108,10 @@ def read_inputs(
     market, units = read_market(weights, vols, correlation, rate, dividends, spots, options, notes, quanto)
     underlying = _COMBINED[options.combine]
     if fixings is not None or options.fixings or options.every:
-        listed = read_fixings(fixings, options.asof, market.names)
+        listed = read_fixings(fixings, options, market.names)
         if listed and notes is not None:
-            notes.append(("Fixings", listed.layout))
-            notes += [("Fixings passed over", ", ".join(listed.passed_over))] if listed.passed_over else []
+            notes.append(("Fixings", listed.about.layout))
+            notes += [("Fixings passed over", ", ".join(listed.about.passed_over))] if listed.about.passed_over else []
         check_averaging(options, listed and listed.value, units * market.spots)
         regular = options.combine, options.fixings, options.every
         underlying = ListedAverage(*listed.value) if listed else _underlying(*regular)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from xlmdn.cells.cell.values import Cell, kind
-from xlmdn.cells.cell.vocabulary import TIMES, mentions
+from xlmdn.cells.cell.vocabulary import TIMES, Quantity, meaning
 from xlmdn.cells.tables.csv_file import read_csv
 from xlmdn.errors import InputError
 from xlmdn.formulas.broadcast import MOST_CELLS
@@ -92,7 +92,7 @@ def _of_series(series: Any, argument: str, weights: Any) -> Rows:
     labels = _index_columns(series.index)
     rows = [list(row) for row in zip(*labels, map(_entry, series.tolist()), strict=True)]
     titles = _titles(series.index.names, labels, argument)
-    if not (mentions(name) or (titles == ["Tenor"] and argument != "rate")):
+    if not (_mentions(name) or (titles == ["Tenor"] and argument != "rate")):
         name = None  # such as the fund or the day that a row of a frame was for
     if name is None and not any(series.index.names):
         return rows
@@ -106,7 +106,7 @@ def _of_frame(frame: Any, argument: str, weights: Any) -> Rows:
     columns = [list(map(_entry, column.tolist())) for _, column in frame.items()]
     has_header = header != list(range(len(header)))
     if argument in ("trades", "shocks"):  # any other index would pass for an asset's weights, or for its name
-        has_labels = any(map(mentions, frame.index.names))
+        has_labels = any(map(_mentions, frame.index.names))
     else:
         has_labels = not _counts_rows(frame, argument, weights)
     if has_labels:
@@ -155,8 +155,8 @@ def _pivoted(leaves: list[tuple[tuple[Cell, ...], Cell]], argument: str) -> Rows
         return [["Asset 1", "Asset 2", "Correlation"], *([*path, value] for path, value in leaves)]
     titles = _titles([None] * max(depths), list(zip(*(path for path, _ in leaves), strict=True)), argument)
     if argument in ("vols", "dividends") and titles in (["Asset", "Tenor"], ["Tenor", "Asset"]):
-        return [[*titles, _VALUE_TITLES.get(argument, "Dividend")], *([*path, value] for path, value in leaves)]
-    if depths == {2} and all(mentions(path[0]) for path, _ in leaves) and not any(mentions(p[1]) for p, _ in leaves):
+        return [[*titles, _VALUE_TITLES.get(argument, "Value")], *([*path, value] for path, value in leaves)]
+    if depths == {2} and all(_mentions(path[0]) for path, _ in leaves) and not any(_mentions(p[1]) for p, _ in leaves):
         leaves = [(path[::-1], value) for path, value in leaves]  # columns first, as from DataFrame.to_dict()
     grid: dict[tuple[Cell, ...], dict[Cell, Cell]] = {}
     for path, value in leaves:
@@ -175,7 +175,7 @@ def _titles(names: Sequence[Any], labels: Sequence[Sequence[Cell]], argument: st
     titles: list[Cell] = []
     for name, level in zip(names, labels, strict=True):
         kinds = set(map(kind, level))
-        if isinstance(name, str) and mentions(name):
+        if isinstance(name, str) and _mentions(name):
             titles.append(name)
         elif argument in ("weights", "spots", "quanto") and "Asset" not in titles:
             titles.append("Asset")
@@ -198,7 +198,7 @@ def _index_columns(index: Any) -> list[list[Cell]]:
 
 def _row_numbers(value: Any) -> list[int] | None:
     """The index of a pandas object, if it may be no more than the numbers of its rows."""
-    if not is_pandas(value) or value.index.dtype.kind not in "iu" or mentions(value.index.name):
+    if not is_pandas(value) or value.index.dtype.kind not in "iu" or _mentions(value.index.name):
         return None
     numbers = value.index.tolist()
     return None if numbers and min(numbers) >= _SMALLEST_TICKER and _is_bare(value) and value.ndim == 1 else numbers
@@ -208,7 +208,7 @@ def _is_bare(value: Any) -> bool:
     """Whether only its index could tell what its rows are."""
     if value.ndim == 1:
         return bool(value.dtype.kind in "fiu")
-    has_times = any(not mentions(label).isdisjoint(TIMES) for label in value.columns)
+    has_times = any(not _mentions(label).isdisjoint(TIMES) for label in value.columns)
     return not has_times and all(column.kind in "fiu" for column in value.dtypes)
 
 
@@ -252,6 +252,10 @@ def _check_row_order(arguments: Mapping[str, Any]) -> None:
                 f"{argument}: its rows are numbered as those of {bare[0][0]}, but come in another order. Index both "
                 "by the assets' names, or put them in one order with sort_index()."
             )
+
+
+def _mentions(label: Any) -> frozenset[Quantity]:
+    return meaning(label).subjects
 
 
 def _cell(value: Any) -> Cell:

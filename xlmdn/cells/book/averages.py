@@ -8,8 +8,8 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.book.blotter import Blotter
-from xlmdn.cells.cell.trade_terms import fixing_count, fixing_gap
 from xlmdn.cells.cell.values import AMOUNT
+from xlmdn.cells.options import fixing_count, fixing_gap
 from xlmdn.cells.trades.underlying import NO_AVERAGED_EXTREME, NO_COUNT
 from xlmdn.errors import InputError
 from xlmdn.products.book import Averaging

@@ -6,9 +6,9 @@ from xlmdn.arrays import Array
 from xlmdn.cells.book.blotter import Blotter
 from xlmdn.cells.book.holdings import Holdings
 from xlmdn.cells.book.terms import Dates
-from xlmdn.cells.cell.trade_terms import COMBINES
 from xlmdn.cells.cell.values import Cell, is_gap, name, name_key
 from xlmdn.cells.notes.sheet import Underlyings, read_note
+from xlmdn.cells.options import COMBINES
 from xlmdn.errors import InputError
 from xlmdn.market.market import Market
 from xlmdn.products.book import BookedNote

@@ -17,8 +17,8 @@ from xlmdn.cells.book.market import MarketRanges
 from xlmdn.cells.book.notes import read_notes
 from xlmdn.cells.book.sizes import read_quantities
 from xlmdn.cells.book.terms import UNSTRUCK, Dates, read_dates, read_strikes
-from xlmdn.cells.cell.trade_terms import COMBINES
 from xlmdn.cells.cell.values import is_gap
+from xlmdn.cells.options import COMBINES
 from xlmdn.cells.tables.table import as_rows, blank_argument, find_row, is_blank, without_unused_rows
 from xlmdn.cells.trades.grid import Faults
 from xlmdn.errors import CellError, InputError

@@ -36,6 +36,7 @@ _DATE = re.compile(
     r"(\d+|[a-z]+)(?:[-/. ]+|(?<=\d)(?=[a-z]))(\d+|[a-z]+)(?:[-/., ]+|(?<=[a-z]))(\d+)"
     r"(?:[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:z|[ap]m|[+-]\d\d:?\d\d)?)?"
 )
+_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?[.\d]* ?([ap]m)?")
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
 _LONGEST = 60  # characters; longer text is prose
 
@@ -116,3 +117,11 @@ def parse_date(folded: str) -> dict[str, date] | None:
             century = 0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000
             readings[order] = date(century + int(year), _MONTHS.get(month) or int(month), int(day))
     return {order: day for order, day in readings.items() if weekday in (None, _WEEKDAYS[day.weekday()])} or None
+
+
+def parse_clock(folded: str) -> float | None:
+    """The share of the day at the time in a date's text. A zone after it is not applied."""
+    if not (match := _CLOCK.search(folded)):
+        return None
+    hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
+    return (hour * 3600 + int(match[2]) * 60 + int(match[3] or 0)) / 86_400 or None

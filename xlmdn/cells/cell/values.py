@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from xlmdn.cells.cell.text import Numeral, fold, in_years, parse_date, parse_label, parse_number
+from xlmdn.cells.cell.text import Numeral, fold, in_years, parse_clock, parse_date, parse_label, parse_number
 from xlmdn.errors import CellError
 
 Cell: TypeAlias = Any
@@ -39,14 +39,6 @@ class Unreadable(ValueError):
     """What is wrong with a cell, and the cure. The caller knows the place and puts it, and the value, in front."""
 
 
-class HeaderUnit(NamedTuple):
-    """What a unit in their header means for numbers that carry none of their own."""
-
-    largest: float
-    problem: str  # of a larger one
-    remark: str  # for MDN_EXPLAIN
-
-
 class Rule(NamedTuple):
     """The numbers that an argument takes, and what to say of those outside."""
 
@@ -55,8 +47,6 @@ class Rule(NamedTuple):
     too_low: str = "is too large. Check its units."
     too_high: str = "is too large. Check its units."
     example: str = "0.25 or 25%"
-    fraction: float = 10.0  # the largest that is a believable fraction under a header with %
-    unit: HeaderUnit | None = None
 
     @classmethod
     def between(cls, low: float, high: float, problem: str) -> "Rule":
@@ -67,13 +57,6 @@ ANY_NUMBER = Rule(example="100 or 0.95")
 AMOUNT = Rule(-1e30, 1e30, example="100 or 2.5")  # a basket's fourth moment must stay finite
 WEIGHT = AMOUNT._replace(example="0.25 or 25%")
 YEARS = Rule(0.0, LONGEST_TENOR)
-VOL = Rule(
-    0.0,
-    5.0,
-    "is a negative vol. Give a vol of 0 or more.",
-    "is a vol above 500%. If the numbers are percentages, add percent=vols to options.",
-    fraction=1.5,
-)
 
 
 def kind(cell: Cell) -> Kind:
@@ -104,8 +87,6 @@ def number(cell: Cell, rule: Rule = ANY_NUMBER, percent: bool = False, commas: b
             raise Unreadable(f"could be {value:g} or {value * 1000:g}. Enter it as a number, not as text.")
     else:
         value = float(cell)
-    if rule.unit and abs(value) > rule.unit.largest and not has_unit(cell):
-        raise Unreadable(rule.unit.problem)
     if percent:
         value /= 100
     if value < rule.low:
@@ -161,7 +142,11 @@ def settle_dates(cells: Sequence[Cell]) -> Sequence[Cell]:
     if not readings or len(orders) != 1:
         return cells
     (order,) = orders
-    return [readings[cell][order] if type(cell) is str and cell in readings else cell for cell in cells]
+    settled: dict[str, date] = {text: days[order] for text, days in readings.items()}
+    for text, day in settled.items():
+        if clock := time_of_day(text):
+            settled[text] = datetime.combine(day, time()) + timedelta(seconds=round(clock * 86_400))
+    return [settled.get(cell, cell) if type(cell) is str else cell for cell in cells]
 
 
 def calendar_date(cell: Cell) -> date:
@@ -171,6 +156,17 @@ def calendar_date(cell: Cell) -> date:
     if others:
         raise Unreadable(f"is an ambiguous date: {first} or {others[0]}. Write it as year-month-day (YYYY-MM-DD).")
     return first
+
+
+def time_of_day(cell: Cell) -> float | None:
+    """The share of the day that has passed, for a cell that `is_date`; None if it is a date alone."""
+    if isinstance(cell, np.datetime64):
+        cell = cell.astype("datetime64[s]").item()
+    if isinstance(cell, datetime):
+        return (cell.hour * 3600 + cell.minute * 60 + cell.second) / 86_400 or None
+    if kind(cell) == "number":
+        return magnitude(cell) % 1 or None
+    return parse_clock(fold(cell)) if isinstance(cell, str) else None
 
 
 def years(cell: Cell, asof: date | None, unit: str = "years") -> float:

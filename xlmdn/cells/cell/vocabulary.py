@@ -7,33 +7,36 @@ its words are known, so that "Delta Air Lines" names none. Where it has the word
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
 
-from xlmdn.cells.cell.text import parse_label
 from xlmdn.cells.cell.values import Cell, kind, name_key
-
-NOBODY: frozenset[str] = frozenset()
-"""In place of the keys of the basket's names, which are never headers."""
 
 
 class Quantity(Enum):
     """What a column holds, from the most telling words to the least. A value lists its words: ex_date is two."""
 
+    BORROW = "borrow borrowing repo lending stock_loan sbl"
     STATISTIC = (  # of an asset or its trading
-        "beta change chg chng net_chg return returns performance perf volume open_interest open_int oi turnover "
+        "beta change chg chng net_chg return returns performance perf volume volm open_interest open_int oi turnover "
         "market_cap mkt_cap pe p_e eps duration convexity payout_ratio growth count rank bid_size ask_size "
         "in_the_money itm p_value t_stat r_squared observations obs error stderr vol_of_vol"
     )
     RESULT = (  # of a position
-        "fair_value fv cost intrinsic time_value pnl p_l p_and_l profit gain loss mtm pv npv premium gamma vega theta "
-        "vanna volga charm dv01 pv01 coupon payout margin fee fees commission shift exposure"
+        "fair_value fv intrinsic time_value pnl p_l p_and_l profit gain loss mtm pv npv premium gamma vega theta "
+        "vanna volga charm dv01 pv01 coupon coupon_rate payout margin shift exposure"
     )
+    CHARGE = "cost costs fee fees commission tax withholding wht"
+    HIGH_OR_LOW = "high low hi lo max min upper lower open"
     SPREAD = "spread spreads credit_spread cds_spread z_spread funding_spread"
     QUOTE_BY_DELTA = "rr bf fly butterfly risk_reversal reversal strangle straddle str by_delta"
     DELTA = "delta deltas δ"
+    SMILE_SHAPE = "skew curvature kurtosis nu"
+    LOCAL_A, LOCAL_B, LOCAL_C = "a_loc", "b_loc", "c_loc"
+    OTHER_VOL = "local_vol local_vols local_volatility local_volatilities dupire bachelier normal_vol normal_volatility"
+    OPTION_PRICE = "call_price call_prices put_price put_prices option_price option_prices"
     CHOLESKY = "cholesky chol loading loadings"
     COVARIANCE = "covariance covariances cov covar vcv"
     VARIANCE = "variance variances var σ2 sigma2 vol2 squared"
@@ -59,7 +62,9 @@ class Quantity(Enum):
         "observation_date obs_date reference_date ref_date snapshot timestamp time_period today updated quotetime "
         "report_date data_date run_date"
     )
-    DIVIDEND_YIELD = "dy dvd_yld repo borrow convenience"
+    DIVIDEND_YIELD = "dy dvd_yld convenience"
+    IMPLIED_YIELD = "implied_yield impl_yld impl_yield imp_yld imp_yield implied_yld"
+    PROPORTIONAL = "proportional"
     CASH_DIVIDEND = (
         "dps per_share div_share dividend_share div_sh dvd_sh quarterly_dividend dividend_points div_points "
         "index_points last_dividend last_div next_dividend next_div latest_dividend"
@@ -70,15 +75,11 @@ class Quantity(Enum):
     )
     MONEYNESS = "moneyness mny k_s k_s0 strike_spot relative_strike rel_strike"
     STRIKE = "strike strikes strk exercise_price"
-    BARRIER = "barrier barriers knock knock_in knock_out ki ko rebate trigger autocall cap floor"
-    STYLE = "style exercise exercise_type product payoff instrument_type product_type"
-    COMBINE = "combine combination basket_type"
-    EVERY = "every fixing_frequency averaging_frequency"
     FIXINGS = "fixing fixings averaging"
     SIDE = "side direction buy_sell buy_or_sell b_s long_short l_s bought_sold way"
     OPTION_TYPE = "type call_put put_call call_or_put put_or_call c_p p_c cp_flag right"
     CORRELATION = "correlation correlations corr correl cor rho ρ pearson korrelation corrélation"
-    VOL = "vol vols volatility volatilities iv ivs ivol ivm impvol ce_iv pe_iv sigma σ vola volatilität volatilité"
+    VOL = "vol vols volatility volatilities iv ivs ivol ivm vim hv impvol sigma σ vola volatilität volatilité"
     WEIGHT = (
         "weight weights weighting weightings wgt wght wt allocation alloc net_assets of_assets of_fund of_funds of_nav "
         "of_portfolio of_index gewicht gewichtung anteil poids pondération peso pesos ponderación weging vikt waga "
@@ -86,20 +87,23 @@ class Quantity(Enum):
     )
     NOTIONAL = "notional nominal face principal"
     TENOR_UNIT = "unit tenor_unit term_unit time_unit period_unit tenor_units term_units uom"
-    UNITS = (
-        "quantity qty units shares holding holdings position positions contracts lots size multiplier "
-        "no_of_options number_of_options"
-    )
+    UNITS = "quantity qty units shares holding holdings position positions contracts lots size multiplier"
     MARKET_VALUE = "market_value mkt_val mkt_value market_val mv notional_value par_value"
     FORWARD = "forward forwards fwd fwds outright future futures fut"
-    DIVIDEND = "dividend dividends div divs dvd distribution distributions dividende dividenden"
+    DIVIDEND = (
+        "dividend dividends div divs dvd distribution distributions dividende dividenden forward_dividend forward_div "
+        "fwd_div forward_annual_dividend"
+    )
     DISCOUNT = "discount discounts disc"  # a factor or a rate: the numbers must say
-    EXPIRY = "expiry expiries expiration expirations expire expires exp expir maturity_date end_date delivery"
+    EXPIRY = (
+        "expiry expiries expiration expirations expire expires exp expir maturity_date end_date delivery échéance "
+        "scadenza vencimiento verfall"
+    )
     TENOR = (
         "tenor tenors maturity maturities mat mty term terms time ttm tte pillar pillars horizon period bucket days "
-        "weeks months years yrs dte dtm year_fraction year_frac laufzeit"
+        "weeks months years yrs dte dtm year_fraction year_frac laufzeit jahre monate tage mois jours plazo"
     )
-    RATE = "rate rates zero zeros zc interest sofr estr sonia ois libor euribor zins taux"
+    RATE = "rate rates zero zeros zc interest sofr estr sonia ois libor euribor risk_free rf rfr zins taux"
     YIELD = "yield yields yld ytm"
     FX = "fx exchange_rate fx_rate quanto"
     CURRENCY = "currency ccy crncy curr"
@@ -113,9 +117,11 @@ class Quantity(Enum):
     REMARK = (
         "comment comments note notes remark remarks description desc book desk trader counterparty cpty client "
         "sector industry country region location exchange asset_class class source status frequency freq day_count "
-        "daycount basis convention compounding rating"
+        "daycount basis convention compounding rating style"
     )
-    PRICE = "spot spots price prices px prc last last_sale close closing level levels settle settlement nav kurs cours"
+    PRICE = (
+        "spot spots price prices px prc last last_sale ltp close closing level levels settle settlement nav kurs cours"
+    )
     ASSET = (
         "asset assets name names underlying underlyings underlier und security securities instrument constituent "
         "constituents component member company issuer"
@@ -144,17 +150,22 @@ class Quantity(Enum):
 Q = Quantity
 NAMES = frozenset({Q.ASSET, Q.TICKER, Q.STOCK})
 TIMES = frozenset({Q.TENOR, Q.EXPIRY, Q.DATE})
-SIZES = frozenset({Q.WEIGHT, Q.UNITS, Q.NOTIONAL, Q.AMOUNT, Q.MARKET_VALUE})
+STRIKES = frozenset({Q.STRIKE, Q.MONEYNESS})
 MEASURES = frozenset(
-    {Q.WEIGHT, Q.UNITS, Q.NOTIONAL, Q.MARKET_VALUE, Q.PRICE, Q.INITIAL, Q.STRIKE, Q.FORWARD, Q.BID, Q.ASK, Q.MID}
-    | {Q.VOL, Q.ATM, Q.VARIANCE, Q.FORWARD_VOL, Q.FX_VOL, Q.QUOTE_BY_DELTA, Q.QUOTE_PER_PERIOD}
-    | {Q.MONEYNESS, Q.FORWARD_MONEYNESS, Q.LOG_MONEYNESS, Q.CORRELATION, Q.FX_CORRELATION, Q.COVARIANCE, Q.CHOLESKY}
-    | {Q.RATE, Q.YIELD, Q.FORWARD_RATE, Q.DISCOUNT, Q.DISCOUNT_FACTOR, Q.DIVIDEND, Q.DIVIDEND_YIELD, Q.CASH_DIVIDEND}
+    {Q.WEIGHT, Q.UNITS, Q.NOTIONAL, Q.MARKET_VALUE, Q.PRICE, Q.INITIAL, Q.FORWARD, Q.BID, Q.ASK, Q.MID}
+    | {Q.VOL, Q.ATM, Q.VARIANCE, Q.FORWARD_VOL, Q.FX_VOL, Q.QUOTE_BY_DELTA, Q.QUOTE_PER_PERIOD, Q.OTHER_VOL}
+    | {Q.LOCAL_A, Q.LOCAL_B, Q.LOCAL_C, Q.OPTION_PRICE, *STRIKES, Q.FORWARD_MONEYNESS, Q.LOG_MONEYNESS}
+    | {Q.CORRELATION, Q.FX_CORRELATION, Q.COVARIANCE, Q.CHOLESKY}
+    | {Q.RATE, Q.YIELD, Q.FORWARD_RATE, Q.DISCOUNT, Q.DISCOUNT_FACTOR}
+    | {Q.DIVIDEND, Q.DIVIDEND_YIELD, Q.IMPLIED_YIELD, Q.BORROW, Q.CASH_DIVIDEND}
 )
 """Market numbers. The words of other quantities, such as Beta, Cash and Delta, also serve as assets' names."""
 SIDES = dict.fromkeys(("buy", "bought", "long", "b", "l"), 1) | dict.fromkeys(("sell", "sold", "short", "s"), -1)
 CALL_OR_PUT = dict.fromkeys(("call", "calls", "c", "ce"), 1) | dict.fromkeys(("put", "puts", "p", "pe"), -1)
-_LABELS = MEASURES | TIMES | NAMES | {Q.VALUE, Q.VALUATION_DATE}
+_CURRENCY_CODES = (
+    "usd eur gbp gbx jpy chf cad aud nzd hkd cny cnh sgd krw inr twd sek nok dkk pln zar zac ils ila brl mxn"
+)
+CURRENCIES = frozenset(_CURRENCY_CODES.split())
 
 _TOGETHER = {
     (Q.FX, Q.CORRELATION): Q.FX_CORRELATION,
@@ -163,6 +174,7 @@ _TOGETHER = {
     (Q.FORWARD, Q.VOL): Q.FORWARD_VOL,
     (Q.FORWARD_RATE, Q.VOL): Q.FORWARD_VOL,
     (Q.DELTA, Q.VOL): Q.QUOTE_BY_DELTA,
+    **{(other, Q.VOL): other for other in (Q.SMILE_SHAPE, Q.QUOTE_BY_DELTA, Q.LOG_MONEYNESS, Q.OTHER_VOL)},
     (Q.FORWARD, Q.MONEYNESS): Q.FORWARD_MONEYNESS,
     (Q.FORWARD, Q.RATE): Q.FORWARD_RATE,
     (Q.FORWARD, Q.YIELD): Q.FORWARD_RATE,
@@ -171,6 +183,7 @@ _TOGETHER = {
     (Q.DIVIDEND, Q.DATE): Q.EX_DATE,
     (Q.DIVIDEND, Q.OPTION_TYPE): Q.REMARK,
     (Q.DIVIDEND, Q.REMARK): Q.REMARK,
+    (Q.DIVIDEND, Q.CURRENCY): Q.CURRENCY,
     (Q.DISCOUNT, Q.RATE): Q.RATE,
     (Q.UNITS, Q.TICKER): Q.TICKER,
     (Q.INITIAL, Q.DATE): Q.OTHER_DATE,
@@ -179,113 +192,93 @@ _TOGETHER = {
     (Q.ID, Q.UNITS): Q.UNITS,
     (Q.TENOR, Q.UNITS): Q.TENOR_UNIT,
     (Q.RATE, Q.OPTION_TYPE): Q.REMARK,
+    (Q.TENOR, Q.RATE): Q.RATE,
+    **{(side, Q.PRICE): side for side in (Q.BID, Q.ASK, Q.MID)},
 }
 # Words that may stand in a header without changing what it names.
 _QUALIFIERS = (
     "of in to the per at as for from vs implied imp impl annual annualised annualized ann pa flat structure curve "
-    "curves matrix surface basket portfolio percent percentage pct cent bp bps points pts market mkt current cur "
-    "latest total gross net adj adjusted est estimated expected projected indicated ind trailing historical hist "
-    "realised realized unrealised unrealized from_forwards from_futures continuous continuously compounded cont cc "
-    "simple risk free riskfree foreign domestic local held option options opt trade deal black bs lognormal model eqy "
-    "best official daily coupon_rate par swap treasury coefficient coeff first second other left base by with factor "
-    "factors final fund mark target smile skew chain cumulative share regular ytd qtd mtd details greeks"
+    "curves matrix surface basket portfolio percent percentage pct cent bp bps basis_points points pts market mkt "
+    "current cur latest total gross net adj adjusted est estimated expected projected indicated ind trailing "
+    "historical hist realised realized unrealised unrealized from_forwards from_futures continuous continuously "
+    "compounded cont cc simple semi semiannual comp foreign domestic local held option options opt trade deal black bs "
+    "lognormal model eqy best official daily par swap constant_maturity cmt treasury coefficient coeff first second "
+    "other left base by with factor factors final fund mark target smile chain cumulative share regular ytd qtd mtd "
+    "details greeks prior previous prev"
 )
 # These qualify only beside a word that names something: alone, most are tickers too.
-_LETTERS = (
-    "d w m y k s t a b c p i j x yr mo mos mth wk day week month year mm mn bn usd eur gbp jpy chf cad aud hkd cny"
-)
-_MEANINGS: dict[str, Quantity | None] = dict.fromkeys(f"{_QUALIFIERS} {_LETTERS}".replace("_", "").split())
+_LETTERS = "d w m y k s t a b c p i j x ce yr mo mos mth wk day week month year mm mn bn"
+_WEAK = frozenset(_LETTERS.split()) | CURRENCIES
+_MEANINGS: dict[str, Quantity | None] = dict.fromkeys([*_QUALIFIERS.replace("_", "").split(), *_WEAK])
 _MEANINGS |= {phrase: member for member in Quantity for phrase in member.phrases}
-_MEANINGS |= {
-    "spotcurve": Q.RATE,
-    "zerocoupon": Q.RATE,
-    "spotrate": Q.RATE,
-    "spotrates": Q.RATE,
-    "basispoints": None,
-    "mnydf": None,
-}
-_WEAK = frozenset(_LETTERS.split())
+_MEANINGS |= dict.fromkeys(("spotcurve", "zerocoupon", "spotrate", "spotrates"), Q.RATE) | {"peiv": Q.VOL}
 # Tickers as often as headers: they claim nothing among unknown words, and alone they settle no layout.
 _ALSO_TICKER_WORDS = (
-    "dte dtm exp mat ttm tte rr bf fly str df dfs cor px var cov fra ifr dy ex xd dps disc fut fwd zc zcb "
+    "dte dtm exp mat ttm tte rr bf fly str df dfs cor px var cov fra ifr dy ex xd dps disc fut fwd zc zcb rf hv nu "
     "ois cc ind nav sym ric und face size sofr estr sonia libor euribor delta cash equity index cont opt "
-    "imp base gross net wt yld"
+    "imp base gross net wt yld stock code low high open max min"
 )
 _ALSO_TICKERS = frozenset(_ALSO_TICKER_WORDS.split())
 _ALSO_NAMES = _ALSO_TICKERS | {"bid", "ask", "future", "futures", "interest", "repo"}
-_NEVER_TICKERS = frozenset({"pnl", "p&l", "p/l", "pv", "npv", "mtm", "qty", "id", "ccy", "iv", "vol", "no", "ref"})
-_PLAIN_LABELS = frozenset(
-    {"implied", "flat", "matrix", "basket", "portfolio", "curve", "annual", "percent", "pct", "in"}
-)
+_UNMISTAKABLE = MEASURES | TIMES | NAMES | {Q.VALUE, Q.VALUATION_DATE, Q.EX_DATE}
 _TOTAL_WORDS = "total totals subtotal sum basket portfolio totale summe gesamt somme итого 合計 合计"
 _TOTALS = frozenset(_TOTAL_WORDS.split())
-_SERIES = re.compile(r"(?:dgs|sveny|svenpy)(\d+)(mo)?|(?:.*\.)?(?:sr|py)_((?:\d+[ym])+)")  # FRED, the Fed, the ECB
-_HUNDREDTHS = re.compile(r"zc(\d{3,4})yr")  # of a year: the Bank of Canada
-_PERIOD = re.compile(r"(?<![\d.])\d+(?:\.\d+)?[ -]?(?:[dwmy]|mo|yr|wk|day|week|month|year)s?(?![a-z])")
+# Series of rates, as FRED, the Fed, the ECB and the Bank of Canada name them: the kind of rate, and its tenor.
+_SERIES = (
+    (re.compile(r"dgs(\d+)(mo)?"), lambda found: f"par yield {found[1]}{found[2] or 'y'}"),
+    (re.compile(r"sven(p?)y(\d+)"), lambda found: f"{'par' if found[1] else 'zero'} yield {found[2]}y"),
+    (
+        re.compile(r"(?:.*\.)?(sr|py) (\d\w+)"),
+        lambda found: f"{'par' if found[1] == 'py' else 'zero'} yield {found[2]}",
+    ),
+    (re.compile(r"zc(\d{3,4})yr"), lambda found: f"zero yield {int(found[1]) / 100:g}y"),
+)
+_TENOR = re.compile(r"(?<![\d.])(?:\d+(?:\.\d+)?[ -]?(?:[dwmy]|mo|mth|yr|wk|day|week|month|year)s?)+(?![a-z\d])")
+_MONEYNESS = re.compile(r"(\d+(?:\.\d+)?) ?% ?(?:mny|moneyness)?(?: df)?")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
-_BY_DELTA = re.compile(r"[+-]?(5|[1-9][05]) ?(d|δ|delta)? ?(p|c|put|call)|(p|c|put|call) ?(5|[1-9][05]) ?(d|δ|delta)")
-_OF_FORWARD = re.compile(r"% ?(of )?(the )?(fwd|forward|atmf)\W*$")
-_WITH_SPREAD = re.compile(r"\w ?(\+|\bplus|\bincl\w*\.?|\bwith) ?(\w+ )?spread\W*$")
-_SPELT = {Q.QUOTE_BY_DELTA: _BY_DELTA.fullmatch, Q.FORWARD_MONEYNESS: _OF_FORWARD.search, Q.RATE: _WITH_SPREAD.search}
-_ENDS = dict.fromkeys(("high", "hi", "max", "upper"), 1) | dict.fromkeys(("low", "lo", "min", "lower"), -1)
+_DELTA, _SIDE = r"(5|[1-9][05]) ?(d|δ|delta)?", "(p|c|put|call)"
+_SPELT = {
+    Q.QUOTE_BY_DELTA: re.compile(rf"[+-]?({_DELTA} ?{_SIDE}|{_SIDE} ?(?!30){_DELTA})( (vol|iv))?").fullmatch,
+    Q.FORWARD_MONEYNESS: re.compile(r"% ?(of )?(the )?(fwd|forward|atmf)\W*$").search,
+    Q.RATE: re.compile(r"\w ?(\+|\bplus|\bincl\w*\.?|\bwith) ?(\w+ )?spread\W*$").search,
+}
 _LONGEST_PHRASE = 4  # words
 _LONGEST_TICKER = 6  # letters: a longer unknown word may be several, run together
-_LONGEST_HEADER = 80  # characters
+_LONGEST_HEADER = 120  # characters
 
 
-class Header(NamedTuple):
-    quantity: Quantity | None  # None unless every word is known
-    mentions: frozenset[Quantity]  # whatever its other words
-    subjects: frozenset[Quantity]  # the same, without the parts of what is joined
-    is_known: bool  # every word is, even if together they name nothing, as in "Annual (%)"
+class Meaning(NamedTuple):
+    """What a header says."""
+
+    quantity: Quantity | None = None  # None unless every word is known
+    subjects: frozenset[Quantity] = frozenset()  # whatever its other words: "SX5E bid vol" is about BID and VOL
+    is_known: bool = False  # every word is, even if together they name nothing, as in "Annual (%)"
+    is_header: bool = False  # no asset would be called so
+    words: tuple[str, ...] = ()
+    tenor: str | None = None  # the label within "SOFR 3M" or DGS10
+    moneyness: float | None = None  # within "90% vol"
+    is_series: bool = False  # a vendor's code for one tenor's history
+
+    def says(self, words: Iterable[str]) -> bool:
+        return any(word in self.words for word in words)
+
+    @property
+    def side(self) -> int:
+        """1 if it speaks of calls alone, −1 of puts alone, else 0."""
+        return sum({CALL_OR_PUT[word] for word in self.words if word in CALL_OR_PUT}) if self.is_known else 0
 
 
-_NO_HEADER = Header(None, frozenset(), frozenset(), False)
+NO_MEANING = Meaning()
 
 
-def quantity(cell: Cell, known: frozenset[str] = NOBODY) -> Quantity | None:
-    """What the header names. `known` holds the keys of the assets' names: an asset called Delta is an asset."""
-    return _header(cell, known).quantity
+def meaning(cell: Cell) -> Meaning:
+    return _meaning(cell) if isinstance(cell, str) else NO_MEANING
 
 
-def mentions(cell: Cell, known: frozenset[str] = NOBODY) -> frozenset[Quantity]:
-    """All that its words speak of: "SX5E bid vol" mentions BID and VOL, though it names no quantity."""
-    return _header(cell, known).mentions
-
-
-def subjects(cell: Cell, known: frozenset[str] = NOBODY) -> frozenset[Quantity]:
-    """What it is about: "Desk forward rates" mentions RATE, but its subjects are REMARK and FORWARD_RATE."""
-    return _header(cell, known).subjects
-
-
-def is_label(cell: Cell, known: frozenset[str] = NOBODY) -> bool:
-    """A heading that no asset would be called, so that a layout may be told by it."""
-    header = _header(cell, known)
-    if header.quantity is None:
-        return header.is_known and _PLAIN_LABELS.issuperset(_words(cell))
-    return header.quantity in _LABELS and name_key(cell) not in _ALSO_NAMES
-
-
-def is_last_quote(cell: Cell) -> bool:
-    """Last, Close and PX_LAST head a vendor's latest number of any kind, a vol or a yield as well as a price."""
-    return quantity(cell) is Q.PRICE and {"last", "close", "level", "px", "mid", "settle"}.issuperset(words(cell))
-
-
-def is_tenor_label(cell: Cell, known: frozenset[str] = NOBODY) -> bool:
-    return is_label(cell, known) and quantity(cell) in TIMES
-
-
-def is_like_ticker(cell: Cell, longest: int = 4) -> bool:
-    """A familiar word that is written as a ticker would be, such as SPOT."""
-    is_short = isinstance(cell, str) and len(cell.strip()) <= longest and cell.isupper()
-    return is_short and quantity(cell) is not None and name_key(cell) not in _NEVER_TICKERS
-
-
-def are_high_and_low(cells: Sequence[Cell]) -> bool:
-    """Whether two of them head the ends of one quote's range, as "Vol high" and "Vol low" do. LOW alone is a ticker."""
-    telling = ([word for word in words(cell) if _MEANINGS.get(word) not in (Q.VOL, Q.PRICE)] for cell in cells)
-    return {1, -1} <= {_ENDS.get("".join(own)) for own in telling}
+def words(cell: Cell) -> tuple[str, ...]:
+    """The words of text, in lower case: "impliedVol_1Y" has implied, vol, 1 and y."""
+    return _words(cell) if isinstance(cell, str) and kind(cell) == "text" else ()
 
 
 def is_total(cell: Cell) -> bool:
@@ -294,70 +287,46 @@ def is_total(cell: Cell) -> bool:
     return bool(telling) and all(word in _TOTALS or _MEANINGS.get(word) is Q.WEIGHT for word in telling)
 
 
-def rate_tenor(cell: Cell) -> str | None:
-    """The tenor label in the name of a series of rates, such as "3 Mo", "SOFR 3M", DGS10 or SR_1Y6M."""
-    key = name_key(cell) if isinstance(cell, str) else ""
-    if parse_label(key) is not None:
-        return cell
-    if series := _SERIES.fullmatch(key):
-        return (series[3] or f"{int(series[1])}{series[2] or 'y'}").upper()
-    if series := _HUNDREDTHS.fullmatch(key):
-        return f"{int(series[1]) / 100:g}Y"
-    periods = _PERIOD.findall(key)
-    if len(periods) == 1 and subjects(_PERIOD.sub(" ", key)) & {Q.RATE, Q.YIELD}:
-        return periods[0].upper()
-    return None
-
-
-def is_heading(cell: Cell, known: frozenset[str] = NOBODY) -> bool:
-    """Text such as "Implied vol" or "Weight (%)", which says what the numbers are rather than whose."""
-    return _header(cell, known).is_known
-
-
-def columns_of(header: Sequence[Cell], known: frozenset[str] = NOBODY) -> dict[Quantity, list[int]]:
-    """The positions in a header row of each quantity that it names."""
-    columns: dict[Quantity, list[int]] = {}
-    for column, cell in enumerate(header):
-        if named := quantity(cell, known):
-            columns.setdefault(named, []).append(column)
-    return columns
-
-
-def words(cell: Cell) -> tuple[str, ...]:
-    """The words of text, in lower case: "impliedVol_1Y" has implied, vol, 1 and y."""
-    return _words(cell) if isinstance(cell, str) and kind(cell) == "text" else ()
-
-
-def _header(cell: Cell, known: frozenset[str]) -> Header:
-    if not isinstance(cell, str) or (known and name_key(cell) in known):
-        return _NO_HEADER
-    return _read_header(cell)
-
-
 @lru_cache(maxsize=4096)
 def _words(text: str) -> tuple[str, ...]:
     return tuple(_WORD.findall(name_key(_HUMP.sub(" ", unicodedata.normalize("NFKC", text)))))
 
 
 @lru_cache(maxsize=4096)
-def _read_header(text: str) -> Header:
+def _meaning(text: str) -> Meaning:
     if kind(text) != "text" or len(text) > _LONGEST_HEADER:
-        return _NO_HEADER
+        return NO_MEANING
     key = name_key(text).replace("_", " ")
+    if key == "t":  # a ticker too
+        return Meaning(Q.TENOR, frozenset({Q.TENOR}), True, False, ("t",))
     for spelt, matches in _SPELT.items():
         if matches(key):
-            return Header(spelt, frozenset({spelt}), frozenset({spelt}), True)
-    phrases = list(_phrases(_words(text)))
+            return Meaning(spelt, frozenset({spelt}), True, True, _words(text))
+    for pattern, in_words in _SERIES:
+        if found := pattern.fullmatch(key):
+            return _meaning(in_words(found))._replace(is_series=True)
+    tenors, moneyness = _TENOR.findall(key), _MONEYNESS.search(key)
+    if len(tenors) == 1 or moneyness:
+        rest = _of_words(_words(_TENOR.sub(" ", _MONEYNESS.sub(" ", key))), key)
+        if rest.subjects & MEASURES and (rest.quantity is Q.VOL or not moneyness):
+            strike = float(moneyness[1]) / 100 if moneyness else None
+            return rest._replace(tenor=tenors[0] if len(tenors) == 1 else None, moneyness=strike)
+    return _of_words(_words(text), key)
+
+
+def _of_words(found: tuple[str, ...], key: str) -> Meaning:
+    phrases = list(_phrases(found))
     strong = [phrase for phrase in phrases if phrase not in _WEAK and not phrase.isdigit()]
     is_known = all(phrase in _MEANINGS for phrase in strong)
     telling = (phrase for phrase in strong if is_known or phrase not in _ALSO_TICKERS)
-    found = frozenset(meaning for phrase in telling if (meaning := _MEANINGS.get(phrase)))
-    pairs = [pair for pair in _TOGETHER if found.issuperset(pair)]
-    about = found.difference(*pairs) | {_TOGETHER[pair] for pair in pairs}
+    parts = frozenset(named for phrase in telling if (named := _MEANINGS.get(phrase)))
+    pairs = [pair for pair in _TOGETHER if parts.issuperset(pair)]
+    about = parts.difference(*pairs) | {_TOGETHER[pair] for pair in pairs}
     named = min(about, key=lambda member: member.value, default=None)
     if len(strong) < len(phrases) and (named is None or named in NAMES):  # Asset 1 and Stock A are names
         is_known = False
-    return Header(named if is_known else None, found | about, about, is_known)
+    is_header = is_known and named in _UNMISTAKABLE and key not in _ALSO_NAMES
+    return Meaning(named if is_known else None, about, is_known, is_header, found)
 
 
 def _phrases(found: Sequence[str]) -> Iterator[str]:

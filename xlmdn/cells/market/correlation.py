@@ -1,24 +1,25 @@
-"""The `correlation` argument: one number, a matrix, one triangle or a row per pair, checked and if allowed mended."""
+"""The `correlation` argument: one number, a matrix, one triangle or a row per pair, checked and if allowed mended.
+
+A matrix may have millions of cells, so it does not go through the decoder: its layout is found from its edges, and only
+the basket's part is read.
+"""
 
 import math
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
-from itertools import product
-from typing import Any, Final, NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import Cell, Rule, Unreadable, kind, magnitude, name, name_key, number, shown
-from xlmdn.cells.cell.vocabulary import Q, is_label
+from xlmdn.cells.cell.vocabulary import Q, meaning
+from xlmdn.cells.decoder.reading import About, Reading
+from xlmdn.cells.decoder.schema import Field, Schema
 from xlmdn.cells.options import Options
-from xlmdn.cells.tables.assets import Basket, Match, is_name, match
-from xlmdn.cells.tables.claims import Wanted, check_header, check_labels, choose_column
-from xlmdn.cells.tables.memory import remembered
-from xlmdn.cells.tables.reading import Reading
+from xlmdn.cells.tables.assets import Basket, Match, is_code, match
+from xlmdn.cells.tables.ranges import Range, remembered
 from xlmdn.cells.tables.table import Table, filled, is_blank
 from xlmdn.errors import InputError
 from xlmdn.market.correlation import nearest_correlation
@@ -31,140 +32,103 @@ _ROUNDING = 1e-4  # in an entry
 _FLOATING_POINT = 1e-10  # in an eigenvalue
 _ROUNDED_EIGENVALUE = -0.001
 _BEYOND_ONE = "is beyond ±1. Correct it; or if the numbers are percentages, add percent=correlation to options."
-_ENTRY = Rule(-1 - _ROUNDING, 1 + _ROUNDING, _BEYOND_ONE, _BEYOND_ONE)
+_ENTRY = Rule.between(-1 - _ROUNDING, 1 + _ROUNDING, _BEYOND_ONE)
 _BESIDE_DIAGONAL = Rule.between(
     _ENTRY.low, _ENTRY.high, "is beyond ±1 (100%), which no correlation can be. Correct it, in the diagonal's units."
 )
 _DIAGONAL = Rule.between(-999, 999, "is on the diagonal, where 1 is needed. Give correlations, not covariances.")
-_ONE_ASSET = Reading(np.broadcast_to(1.0, (1, 1)), "ignored, as there is one asset")
 _CHOLESKY_CURE = "Give the correlation matrix itself: for a lower Cholesky factor L, it is MMULT(L, TRANSPOSE(L))."
-_CORRELATIONS = Wanted(
-    "correlations",
-    (Q.CORRELATION, Q.VALUE),
-    {Q.CHOLESKY: _CHOLESKY_CURE, Q.COVARIANCE: "Divide each covariance by the two assets' vols."},
-    refused=(Q.STATISTIC,),
+_FIELD = Field("correlations", (Q.CORRELATION, Q.VALUE))
+_SCHEMA = Schema(
+    (_FIELD,),
+    "",
+    look_alikes={Q.CHOLESKY: _CHOLESKY_CURE, Q.COVARIANCE: "Divide each covariance by the two assets' vols."},
 )
 _BETWEEN_NAMES = re.compile(r" +(?:vs?\.?|and|[-&x]) +| *[/|,;:~] *|[-_]")
+_ONE_NUMBER = About("one number, for all pairs")
 
 
 class _Layout(NamedTuple):
     table: Table
     names: list[Cell] | None
-    size: int
-    places: Mapping[tuple[int, int], tuple[int, int]]  # the row and column of the entry for two assets
-    by_pair: bool = False
+    rows: Sequence[int | None]  # of each asset in the table: None for the one that a triangle leaves out
+    columns: Sequence[int | None]
+    pairs: dict[tuple[int, int], tuple[int, int]] | None = None  # in their place: the cell of each pair
 
-    @classmethod
-    def matrix(
-        cls, table: Table, names: list[Cell] | None, rows: Sequence[int | None], columns: Sequence[int | None]
-    ) -> "_Layout":
-        """From each asset's row and column in the table: None for the one that a triangle leaves out."""
-        entries = product(enumerate(rows), enumerate(columns))
-        places = {(one, other): (row, at) for (one, row), (other, at) in entries if row is not None and at is not None}
-        return cls(table, names, len(rows), places)
-
-    def cell(self, first: int, second: int) -> tuple[int, int] | None:
+    def place(self, first: int | None, second: int | None) -> tuple[int, int] | None:
         """Where the entry for two assets is, unless it is blank or left out."""
-        place = self.places.get((first, second))
-        return place if place and kind(self.table.rows[place[0]][place[1]]) != "blank" else None
+        if first is None or second is None:
+            return None
+        row, column = (
+            self.pairs.get((first, second), (None, None)) if self.pairs else (self.rows[first], self.columns[second])
+        )
+        return None if row is None or column is None or kind(self.table.rows[row][column]) == "blank" else (row, column)
 
-
-def read_correlation(value: Any, basket: Basket, options: Options) -> Reading[Array]:
-    """A valid correlation matrix (n, n)."""
-    if basket.size == 1:
-        return _ONE_ASSET
-    if value is NO_CORRELATION:
-        return Reading(np.eye(basket.size), "not an input here")
-    if type(value) is float and 0 <= value <= 1 and "correlation" not in options.percent:
-        return Reading(_flat(value, basket.size), "one number, for all pairs")
-    return _read_correlation(value, basket, options)
-
-
-def _flat(correlation: float, size: int) -> Array:
-    matrix = np.array([correlation] * (size * size))
-    matrix[:: size + 1] = 1.0
-    return matrix.reshape(size, size)
+    def cells(self, first: int | None, others: Sequence[int | None]) -> list[Cell]:
+        if self.pairs or first is None or (row := self.rows[first]) is None:
+            return [place and self.table.rows[place[0]][place[1]] for place in map(partial(self.place, first), others)]
+        cells, columns = self.table.rows[row], self.columns
+        return [None if other is None or (column := columns[other]) is None else cells[column] for other in others]
 
 
 @remembered
-def _read_correlation(value: Any, basket: Basket, options: Options) -> Reading[Array]:
-    known, percent = basket.keys, "correlation" in options.percent
-    table = Table.required(value, "correlation").without_titles(partial(_starts_with_name, known=known))
-    height, width = table.shape
-    check_labels("correlation", [*table.titles, table.rows[0][0]], _CORRELATIONS, known)
-    if height * width == 1 or (height * width == 2 and is_label(table.rows[0][0], known)):
-        check_header(table, 0, 0, _CORRELATIONS)
-        if table.extent == (basket.size, basket.size) != (2, 2) and table.row_places[-1] != table.column_places[-1]:
-            raise table.refusal(height - 1, width - 1, "is the only entry of the matrix. Fill in one whole triangle.")
-        flat = float(np.clip(table.read(height - 1, width - 1, number, _ENTRY, percent), -1, 1))
-        subject = f"{flat:g} for all pairs of {basket.size} assets (the least possible is {-1 / (basket.size - 1):.4g})"
-        matrix, remark = _valid(_flat(flat, basket.size), options.repair, subject)
-        return Reading(matrix, "one number, for all pairs", remark=remark, passed_over=table.passed_over)
-    layout = _find_pairs(table, known) or _find_layout(table, basket.size, known)
-    found = match(layout.names, layout.size, basket, "correlation")
-    _refuse_cholesky(layout)
-    entries, bad = _entries(layout, found, percent)
-    matrix, remark = _valid(_symmetric(entries, layout, found), options.repair, "the matrix")
-    how = "a row per pair" if layout.by_pair else "one triangle of a matrix" if np.isnan(entries).any() else "a matrix"
-    return found.reading(matrix, how, layout.table.passed_over, bad)._replace(remark=remark)
+def read_correlation(source: Range, basket: Basket, options: Options) -> Reading[Array]:
+    """A valid correlation matrix (n, n), for two assets or more."""
+    percent, size = "correlation" in options.percent, basket.size
+    if len(source.cells) == 1 and source.cells[0] is not None:
+        return _flat(source.read(0, number, _ENTRY, percent), size, options, _ONE_NUMBER)
+    table = _table(source, basket.keys)
+    if (layout := _find_layout(table, size, basket.keys)) is None:
+        last = table.shape[0] - 1, table.shape[1] - 1
+        return _flat(
+            table.read(*last, number, _ENTRY, percent),
+            size,
+            options,
+            _ONE_NUMBER._replace(passed_over=table.passed_over),
+        )
+    found = match(layout.names, len(layout.rows), basket, "correlation")
+    entries = _entries(layout, found, percent)
+    how = "a row per pair" if layout.pairs else "one triangle of a matrix" if np.isnan(entries).any() else "a matrix"
+    matrix, bad = _symmetric(entries, layout, found, percent)
+    matrix, remark = _valid(matrix, options.repair, "the matrix")
+    about = About(
+        how,
+        found.names,
+        frozenset(map(name_key, layout.names or ())),
+        0 if layout.names else size,
+        (*layout.table.passed_over, *found.passed_over),
+    )
+    return Reading(matrix, about, tuple(bad), remark)
 
 
-def _find_pairs(table: Table, known: frozenset[str]) -> _Layout | None:
-    """Two columns of names, or one of names such as SX5E/NKY, beside a column of numbers."""
-    first = int(all(kind(cell) in ("text", "blank") for cell in table.rows[0]))
-    body = {column: table.column(column)[first:] for column in range(table.shape[1])}
-
-    def is_own_name(cell: Cell) -> bool:
-        return _is_name(cell, known) and (kind(cell) != "number" or bool(first) or name_key(cell) in known)
-
-    named = [column for column, cells in body.items() if cells and all(map(is_own_name, cells))]
-    named = sorted(sorted(named, key=lambda at: known.isdisjoint(map(name_key, body[at])))[:2])
-    numbers = [column for column in body if column not in named and table.holds_numbers(column, first)]
-    if not named or not numbers or (len(numbers) > 1 and not (first and len(named) == 2)):
-        return None
-    pairs = [
-        cells if len(named) == 2 else _two_names(cells[0], known) for cells in zip(*map(body.get, named), strict=True)
-    ]
-    if not all(pairs):
-        return None
-    column = choose_column(table, 0, numbers, _CORRELATIONS) if first else numbers[0]
-    names = {name_key(cell): cell for pair in reversed(pairs) for cell in pair}
-    positions = {
-        key: position for position, key in enumerate(dict.fromkeys(name_key(cell) for pair in pairs for cell in pair))
-    }
-    places: dict[tuple[int, int], tuple[int, int]] = {}
-    for row, (one, other) in enumerate(pairs, first):
-        earlier = places.setdefault((positions[name_key(one)], positions[name_key(other)]), (row, column))
-        is_held = not known or known.issuperset(map(name_key, (one, other)))
-        if is_held and name_key(table.rows[earlier[0]][column]) != name_key(table.rows[row][column]):
-            raise table.second_quote((row, column), earlier, f"{name(one)} and {name(other)}", None)
-    table = replace(table, passed_over=table.select([*named, column]).passed_over)
-    return _Layout(table, [names[key] for key in positions], len(positions), places, True)
+@remembered
+def correlated_assets(source: Range) -> About:
+    """The names in the range, or its count of assets."""
+    layout = None if len(source.cells) == 1 else _find_layout(_table(source, frozenset()), 0, frozenset())
+    if layout is None:
+        return _ONE_NUMBER
+    return About("", None, frozenset(map(name_key, layout.names or ())), 0 if layout.names else len(layout.rows))
 
 
-def _two_names(pair: Cell, known: frozenset[str]) -> tuple[Cell, ...]:
-    """Where the names have hyphens or slashes of their own, the basket's names tell where to cut."""
-    text = "" if name_key(pair) in known else name(pair)
-    cuts = [(text[: cut.start()], text[cut.end() :]) for cut in _BETWEEN_NAMES.finditer(text)]
-    cuts = [cut for cut in cuts if known.issuperset(map(name_key, cut))] or cuts
-    return cuts[0] if len(cuts) == 1 and all(cuts[0]) else ()
+def _flat(correlation: float, size: int, options: Options, about: About) -> Reading[Array]:
+    matrix, remark = np.full((size, size), correlation := min(max(correlation, -1.0), 1.0)), None
+    matrix.flat[:: size + 1] = 1.0
+    if correlation < (least := -1 / (size - 1)):
+        matrix, remark = _valid(
+            matrix,
+            options.repair,
+            f"{correlation:g} for all pairs of {size} assets (the least possible is {least:.4g})",
+        )
+    matrix.flags.writeable = False
+    return Reading(matrix, about, remark=remark)
 
 
-def _refuse_cholesky(layout: _Layout) -> None:
-    """A triangle whose rows or columns have a length of 1, though its diagonal is not all ones."""
-    size, rows = layout.size, layout.table.rows
-    diagonal = [magnitude(rows[cell[0]][cell[1]]) for at in range(size) if (cell := layout.cell(at, at))]
-    if len(diagonal) < size or diagonal[0] != 1 or not min(diagonal) < 1 - _ROUNDING:
-        return
-    matrix = np.zeros((size, size))
-    for pair, (row, column) in layout.places.items():
-        matrix[pair] = np.nan_to_num(magnitude(rows[row][column]))
-    for factor, formula in ((matrix, "MMULT(L, TRANSPOSE(L))"), (matrix.T, "MMULT(TRANSPOSE(L), L)")):
-        if not np.triu(factor, 1).any() and np.allclose(np.hypot.reduce(factor, axis=1), 1, atol=0.02):
-            raise InputError(
-                "correlation: the numbers are a Cholesky factor, not correlations. With L for them, and 0 in their "
-                f"blanks, give {formula}."
-            )
+def _table(source: Range, known: frozenset[str]) -> Table:
+    table = Table.required(source.rows, "correlation").without_titles(partial(_starts_with_name, known=known))
+    labels = [label for label in (*table.titles, table.rows[0][0]) if name_key(label) not in known]
+    if found := _SCHEMA.look_alike(map(meaning, labels)):
+        raise InputError(f"correlation: {shown(labels[found[0]])} {found[1]}")
+    return table
 
 
 def _starts_with_name(table: Table, known: frozenset[str]) -> bool:
@@ -176,7 +140,7 @@ def _starts_with_name(table: Table, known: frozenset[str]) -> bool:
 
 
 def _is_name(cell: Cell, known: frozenset[str]) -> bool:
-    return kind(cell) in ("text", "label") or is_name(cell, known) or magnitude(cell) > 100
+    return kind(cell) in ("text", "label") or name_key(cell) in known or is_code(cell) or magnitude(cell) > 100
 
 
 def _are_names(edge: Sequence[Cell], known: frozenset[str]) -> bool:
@@ -187,10 +151,19 @@ def _are_names(edge: Sequence[Cell], known: frozenset[str]) -> bool:
     return all(_is_name(cell, known) for cell in cells) or (len(known) > 1 and known <= keys)
 
 
-def _find_layout(table: Table, size: int, known: frozenset[str]) -> _Layout:
-    height, width = table.shape
+def _find_layout(table: Table, size: int, known: frozenset[str]) -> _Layout | None:
+    """None for one number."""
+    (height, width), corner = table.shape, table.rows[0][0]
+    if height * width == 1 or (height * width == 2 and meaning(corner).is_known and name_key(corner) not in known):
+        if table.extent == (size, size) != (2, 2) and table.row_places[-1] != table.column_places[-1]:
+            raise table.refusal(height - 1, width - 1, "is the only entry of the matrix. Fill in one whole triangle.")
+        if height * width == 2:
+            _value_column(table, [0])
+        return None
+    if pairs := _find_pairs(table, known):
+        return pairs
     top, side = (_are_names(edge, known) for edge in (table.rows[0], table.column(0)))
-    if top and side and kind(table.rows[0][0]) == "number":  # large covariances, not tickers
+    if top and side and kind(corner) == "number":  # large covariances, not tickers
         top = side = False
     elif top and side:  # the corner belongs to one edge at most
         top, side = (any(_is_name(cell, known) for cell in edge[1:]) for edge in (table.rows[0], table.column(0)))
@@ -206,10 +179,10 @@ def _find_layout(table: Table, size: int, known: frozenset[str]) -> _Layout:
     lower = all(is_blank(cells[row + 1 :]) for row, cells in enumerate(table.rows))
     upper = all(is_blank(cells[:row]) for row, cells in enumerate(table.rows))
     has_diagonal = all(magnitude(cells[row]) in (1, 100) for row, cells in enumerate(table.rows))
-    if height == size - 1 and (lower or upper) and not has_diagonal:
+    if size in (0, height + 1) and (lower or upper) and not has_diagonal:
         early, late = [*range(height), None], [None, *range(height)]
-        return _Layout.matrix(table, None, *((late, early) if lower else (early, late)))
-    return _Layout.matrix(table, None, range(height), range(width))
+        return _Layout(table, None, *((late, early) if lower else (early, late)))
+    return _Layout(table, None, range(height), range(width))
 
 
 def _named_on_both_sides(table: Table) -> _Layout:
@@ -230,7 +203,7 @@ def _named_on_both_sides(table: Table) -> _Layout:
             place = (0, columns[stray]) if turned else (rows[stray], 0)
             raise table.refusal(*place, "is named on one edge only. Use the same names on both edges.")
     names = [table.rows[0][columns[key]] if key in columns else table.rows[rows[key]][0] for key in keys]
-    return _Layout.matrix(table, names, [rows.get(key) for key in keys], [columns.get(key) for key in keys])
+    return _Layout(table, names, [rows.get(key) for key in keys], [columns.get(key) for key in keys])
 
 
 def _named_along_top(table: Table) -> _Layout:
@@ -240,38 +213,93 @@ def _named_along_top(table: Table) -> _Layout:
         rows.insert(0, None)
     elif height == width and is_blank(table.column(0)[1:]):
         rows.append(None)
-    if len(rows) != width:
+    if (
+        len(rows) != width
+        or len({name_key(cell) for cell in table.rows[0] if kind(cell) not in ("blank", "fault")}) < width
+    ):
         raise InputError(
-            f"correlation: {width} names, but {height - 1} lines of numbers. Give a square matrix or one triangle."
+            f"correlation: {width} names, and {height - 1} lines of numbers. Give a square matrix or one triangle, "
+            "with a name of its own for each asset."
         )
-    return _Layout.matrix(table, list(table.rows[0]), rows, range(width))
+    return _Layout(table, list(table.rows[0]), rows, range(width))
 
 
-def _entries(layout: _Layout, found: Match, percent: bool) -> tuple[Array, list[BadQuote]]:
-    """The basket's part of the matrix (n, n) as typed, with NaN in blanks. An asset with errors has 0 throughout."""
-    # The diagonal comes first: it shows a covariance matrix for what it is.
-    rule = _ENTRY
-    for position in found.positions:
-        if (cell := layout.cell(position, position)) and kind(layout.table.rows[cell[0]][cell[1]]) != "fault":
-            layout.table.read(*cell, _check_diagonal, percent)
-            rule = _BESIDE_DIAGONAL  # it has settled the units, so percent= is no cure
-    entries, errors = np.eye(len(found.positions)), {}
-    for (first, one), (second, other) in product(enumerate(found.positions), repeat=2):
-        cell = layout.cell(one, other)
-        try:
-            entries[first, second] = layout.table.read(*cell, number, rule, percent) if cell else np.nan
-        except InputError as refusal:
-            if cell and kind(layout.table.rows[cell[0]][cell[1]]) != "fault":
+def _find_pairs(table: Table, known: frozenset[str]) -> _Layout | None:
+    """Two columns of names, or one of names such as SX5E/NKY, beside a column of numbers."""
+    first = int(all(kind(cell) in ("text", "blank") for cell in table.rows[0]))
+    body, columns = table.rows[first:], range(table.shape[1])
+
+    def is_own_name(cell: Cell) -> bool:
+        return _is_name(cell, known) and (kind(cell) != "number" or bool(first) or name_key(cell) in known)
+
+    named = [column for column in columns if body and all(is_own_name(row[column]) for row in body)]
+    named = sorted(sorted(named, key=lambda at: known.isdisjoint(name_key(row[at]) for row in body))[:2])
+    numbers = [
+        at for at in columns if named and at not in named and any(kind(row[at]) in ("number", "fault") for row in body)
+    ]
+    if not numbers or (len(numbers) > 1 and not (first and len(named) == 2)):
+        return None
+    pairs = [[row[at] for at in named] if len(named) == 2 else _two_names(row[named[0]], known) for row in body]
+    if not all(pairs):
+        return None
+    column = _value_column(table, numbers) if first else numbers[0]
+    names = {name_key(cell): cell for pair in pairs for cell in pair}
+    positions = {key: position for position, key in enumerate(names)}
+    places: dict[tuple[int, int], tuple[int, int]] = {}
+    for row, (one, other) in enumerate(pairs, first):
+        earlier = places.setdefault((positions[name_key(one)], positions[name_key(other)]), (row, column))
+        is_held = not known or known.issuperset(map(name_key, (one, other)))
+        if is_held and name_key(table.rows[earlier[0]][column]) != name_key(table.rows[row][column]):
+            problem = f"is a second, different quote for {name(one)} and {name(other)}, after {table.place(*earlier)}."
+            raise table.refusal(row, column, f"{problem} Keep one.")
+    table.passed_over = table.select([*named, column]).passed_over
+    return _Layout(table, list(names.values()), [None] * len(names), (), places)
+
+
+def _value_column(table: Table, columns: list[int]) -> int:
+    said = {column: meaning(table.rows[0][column]) for column in columns}
+    first, *others = _FIELD.best(said) or [column for column in columns if not said[column].quantity] or columns
+    if others:
+        raise table.refusal(
+            0, others[0], f"could hold the correlations, but so could {shown(table.rows[0][first])}. Keep one."
+        )
+    if (named := said[first].quantity) and named not in _FIELD.headers and _SCHEMA.is_other(said[first]):
+        raise table.refusal(0, first, _SCHEMA.misnamed(named))
+    return first
+
+
+def _two_names(pair: Cell, known: frozenset[str]) -> Sequence[Cell]:
+    """Where the names have hyphens or slashes of their own, the basket's names tell where to cut."""
+    text = "" if name_key(pair) in known else name(pair)
+    cuts = [(text[: cut.start()], text[cut.end() :]) for cut in _BETWEEN_NAMES.finditer(text)]
+    cuts = [cut for cut in cuts if known.issuperset(map(name_key, cut))] or cuts
+    return cuts[0] if len(cuts) == 1 and all(cuts[0]) else ()
+
+
+def _entries(layout: _Layout, found: Match, percent: bool) -> Array:
+    """The basket's part of the matrix (n, n) as typed, with NaN in blanks and infinity for what cannot be read."""
+    for position in found.positions:  # the diagonal shows a covariance matrix for what it is
+        if (place := layout.place(position, position)) and kind(layout.table.rows[place[0]][place[1]]) != "fault":
+            try:
+                layout.table.read(*place, _check_diagonal, percent)
+            except InputError:
+                _refuse_cholesky(layout)
                 raise
-            errors[first, second] = str(refusal)
-    bad = []
-    while errors:  # an asset without prices has a line of errors, so each is laid to the asset that has most
-        ((asset, _),) = Counter(asset for pair in errors for asset in pair).most_common(1)
-        bad.append(BadQuote(asset, -math.inf, next(refusal for pair, refusal in errors.items() if asset in pair)))
-        errors = {pair: refusal for pair, refusal in errors.items() if asset not in pair}
-        entries[asset] = entries[:, asset] = 0.0
-    np.fill_diagonal(entries, 1.0)
-    return entries, bad
+
+    def entry(cell: Cell) -> float:
+        try:
+            return math.nan if kind(cell) == "blank" else number(cell, _ENTRY, percent)
+        except Unreadable:
+            return math.inf
+
+    entries = np.empty((len(found.positions),) * 2)
+    for asset, position in enumerate(found.positions):
+        cells = layout.cells(position, found.positions)
+        entries[asset] = [
+            cell if type(cell) is float and -1 <= cell <= 1 and not percent else entry(cell) for cell in cells
+        ]
+    np.fill_diagonal(entries, np.where(np.isinf(entries.diagonal()), math.inf, 1.0))
+    return entries
 
 
 def _check_diagonal(cell: Cell, percent: bool) -> None:
@@ -287,23 +315,51 @@ def _check_diagonal(cell: Cell, percent: bool) -> None:
     raise Unreadable(f"is on the diagonal, where {'100' if percent else '1'} is needed. {cure}")
 
 
-def _symmetric(entries: Array, layout: _Layout, found: Match) -> Array:
+def _refuse_cholesky(layout: _Layout) -> None:
+    """A triangle whose rows or columns have a length of 1, though its diagonal is not all ones."""
+    assets = range(len(layout.rows))
+    matrix = np.nan_to_num(np.array([list(map(magnitude, layout.cells(asset, assets))) for asset in assets]))
+    for factor, formula in ((matrix, "MMULT(L, TRANSPOSE(L))"), (matrix.T, "MMULT(TRANSPOSE(L), L)")):
+        if not np.triu(factor, 1).any() and np.allclose(np.hypot.reduce(factor, axis=1), 1, atol=0.02):
+            raise InputError(
+                "correlation: the numbers are a Cholesky factor, not correlations. With L for them, and 0 in their "
+                f"blanks, give {formula}."
+            )
+
+
+def _symmetric(entries: Array, layout: _Layout, found: Match, percent: bool) -> tuple[Array, list[BadQuote]]:
+    """The whole matrix, and the assets that are bad. Those have 0 throughout."""
     matrix = np.where(np.isnan(entries), entries.T, entries)
-    faulty = np.argwhere(~(np.abs(matrix - matrix.T) <= _ROUNDING))
-    if not len(faulty):
-        return np.clip((matrix + matrix.T) / 2, -1.0, 1.0)
-    first, second = faulty[0]
-    pair = " and ".join(found.labels[asset] or f"asset {asset + 1}" for asset in (first, second))
-    if np.isnan(matrix[first, second]) and layout.by_pair:
-        raise InputError(f"correlation: no row gives a number for {pair}. Add one, with 0 if they are independent.")
-    if np.isnan(matrix[first, second]):
-        raise InputError(f"correlation: the entry for {pair} is blank on both sides of the diagonal. Fill in one.")
+    with np.errstate(invalid="ignore"):
+        faulty = ~(np.abs(matrix - matrix.T) <= _ROUNDING)
+    counts, bad = faulty.sum(axis=1), list(found.missing("correlation"))
+    counts[[each.asset for each in bad]] += len(counts)
+    while counts.any():  # an asset without prices has a line of errors, so each is laid to the asset that has most
+        asset = int(counts.argmax())
+        if found.positions[asset] is not None:
+            bad.append(BadQuote(asset, -math.inf, _fault(layout, found, asset, int(faulty[asset].argmax()), percent)))
+        counts -= faulty[asset]
+        counts[asset], faulty[asset], faulty[:, asset], matrix[asset], matrix[:, asset] = 0, False, False, 0.0, 0.0
+    np.fill_diagonal(matrix, 1.0)
+    return np.clip((matrix + matrix.T) / 2, -1.0, 1.0), bad
+
+
+def _fault(layout: _Layout, found: Match, first: int, second: int, percent: bool) -> str:
     table, one, other = layout.table, found.positions[first], found.positions[second]
-    cell, opposite = layout.cell(one, other), layout.cell(other, one)
-    assert cell and opposite  # they differ, so both are there
-    mirror = f"{shown(table.rows[opposite[0]][opposite[1]])} in {table.place(*opposite)}"
+    pair = " and ".join(found.labels[asset] or f"asset {asset + 1}" for asset in sorted((first, second)))
+    places = sorted(filter(None, (layout.place(one, other), layout.place(other, one))))
+    if not places and layout.pairs:
+        return f"correlation: no row gives a number for {pair}. Add one, with 0 if they are independent."
+    if not places:
+        return f"correlation: the entry for {pair} is blank on both sides of the diagonal. Fill in one."
+    try:
+        for place in places:  # a diagonal has settled the units, so percent= is then no cure
+            table.read(*place, number, _BESIDE_DIAGONAL if layout.place(one, one) else _ENTRY, percent)
+    except InputError as refusal:
+        return str(refusal)
+    mirror = f"{shown(table.rows[places[1][0]][places[1][1]])} in {table.place(*places[1])}"
     problem = f"differs from {mirror}, so the matrix is asymmetric. Make them equal, or leave one triangle blank."
-    raise table.refusal(*cell, problem, pair)
+    return str(table.refusal(*places[0], problem, pair))
 
 
 def _valid(matrix: Array, repair: str, subject: str) -> tuple[Array, str | None]:

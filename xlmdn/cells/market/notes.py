@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.market.simple_rates import SimpleCurve
+from xlmdn.cells.decoder.reading import Reading
+from xlmdn.cells.market.carry import Income
+from xlmdn.cells.market.compounding import SimpleCurve
+from xlmdn.cells.market.spots import Spots
 from xlmdn.cells.market.weights import Holdings
 from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import listing
-from xlmdn.cells.tables.reading import Reading
 from xlmdn.market.curves import Curve
 from xlmdn.market.market import Market
 from xlmdn.market.vols import LocalVol, TermStructure
@@ -22,22 +24,22 @@ def explain(readings: dict[str, Reading[Any]], market: Market, options: Options)
     """(label, text) rows. They quote the numbers that price, so a misread shows."""
     yield "Assets", f"{len(market.names)}: {listing(market.names, 12)}"
     for argument, reading in readings.items():
-        parts = [reading.layout]
+        parts = [reading.about.layout]
         if argument == "weights":
-            parts.append("with names" if reading.names else "without names")
-        elif reading.names and readings["weights"].names:
+            parts.append("with names" if reading.about.names else "without names")
+        elif reading.about.names and readings["weights"].about.names:
             parts.append("matched by name")
-        elif reading.names or reading.by_position:
+        elif reading.about.names or reading.about.unnamed:
             parts.append("taken to be in the order of weights")
         if argument in options.percent and not isinstance(reading.value, LocalVol):
             parts.append("plain numbers are percentages")
         yield argument.title(), "; ".join([*parts, *_contents(argument, reading.value, market, options)])
         if reading.remark:
             yield f"{argument.title()} repair", reading.remark
-        if reading.passed_over:
-            yield f"{argument.title()} passed over", listing(list(dict.fromkeys(reading.passed_over)), 40)
-        for bad in reading.bad_quotes[:_MOST_BAD_QUOTES]:
-            yield f"{argument.title()} set aside", bad.refusal
+        if reading.about.passed_over:
+            yield f"{argument.title()} passed over", listing(list(dict.fromkeys(reading.about.passed_over)), 40)
+        for refusal in list(dict.fromkeys(bad.refusal for bad in reading.bad_quotes))[:_MOST_BAD_QUOTES]:
+            yield f"{argument.title()} set aside", refusal
     if describe_fit := getattr(market.vols, "describe", None):
         yield from describe_fit()
 
@@ -49,6 +51,8 @@ def _contents(argument: str, value: object, market: Market, options: Options) ->
             yield f"each divided by its initial level: {_numbers(value.initial)}"
         elif options.weights == "value":
             yield "each divided by its spot"
+    if isinstance(value, Income) and (value.amounts is None or value.yields.quotes.any()):
+        value = value.yields
     if isinstance(value, TermStructure):
         value = value.curve
     if isinstance(value, SimpleCurve):
@@ -57,14 +61,14 @@ def _contents(argument: str, value: object, market: Market, options: Options) ->
         yield _curve(value)
         if argument == "dividends" and value.quotes.any():
             yield "read as yields per year, not as cash amounts"
-        if argument == "rate" and options.compounding not in ("continuous", "discount"):
+        if argument == "rate" and options.compounding not in (None, "continuous", "discount"):
             yield f"converted from {options.compounding} to continuous compounding"
     elif isinstance(value, LocalVol):
         yield listing([f"({_numbers(row)})" for row in value.parameters], 4)
     elif argument == "correlation" and len(market.names) > 1:
         yield _span(market.correlation[np.triu_indices(len(market.names), 1)], ".4g")
-    elif argument == "spots" and isinstance(value, np.ndarray):
-        yield _numbers(value)
+    elif isinstance(value, Spots):
+        yield _numbers(value.prices)
 
 
 def _curve(curve: Curve) -> str:

@@ -1,54 +1,76 @@
 """The `spots` argument: each asset's price today."""
 
-from typing import Any
+from typing import NamedTuple
 
 from xlmdn.arrays import Array
-from xlmdn.cells.cell.values import AMOUNT, magnitude
-from xlmdn.cells.cell.vocabulary import Q, quantity, words
+from xlmdn.cells.cell.units import currency_in
+from xlmdn.cells.cell.vocabulary import Q
+from xlmdn.cells.decoder.layout import Record, decode
+from xlmdn.cells.decoder.numbers import PRICE
+from xlmdn.cells.decoder.reading import About, Reading
+from xlmdn.cells.decoder.scan import Scan, by_layout
+from xlmdn.cells.decoder.schema import Field, Schema
+from xlmdn.cells.market.curves import Curves
+from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import Basket
-from xlmdn.cells.tables.claims import Wanted
-from xlmdn.cells.tables.memory import remembered
-from xlmdn.cells.tables.reading import Reading
-from xlmdn.cells.tables.records import find_records
-from xlmdn.cells.tables.table import Table
-from xlmdn.cells.tables.vectors import plain_named, plain_row, read_vector, require_vector, vector_in_records
+from xlmdn.cells.tables.ranges import Range, remembered
+from xlmdn.errors import InputError
 
-_SPOT = AMOUNT._replace(low=1e-30, too_low="is not above 0. Give the asset's price today.")
-_SPOTS = Wanted(
+_SPOT = Field(
     "spots",
     (Q.PRICE, Q.MID, Q.VALUE),
-    {},
-    best_words=("spot", "last", "current", "close"),
-    tolerated=(Q.INITIAL, Q.FORWARD, Q.RATE, Q.MARKET_VALUE),  # S0, a future's price, an exchange rate
-    refused=(Q.STATISTIC,),
+    fallbacks=(Q.INITIAL, Q.FORWARD, Q.FX, Q.RATE, Q.MARKET_VALUE),  # S0, a future's price, an exchange rate
+    best_words=("spot", "last", "ltp", "current", "close"),
+    worst_words=("previous", "prev", "prior", "adj", "adjusted"),
 )
+SCHEMA = Schema((_SPOT,), "Give one row or column of prices, with or without names beside them.")
 _FORWARDS = "names forwards, where spots are needed. Give the spots here, and the forwards by tenor as dividends."
 _FUTURES = "names futures prices, which do not drift at the rate as spots do. Add carry=futures to options."
-_OMITTED = Reading(None, "not given, so every asset starts at 1")
 
 
-def read_spots(value: Any, basket: Basket, has_carry: bool) -> Reading[Array] | Reading[None]:
-    """Spots (n,), or None where they are omitted. `has_carry`: dividends or carry= say how they drift."""
-    if value is None:
-        return _OMITTED
-    if (spots := plain_row(value, _SPOT)) is not None and len(spots) == basket.size:
-        return Reading(spots, "a row", None, True)
-    return plain_named(value, basket, _SPOTS, _SPOT) or _read_spots(value, basket, has_carry)
+class Spots(NamedTuple):
+    prices: Array  # (n,)
+    currencies: dict[int, str]  # of the assets for which the range gives one
+    if_drifting: str | None  # the refusal, where nothing says how futures prices drift
+
+
+NO_SPOTS: Reading[Spots | None] = Reading(None, About("not given, so every asset starts at 1"))
 
 
 @remembered
-def _read_spots(value: Any, basket: Basket, has_carry: bool) -> Reading[Array] | Reading[None]:
-    table, known = Table.of(value, "spots"), basket.keys
-    if not table.rows or (table.lone and magnitude(table.rows[0][0]) == 0):  # 0: a skipped argument, in some hosts
-        return _OMITTED
-    if records := find_records(table, known):
-        vector = vector_in_records(*records, _SPOTS)
-    else:
-        vector = require_vector(table.without_titles(known=known), known)
-    header = vector.table.rows[0][vector.values]
-    if quantity(header, known) is Q.FORWARD:
-        if not any(word.startswith("fut") for word in words(header)):
-            raise vector.table.refusal(0, vector.values, _FORWARDS)
-        if vector.first and not has_carry:
-            raise vector.table.refusal(0, vector.values, _FUTURES)
-    return read_vector(vector, basket, _SPOTS, _SPOT, False)
+def read_spots(source: Range, basket: Basket, options: Options) -> Reading[Spots | None]:
+    if (plan := _plan(source, basket, options)) is None:
+        return NO_SPOTS
+    curves, about, currencies, if_drifting = plan
+    quotes = curves.read(source, PRICE, options)
+    quotes.values.flags.writeable = False
+    return Reading(Spots(quotes.values[0], currencies, if_drifting), about, quotes.bad)
+
+
+def currency_of(scan: Scan, record: Record) -> str | None:
+    """As the number's own cell, a cell beside it, or its header gives it."""
+    beside = (record.line[column.at] for column in record.shape.free if column.is_text)
+    codes = (place for place in beside if scan.kinds[place] == "text" and len(scan.key(place)) == 3)
+    head = record.column.head if record.column.said.is_known else None
+    places = (record.place, record.beside(Q.CURRENCY), head, *codes)
+    texts = (
+        scan.cell(place) for place in places if place is not None and scan.is_text(place) and not scan.is_held(place)
+    )
+    if found := next(filter(None, map(currency_in, texts)), None):
+        return found
+    place = record.beside(Q.CURRENCY)
+    return scan.key(place).upper() if place is not None and scan.kinds[place] == "text" else None
+
+
+@by_layout
+def _plan(scan: Scan) -> tuple[Curves, About, dict[int, str], str | None] | None:
+    if scan.is_omitted:
+        return None
+    layout = decode(scan, SCHEMA)
+    records, if_drifting = layout.records[_SPOT], None
+    if (column := records[0].column).said.quantity is Q.FORWARD and column.head is not None:
+        if not any(word.startswith("fut") for word in column.said.words):
+            raise InputError(scan.refusal(column.head, _FORWARDS))
+        if_drifting = scan.refusal(column.head, _FUTURES)
+    currencies = {record.asset: code for record in records if (code := currency_of(scan, record))}
+    return Curves(scan, layout, _SPOT), About.of(scan, layout, layout.in_words), currencies, if_drifting

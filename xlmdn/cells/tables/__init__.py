@@ -1,1 +1,1 @@
-"""Ranges of any argument: their titles, headers and names, and where their numbers are."""
+"""A range as rows of cells, the file that it may come from, and the assets that it names."""

@@ -1,27 +1,32 @@
-"""The basket's assets, and how a market table's entries are matched to them."""
+"""The basket's assets, and how the names in a table are matched to them."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-from xlmdn.cells.cell.values import Cell, described, kind, magnitude, name, name_key, shown
-from xlmdn.cells.cell.vocabulary import are_high_and_low
-from xlmdn.cells.tables.reading import Reading
+from xlmdn.cells.cell.values import Cell, kind, magnitude, name, name_key, shown
+from xlmdn.cells.cell.vocabulary import Q, meaning, words
 from xlmdn.errors import InputError
 from xlmdn.market.market import BadQuote
 
 MAX_ASSETS = 200
-_PUNCTUATION = re.compile(r"[\W_]")
-SMALLEST_CODE = 1000  # whole numbers from here up can be tickers, as in Tokyo or Seoul
-
-T = TypeVar("T")
+_SMALLEST_CODE = 1000  # whole numbers from here up can be tickers, as in Tokyo or Seoul
+_PARTS = re.compile(r"[^\W_]+")
+_BETWEEN_WORDS = re.compile(r"[\s:(),_]+")
+_TWO_SIDES = (
+    ({"bid"}, {"ask", "offer"}),
+    ({"call"}, {"put"}),
+    ({"high", "hi", "max", "upper"}, {"low", "lo", "min", "lower"}),
+)
 
 
 class Basket(NamedTuple):
-    size: int
-    names: tuple[str, ...] | None  # None until some table has named the assets
+    size: int  # 0 for whatever assets a table has
+    names: tuple[str, ...] | None = None  # None until some table has named the assets
     source: str = "weights"  # the argument that lists the assets
+    doubt: str = ""  # added to a refusal of a table's count
 
     @property
     def keys(self) -> frozenset[str]:
@@ -29,57 +34,116 @@ class Basket(NamedTuple):
 
 
 class Match(NamedTuple):
-    positions: Sequence[int]  # in the table, of each of the basket's assets
+    positions: Sequence[int | None]  # in the table, of each of the basket's assets; None if it is not there
     labels: Sequence[str | None]  # their names, for messages
-    names: tuple[str, ...] | None  # as in Reading
-    others: tuple[str, ...] = ()  # in words, the entries that are not in the basket
+    listed: Sequence[Cell] | None  # all the table's names, if it has any
+    basket: Basket
 
-    def reading(self, value: T, layout: str, passed_over: Sequence[str], bad: Sequence[BadQuote] = ()) -> Reading[T]:
-        return Reading(value, layout, self.names, self.names is None, None, (*passed_over, *self.others), tuple(bad))
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """Those of the basket's assets, in the table's order and spelling."""
+        if self.listed is None:
+            return None
+        return tuple(name(self.listed[position]) for position in sorted(at for at in self.positions if at is not None))
+
+    @property
+    def others(self) -> list[Cell]:
+        taken = set(self.positions)
+        return [cell for position, cell in enumerate(self.listed or ()) if position not in taken]
+
+    @property
+    def passed_over(self) -> tuple[str, ...]:
+        others = [shown(cell) for cell in self.others[:9]]
+        return (f"what is not in {self.basket.source} ({listing(others)})",) if others else ()
+
+    def missing(self, argument: str) -> Iterator[BadQuote]:
+        """For a table that must list every asset."""
+        for asset, (position, label) in enumerate(zip(self.positions, self.labels, strict=True)):
+            if position is None:
+                yield BadQuote(
+                    asset, -math.inf, _unlisted(argument, label, self.listed or (), self.basket) + _SPELL_ALIKE
+                )
+
+    def slips(self, argument: str, if_absent: str | None = None) -> Iterator[BadQuote]:
+        """Assets that seem to be in the table under another spelling too, so that their rows would be lost.
+
+        With `if_absent`, the cure for an asset that truly has no entry, a missing one's name need only be similar.
+        """
+        others = self.others if self.basket.names else []
+        same = {"".join(_PARTS.findall(name_key(cell))): cell for cell in others}
+        similar = {mark: cell for cell in (others if if_absent else ()) for mark in _marks(name_key(cell), True)}
+        for asset, (position, label) in enumerate(zip(self.positions, self.labels, strict=True) if others else ()):
+            key, source = name_key(label), self.basket.source
+            if (cell := same.get("".join(_PARTS.findall(key)))) is not None:
+                problem = f'differs from "{label}", which is in {source}, only by punctuation. Spell them alike; or'
+            elif position is None and (
+                cell := next((similar[mark] for mark in _marks(key, False) if mark in similar), None)
+            ):
+                problem = f'is not in {source}, but "{label}" is. If they are one asset, spell them alike. '
+                problem += f"If not, {(if_absent or '').format(label)}; or"
+            else:
+                continue
+            yield BadQuote(
+                asset, -math.inf, f"{argument}: {shown(cell)} {problem} if it is another asset, leave it out."
+            )
+
+
+_SPELL_ALIKE = " Spell the names alike, add it here, or remove it there."
 
 
 def match(names: Sequence[Cell] | None, count: int, basket: Basket, argument: str, hint: str = "") -> Match:
     """Find the basket's assets among a table's `count` entries: by name where both have names, else in order."""
-    if names is not None and argument == "vols":
-        refuse_slips(names, basket, argument)
-    if names is not None and basket.names is None and count == basket.size:
-        if argument not in ("weights", "trades") and are_high_and_low(names):
-            raise InputError(
-                f"{argument}: {listing([shown(cell) for cell in names])} may be the high and the low of one quote. "
-                "Give one quote per asset; or if these are the assets, put their names beside the weights."
-            )
-        for position, cell in enumerate(names):
-            if kind(cell) in ("blank", "fault"):
-                problem = described(cell, "is not a name. Name every asset, or none.")
-                raise InputError(f"{argument}, asset {position + 1}: {problem}")
-    if names is None or basket.names is None:
-        if count != basket.size:
-            listed = f" ({listing([name(cell) for cell in names])})" if names else ""
-            raise InputError(
-                f"{argument}: {_assets(count)}{listed}, but {basket.source} has {_assets(basket.size, basket.names)}. "
-                f"Give one per asset, or put names beside both to choose among more.{hint}"
-            )
-        if names is None:
-            return Match(range(count), basket.names or [None] * count, None)
-    wanted = basket.names or tuple(name(cell) for cell in names)
-    found: dict[str, list[int]] = {}
-    for position, cell in enumerate(names):
-        found.setdefault(name_key(cell), []).append(position)
-    positions = []
-    for asset in wanted:
-        places = found.get(name_key(asset), [])
-        if not places:
-            raise InputError(
-                f'{argument}: "{asset}", which is in {basket.source}, matches no asset here '
-                f"({listing([name(cell) for cell in names])}). Spell the names alike, add it here, or remove it there."
-            )
-        if len(places) > 1:
-            raise InputError(f'{argument}: the asset "{asset}" appears {len(places)} times. Keep one, or rename them.')
-        positions.append(places[0])
-    taken = set(positions)
-    unheld = [shown(cell) for position, cell in enumerate(names) if position not in taken and kind(cell) != "blank"]
-    others = (f"what is not in {basket.source} ({listing(unheld)})",) if unheld else ()
-    return Match(positions, wanted, tuple(name(names[position]) for position in sorted(positions)), others)
+    if names is not None and basket.names is not None:
+        found = {name_key(cell): position for position, cell in enumerate(names)}
+        return Match([found.get(name_key(asset)) for asset in basket.names], basket.names, names, basket)
+    if names is not None and argument != "weights" and (sides := two_sides(names)):
+        raise InputError(f"{argument}: {sides} Or if these are the assets, put their names beside the weights.")
+    if basket.size and count != basket.size:
+        mine, theirs = _assets(count, [name(cell) for cell in (names or ())[:9]]), _assets(basket.size, basket.names)
+        raise InputError(
+            f"{argument}: {mine}, but {basket.source} has {theirs}. Give one per asset, or put names beside both to "
+            f"choose among more. {basket.doubt or hint}".rstrip()
+        )
+    return Match(
+        range(count), basket.names or ([name(cell) for cell in names] if names else [None] * count), names, basket
+    )
+
+
+def none_listed(found: Match, argument: str, cure: str) -> InputError:
+    return InputError(f"{_unlisted(argument, found.labels[0], found.listed or (), found.basket)} {cure}")
+
+
+def two_sides(headers: Sequence[Cell]) -> str | None:
+    """The refusal of headers that are two sides of one quote, as Bid and Ask or "Vol high" and "Vol low" are."""
+    for ends in _TWO_SIDES:
+        one, other = (
+            [cell for cell in headers if end.intersection(words(cell)) and meaning(cell).subjects - {Q.ASSET}]
+            for end in ends
+        )
+        if one and other and one != other:
+            return f"{shown(one[0])} and {shown(other[0])} are two sides of one quote. Give their mid."
+    return None
+
+
+def name_within(cell: Cell, known: frozenset[str]) -> tuple[str, str] | None:
+    """The held name that a cell is, or has among header words as in "SX5E forward"; and those words."""
+    key = name_key(cell)
+    if key in known:
+        return name(cell), ""
+    parts = _BETWEEN_WORDS.split(key) if known and kind(cell) == "text" and not meaning(cell).is_known else []
+    for size in range(min(len(parts) - 1, 6), 0, -1):
+        for start in range(len(parts) - size + 1):
+            held, rest = " ".join(parts[start : start + size]), " ".join([*parts[:start], *parts[start + size :]])
+            if held in known and meaning(rest).is_known and meaning(rest).words:
+                return held, rest
+    return None
+
+
+def is_code(cell: Cell) -> bool:
+    """Whether a number may be a ticker: 7203, or Hong Kong's 0700."""
+    size = magnitude(cell)
+    is_padded = isinstance(cell, str) and cell.isdigit() and cell.startswith("0") and size > 0
+    return (is_padded or size >= _SMALLEST_CODE) and size.is_integer()
 
 
 def check_size(count: int, argument: str) -> None:
@@ -87,34 +151,24 @@ def check_size(count: int, argument: str) -> None:
         raise InputError(f"{argument}: {count:,} assets, but the limit is {MAX_ASSETS}. Leave out or merge small ones.")
 
 
-def are_the_names(cells: Sequence[Cell], basket: Basket) -> bool:
-    """For early exits: whether these are the basket's names, in its order and its spelling."""
-    return all(type(cell) is str for cell in cells) and tuple(cells) == basket.names
-
-
-def refuse_slips(names: Sequence[Cell], basket: Basket, argument: str) -> None:
-    """A name that is a held one but for its punctuation is a slip, whose quotes must not be lost without a word."""
-    keys = basket.keys
-    held = {_PUNCTUATION.sub("", name_key(asset)): asset for asset in basket.names or ()}
-    for cell in names:
-        if name_key(cell) not in keys and (asset := held.get(_PUNCTUATION.sub("", name_key(cell)))):
-            raise InputError(
-                f'{argument}: "{name(cell)}" differs from "{asset}", which is in {basket.source}, only by punctuation. '
-                "Spell them alike; or if it is another asset, leave it out."
-            )
-
-
-def is_name(cell: Cell, known: frozenset[str]) -> bool:
-    """Whether the cell can be an asset's name. A tenor such as 3M or a small number must be `known` as one."""
-    if kind(cell) == "text" or (known and name_key(cell) in known):
-        return True
-    size = magnitude(cell)
-    is_padded = isinstance(cell, str) and cell.isdigit() and cell.startswith("0") and size > 0  # Hong Kong's 0700
-    return (is_padded or size >= SMALLEST_CODE) and size.is_integer()
-
-
 def listing(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (", …" if len(names) > most else "")
+
+
+def _marks(key: str, is_listed: bool) -> Iterator[tuple[str, str]]:
+    """What similar names share: "SPX Index", "SPX US" and "SXP" each have a mark of SPX, and "SPXW" has one too."""
+    parts = _PARTS.findall(key) or [key]
+    stem = parts[0] + "".join(filter(str.isdigit, parts[1:]))
+    if not any(map(str.isdigit, stem)):  # N12 is not N21
+        yield "letters", "".join(sorted(stem))
+        yield from (("stem", stem[:at] + stem[at + 1 :]) for at in range(len(stem)) if len(stem) > 3)
+    yield "stem", stem
+    yield from (("part" if (len(parts) > 1) == is_listed else "whole", part) for part in parts)
+
+
+def _unlisted(argument: str, asset: str | None, names: Sequence[Cell], basket: Basket) -> str:
+    listed = listing([name(cell) for cell in names[:9]])
+    return f'{argument}: "{asset}", which is in {basket.source}, matches no asset here ({listed}).'
 
 
 @lru_cache(maxsize=64)
@@ -122,5 +176,5 @@ def _keys(names: tuple[str, ...] | None) -> frozenset[str]:
     return frozenset(map(name_key, names or ()))
 
 
-def _assets(count: int, names: Sequence[str] | None = None) -> str:
+def _assets(count: int, names: Sequence[str] | None) -> str:
     return f"{count} asset{'' if count == 1 else 's'}" + (f" ({listing(names)})" if names else "")

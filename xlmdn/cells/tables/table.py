@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from xlmdn.cells.cell.units import as_labels, unit_column
 from xlmdn.cells.cell.values import (
     Cell,
     Unreadable,
@@ -18,16 +17,14 @@ from xlmdn.cells.cell.values import (
     magnitude,
     name,
     name_key,
-    settle_dates,
     shown,
 )
-from xlmdn.cells.cell.vocabulary import Q, is_heading, quantity
 from xlmdn.errors import InputError
 
-_MAX_ROWS = 200_000
+MAX_ROWS = 200_000
 HEADER_DEPTH = 30  # filled rows in which a header is looked for
 _SEQUENCES = (list, tuple, range, np.ndarray)
-_DATELINE = re.compile(r"\b(as ?of|as at|valuation|updated|\w+ date)\b")
+DATELINE = re.compile(r"\b(as ?of|as at|valuation|updated|\w+ date)\b")
 
 T = TypeVar("T")
 
@@ -59,15 +56,15 @@ def filled_rows(rows: Sequence[Sequence[Cell]], argument: str) -> list[int]:
     except ValueError:
         raise InputError(f"{argument}: a cell holds an array. Give rows of single values.") from None
     found = (position for position in candidates if type(rows[position][0]) is float or not is_blank(rows[position]))
-    positions = list(islice(found, _MAX_ROWS + 1))
-    if len(positions) > _MAX_ROWS:
-        raise InputError(f"{argument}: more than {_MAX_ROWS:,} filled rows, which is the limit. Split the range.")
+    positions = list(islice(found, MAX_ROWS + 1))
+    if len(positions) > MAX_ROWS:
+        raise InputError(f"{argument}: more than {MAX_ROWS:,} filled rows, which is the limit. Split the range.")
     return positions
 
 
 def without_unused_rows(rows: Sequence[Sequence[Cell]], argument: str) -> Sequence[Sequence[Cell]]:
     """A whole-column reference cut after its last filled row. Smaller ranges keep their shape, as results do."""
-    if len(rows) <= _MAX_ROWS:
+    if len(rows) <= MAX_ROWS:
         return rows
     return rows[: max(filled_rows(rows, argument), default=0) + 1]
 
@@ -109,11 +106,11 @@ class Table:
 
     @classmethod
     def of(cls, value: Any, argument: str) -> "Table":
-        """The filled rows and columns of a range; none at all if it is blank. Term and Unit become one column."""
+        """The filled rows and columns of a range; none at all if it is blank."""
         rows = as_rows(value)
         places = filled_rows(rows, argument)
         extent = len(rows), len(rows[0])
-        return cls(argument, [rows[place] for place in places], places, range(extent[1]), extent).below(0)._with_units()
+        return cls(argument, [rows[place] for place in places], places, range(extent[1]), extent).below(0)
 
     @classmethod
     def required(cls, value: Any, argument: str) -> "Table":
@@ -136,17 +133,8 @@ class Table:
         height, width = self.shape[::-1] if self.turned else self.shape
         return f"{height}×{width}"
 
-    @property
-    def headings(self) -> list[Cell]:
-        """The titles that speak only of the numbers, such as "Zero rates (%)", and so may give their unit."""
-        return [title for title in self.titles if is_heading(title)]
-
     def column(self, column: int) -> list[Cell]:
         return [row[column] for row in self.rows]
-
-    def holds_numbers(self, column: int, first: int = 1) -> bool:
-        """Whether the column has a number or an error in a row from `first` on."""
-        return any(kind(row[column]) in ("number", "fault") for row in islice(self.rows, first, None))
 
     def transposed(self) -> "Table":
         rows, places = list(zip(*self.rows, strict=True)), (self.column_places, self.row_places)
@@ -176,15 +164,6 @@ class Table:
         places, passed_over = [self.column_places[column] for column in columns], filter(None, dropped)
         return replace(self, rows=rows, column_places=places, passed_over=(*self.passed_over, *passed_over))
 
-    def with_column(self, column: int, cells: Sequence[Cell]) -> "Table":
-        rows = [[*row[:column], cell, *row[column + 1 :]] for row, cell in zip(self.rows, cells, strict=True)]
-        return replace(self, rows=rows)
-
-    def with_settled_dates(self, column: int) -> "Table":
-        cells = self.column(column)
-        settled = settle_dates(cells)
-        return self if settled is cells else self.with_column(column, settled)
-
     def row_in_words(self, row: int) -> str:
         return shown(" ".join(map(name, filled(self.rows[row]))))
 
@@ -196,13 +175,11 @@ class Table:
             return ""
         return f"{line} {shown(top) if kind(top) == 'text' else self.column_places[column] + 1}"
 
-    def without_titles(
-        self, keep: Callable[["Table"], bool] = lambda table: False, known: frozenset[str] = frozenset()
-    ) -> "Table":
+    def without_titles(self, keep: Callable[["Table"], bool] = lambda table: False) -> "Table":
         """Without the title lines on top. Lone text straight above the numbers stays if `keep(table)` says so."""
         table = self
         for _ in range(HEADER_DEPTH):
-            if len(table.rows) < 2 or not table._starts_with_title(keep) or table._starts_with_asset(known):
+            if len(table.rows) < 2 or not table._starts_with_title(keep):
                 break
             table = table.below(1)
         return table
@@ -216,14 +193,6 @@ class Table:
         owner = f" ({asset})" if asset else ""
         return InputError(f"{self.argument}{place}{owner}: {described(self.rows[row][column], problem)}")
 
-    def blank_refusal(self, row_place: int, column_place: int, problem: str) -> InputError:
-        """A refusal of a blank cell that was trimmed away, by its place in the range."""
-        return replace(self, rows=[[None]], row_places=[row_place], column_places=[column_place]).refusal(0, 0, problem)
-
-    def second_quote(self, cell: tuple[int, int], first: tuple[int, int], what: str, asset: str | None) -> InputError:
-        other = f"{shown(self.rows[first[0]][first[1]])} ({self.place(*first)})"
-        return self.refusal(*cell, f"is a second, different quote for {what}, after {other}. Keep one.", asset)
-
     def read(self, row: int, column: int, reader: Callable[..., T], *settings: Any, asset: str | None = None) -> T:
         """`reader(cell, *settings)`, with the place added to its refusal."""
         try:
@@ -231,30 +200,13 @@ class Table:
         except Unreadable as problem:
             raise self.refusal(row, column, problem, asset) from None
 
-    def _with_units(self) -> "Table":
-        for top, header in enumerate(self.rows[:-1][:HEADER_DEPTH]):
-            for tenors in (at for at, cell in enumerate(header) if type(cell) is str and quantity(cell) is Q.TENOR):
-                units = unit_column(header, tenors, self.column)
-                if units is not None and self.holds_numbers(tenors, top):
-                    labels = as_labels(self.column(tenors)[top:], self.column(units)[top:])
-                    table = self.with_column(tenors, [*self.column(tenors)[:top], *labels])
-                    return table.with_column(units, [None] * len(self.rows)).below(0)
-        return self
-
-    def _starts_with_asset(self, known: frozenset[str]) -> bool:
-        """Whether the corner is an asset whose number is blank: it heads the others' names, and is not among them."""
-        if name_key(self.rows[0][0]) not in known:
-            return False
-        first, *others = map(name_key, self.column(0))
-        return first not in others and not known.isdisjoint(others)
-
     def _starts_with_title(self, keep: Callable[["Table"], bool]) -> bool:
         top, following = self.rows[:2]
         first, *rest = filled(top)
         if kind(first) not in ("text", "date"):
             return False
         if rest:
-            return len(rest) == 1 and is_date(rest[0]) and _DATELINE.search(name_key(first)) is not None
+            return len(rest) == 1 and is_date(rest[0]) and DATELINE.search(name_key(first)) is not None
         if all(kind(cell) == "text" for cell in filled(following)):
             return True
         heads_numbers = len(top) == 1 or (len(top) == 2 and kind(top[0]) == "blank")

@@ -1,33 +1,28 @@
 """The `fixings` argument: the dates of an average, and the basket's level on those that are past."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Any, NamedTuple
 
-from xlmdn.cells.cell.trade_terms import FIXINGS_LIMIT, MOST_FIXINGS
-from xlmdn.cells.cell.units import tenor_unit, under_headers
-from xlmdn.cells.cell.values import (
-    AMOUNT,
-    Cell,
-    Unreadable,
-    has_decimal_commas,
-    is_date,
-    kind,
-    magnitude,
-    name_key,
-    number,
-    settle_dates,
-    time_from,
-)
-from xlmdn.cells.cell.vocabulary import TIMES, Q, mentions, quantity, words
-from xlmdn.cells.tables.memory import remembered
-from xlmdn.cells.tables.reading import Reading
-from xlmdn.cells.tables.table import Table, filled, is_blank, unless_omitted
+from xlmdn.cells.cell.values import Unreadable, magnitude, name_key, settle_dates, time_from
+from xlmdn.cells.cell.vocabulary import Q
+from xlmdn.cells.decoder.layout import Layout, decode
+from xlmdn.cells.decoder.numbers import LEVEL, Numbers
+from xlmdn.cells.decoder.reading import About, Reading
+from xlmdn.cells.decoder.scan import Scan
+from xlmdn.cells.decoder.schema import TENORS, Field, Schema
+from xlmdn.cells.options import FIXINGS_LIMIT, MOST_FIXINGS, Options
+from xlmdn.cells.tables.assets import Basket
+from xlmdn.cells.tables.ranges import Range, remembered
 from xlmdn.errors import InputError
 
-_LEVELS = frozenset({Q.PRICE, Q.FIXINGS, Q.VALUE, Q.RATE})
-_TITLES = frozenset({"t", "schedule", "observation", "average", "asian"})
 _LAYOUT = "Give a column of tenors or dates and, beside the past ones, a column Level."
+_LEVEL = Field("levels", (Q.FIXINGS, Q.PRICE, Q.VALUE, Q.RATE))
+_SCHEMA = Schema((_LEVEL,), _LAYOUT, assets=False, times=(*TENORS, frozenset({Q.VALUATION_DATE})), dates_suffice=True)
+_AN_ASSET = (
+    "is an asset, but a past fixing is the level of the whole basket. Give the sum of units × prices, in one column "
+    "headed Level."
+)
+_TITLE_WORDS = ("t", "schedule", "observation", "average", "asian")
 
 
 class Fixings(NamedTuple):
@@ -35,151 +30,115 @@ class Fixings(NamedTuple):
     past: tuple[float, ...]  # the basket's level on the others
 
 
-@remembered
-def read_fixings(value: Any, asof: date | None, assets: tuple[str, ...]) -> Reading[Fixings] | None:
+class _Fixing(NamedTuple):
+    time: float
+    place: int
+    level_place: int | None = None
+    level: float | str | None = None  # or its refusal
+
+
+def read_fixings(value: Any, options: Options, assets: tuple[str, ...]) -> Reading[Fixings] | None:
     """None if the argument is omitted. The `assets`' own prices must not pass for the basket's levels."""
-    if (table := unless_omitted(value, "fixings")) is None:
+    return None if value is None else _read(Range.of(value, "fixings"), options, assets)
+
+
+@remembered
+def _read(source: Range, options: Options, assets: tuple[str, ...]) -> Reading[Fixings] | None:
+    scan = Scan(source, Basket(1), options)
+    if scan.is_omitted or scan.is_form:
         return None
-    if table.shape == (1, 1) and (count := magnitude(table.rows[0][0])).is_integer() and 1 < count <= MOST_FIXINGS * 5:
+    cells = scan.filled(range(len(source.cells)))
+    if len(cells) == 1 and (count := scan.size(cells[0])).is_integer() and 1 < count <= MOST_FIXINGS * 5:
         raise InputError(
             f"fixings: {count:g} could be a count of dates, or one date so many years away. For the count, leave this "
             f"argument out and add fixings={count:g} to options; for the date, write {count:g}Y."
         )
-    if len(table.rows) > MOST_FIXINGS + 30:  # with room for titles
-        raise InputError(f"fixings: {len(table.rows):,} rows of dates, but {FIXINGS_LIMIT}")
-    table, header = _upright(table)
-    if not table.rows:  # a header alone, as in a form that is not filled in
-        return None
-    if all(kind(cell) in ("date", "label") for row in table.rows for cell in filled(row)) and not header:
-        places = [(row, at) for row, cells in enumerate(table.rows) for at in range(len(cells)) if filled([cells[at]])]
-        return _read(table, places, None, header, asof)
-    times, levels = _columns(table, header, frozenset(map(name_key, assets)))
-    used = [times] if levels is None else [times, levels]
-    places = [(row, times) for row, cells in enumerate(table.rows) if not is_blank([cells[at] for at in used])]
-    reading = _read(table, places, levels, header, asof)
-    spare = [
-        f'column "{header[at]}"' if header else f"column {at + 1}" for at in range(table.shape[1]) if at not in used
-    ]
-    return reading._replace(passed_over=(*reading.passed_over, *spare))
+    is_one_row = len({place // source.width for place in cells}) == 1 and all(
+        scan.kinds[place] == "number" for place in cells
+    )
+    passed_over: tuple[str, ...] = ()
+    if all(scan.kinds[place] in ("date", "label") for place in cells) or (
+        is_one_row
+        and (len(cells) > 2 or scan.size(cells[0]) < scan.size(cells[-1]) < 100 or min(map(scan.size, cells)) > 20_000)
+    ):
+        fixings = _dates_alone(source, cells, options)
+    else:
+        names = frozenset(map(name_key, assets)) if len(assets) > 1 else frozenset()
+        for place in (place for place in scan.text_places if scan.key(place) in names):
+            raise source.refusal(place, _AN_ASSET)
+        layout = decode(scan, _SCHEMA)
+        _check_columns(scan, layout)
+        fixings, passed_over = _with_levels(scan, source, layout), layout.passed_over
+    if len(fixings) > MOST_FIXINGS:
+        raise InputError(f"fixings: {len(fixings):,} dates, but {FIXINGS_LIMIT}")
+    times, past = _split(source, fixings)
+    to_come = f"{len(times)} to come, from {times[0]:.6g} to {times[-1]:.6g} years" if times else "none to come"
+    return Reading(
+        Fixings(times, past), About(f"{len(fixings)} dates: {len(past)} fixed, and {to_come}", passed_over=passed_over)
+    )
 
 
-def _upright(table: Table) -> tuple[Table, Sequence[Cell]]:
-    """The rows of fixings, and the header above them if there is one."""
-    if _runs_across(table):
-        table = table.without_titles(lambda _: table.shape[0] == 1).transposed()
-    first = next((row for row, cells in enumerate(table.rows) if not _is_text(cells)), len(table.rows))
-    header = table.rows[first - 1] if first else ()
-    if header and not any(_is_heading(cell, first == len(table.rows)) for cell in header):  # a mistyped date
-        column = list(header).index(filled(header)[0])
-        raise table.refusal(first - 1, column, f"is not a date or a tenor, nor a header such as Date. {_LAYOUT}")
-    body = table.keeping(range(first, len(table.rows)))
-    body.passed_over = table.keeping(range(first - bool(header), len(table.rows))).passed_over
-    return body, header if len(filled(header)) > 1 or table.shape[1] == 1 else ()
-
-
-def _is_heading(cell: Cell, is_alone: bool) -> bool:
-    about = mentions(cell)
-    if is_alone:  # "12 monthly fixings" is no empty table
-        return not about.isdisjoint({*TIMES, Q.VALUATION_DATE}) and not any(map(str.isdigit, words(cell)))
-    return bool(about) or not _TITLES.isdisjoint(words(cell))
-
-
-def _is_text(cells: Sequence[Cell]) -> bool:
-    return all(kind(cell) == "text" for cell in filled(cells))
-
-
-def _runs_across(table: Table) -> bool:
-    rows = [row for row in table.rows if not _is_text(row)]
-    if not rows:
-        return False
-    if len(rows) == 1:  # but a date and its level are a row of the usual kind
-        cells = filled(rows[0])
-        has_level = len(cells) == 2 and _is_time(cells[0]) and not _is_time(cells[1])
-        return len(cells) > 1 and not has_level and (len(table.rows) == 1 or len(filled(table.rows[-2])) < 2)
-    across, down = sum(map(_is_time, rows[0])), max(sum(map(_is_time, column)) for column in zip(*rows, strict=True))
-    if any(len(filled(row)) > 1 and _is_text(row) for row in table.rows):
-        return False
-    if across == down == 0:
-        return kind(rows[0][0]) == "text" or len(rows) == 2 < len(rows[0])
-    return across > down and not all(_is_time(row[0]) for row in rows[1:] if kind(row[0]) != "blank")
-
-
-def _is_time(cell: Cell) -> bool:
-    return kind(cell) == "label" or is_date(cell)
-
-
-def _columns(table: Table, header: Sequence[Cell], names: frozenset[str]) -> tuple[int, int | None]:
-    """The column of dates, and that of levels if there is one."""
-    columns = [column for column in range(table.shape[1]) if not is_blank(table.column(column))]
-    heads = list(header) or [None] * table.shape[1]
-
-    def merit(column: int) -> tuple[bool, bool, bool, float]:
-        cells, about = filled(table.column(column)), mentions(heads[column])
-        is_dates = all(kind(cell) in ("date", "label") for cell in cells) or not about.isdisjoint(TIMES)
-        is_other = quantity(heads[column]) in (Q.OTHER_DATE, Q.ID) or heads[column] == "#"
-        return not is_other, any(map(_is_time, cells)), is_dates, sum(map(_is_time, cells)) / len(cells)
-
-    times = max(columns, key=merit)
-    numbers = []
-    for column in (column for column in columns if column != times):
-        cells, head = filled(table.column(column)), heads[column]
-        if quantity(head) is Q.WEIGHT:
-            if len(set(map(name_key, cells))) > 1:
-                raise InputError(f'fixings: unequal weights under "{head}" are not built: each date counts alike.')
-        elif any(kind(cell) in ("date", "label") for cell in cells):
-            is_start = not {"start", "from", "first"}.isdisjoint(words(head))
-            is_its_tenor = {kind(cells[-1]), kind(filled(table.column(times))[-1])} == {"date", "label"}
-            if is_start or not (is_its_tenor or quantity(head) is Q.OTHER_DATE):
-                raise InputError("fixings: there are several columns of dates. List every fixing, in one column.")
-        elif any(kind(cell) == "number" for cell in cells) and not _counts_rows(cells, column < times):
-            if len(names) > 1 and name_key(head) in names:
-                raise InputError(
-                    f'fixings: "{head}" is an asset, but a past fixing is the level of the whole basket. Give the sum '
-                    "of units × prices, in one column headed Level."
-                )
-            if quantity(head) is None or quantity(head) in _LEVELS:
-                numbers.append(column)
-    numbers = [column for column in numbers if quantity(heads[column]) in _LEVELS] or numbers
-    if len(numbers) > 1:
-        raise InputError(f"fixings: {len(numbers)} columns of numbers stand beside the dates. {_LAYOUT}")
-    return times, next(iter(numbers), None)
-
-
-def _counts_rows(cells: Sequence[Cell], is_before_dates: bool) -> bool:
-    return is_before_dates and [magnitude(cell) for cell in cells] == list(range(1, len(cells) + 1))
-
-
-def _read(
-    table: Table, places: list[tuple[int, int]], levels: int | None, header: Sequence[Cell], asof: date | None
-) -> Reading[Fixings]:
-    if len(places) > MOST_FIXINGS:
-        raise InputError(f"fixings: {len(places):,} dates, but {FIXINGS_LIMIT}")
-    unit = tenor_unit([header[places[0][1]]] if header else [])
-    cells = settle_dates([table.rows[row][column] for row, column in places])
-    rule = under_headers(AMOUNT, [header[levels]] if header and levels is not None else [], "fixings")
-    commas = levels is not None and has_decimal_commas(table.column(levels))
-    seen: dict[float, tuple[int, int]] = {}
-    times, past = [], []
-    for (row, column), cell in zip(places, cells, strict=True):
+def _dates_alone(source: Range, places: list[int], options: Options) -> list[_Fixing]:
+    """In a row, a column or a block."""
+    fixings = []
+    for place, cell in zip(places, settle_dates([source.cells[place] for place in places]), strict=True):
         try:
-            time = time_from(cell, asof, unit)
+            fixings.append(_Fixing(time_from(cell, options.asof), place))
         except Unreadable as problem:
-            raise table.refusal(row, column, problem) from None
-        if (first := seen.setdefault(round(time, 9), (row, column))) != (row, column):
-            raise table.refusal(row, column, f"repeats the fixing in {table.place(*first)}. Keep one.")
-        level = None if levels is None else table.rows[row][levels]
-        is_fixed = kind(level) == "number" and (magnitude(level) != 0 or time < 0)  # a link to a blank cell gives 0
-        if time > 0 and is_fixed:
-            raise table.refusal(row, levels or 0, "stands beside a fixing still to come. Clear it, or correct asof.")
-        if levels is not None and (is_fixed or (time < 0 and kind(level) != "blank")):
-            past.append(table.read(row, levels, number, rule, False, commas))
+            raise source.refusal(place, problem) from None
+    return fixings
+
+
+def _with_levels(scan: Scan, source: Range, layout: Layout) -> list[_Fixing]:
+    records = [record for record in layout.records[_LEVEL] if scan.filled((record.place, record.when_place))]
+    levels, faults = Numbers(scan, layout, _LEVEL, records).read(source, LEVEL, scan.options)
+    fixings = []
+    for at, record in enumerate(records):
+        if record.problem or record.when is None:
+            raise InputError(record.problem or scan.refusal(record.place, f"has no date or tenor beside it. {_LAYOUT}"))
+        has_level = record.place != record.when_place and scan.kinds[record.place] != "blank"
+        fixings.append(
+            _Fixing(record.time, record.when_place, *((record.place, faults.get(at, levels[at])) if has_level else ()))
+        )
+    return fixings
+
+
+def _check_columns(scan: Scan, layout: Layout) -> None:
+    for shape in layout.shapes:
+        top = [place for line in (*shape.block.titles[-1:], shape.block.header or ()) for place in scan.filled(line)]
+        if top and not any(scan.meaning(place).subjects or scan.meaning(place).says(_TITLE_WORDS) for place in top):
+            raise InputError(scan.refusal(top[0], f"is not a date or a tenor, nor a header such as Date. {_LAYOUT}"))
+        for column in shape.free:
+            head, time = column.cells[0] if column.head is None else column.head, shape.keys.time
+            is_its_tenor = time is not None and bool(column.kinds["label"]) != bool(time.kinds["label"])
+            if column.times and (
+                column.said.says(("start", "from", "first"))
+                or not (is_its_tenor or column.said.quantity is Q.OTHER_DATE)
+            ):
+                raise InputError("fixings: there are several columns of dates. List every fixing, in one column.")
+            if column.said.quantity is Q.WEIGHT and len(set(map(scan.key, column.cells))) > 1:
+                raise InputError(
+                    scan.refusal(head, "heads unequal weights, which are not built: each date counts alike.")
+                )
+
+
+def _split(source: Range, fixings: Sequence[_Fixing]) -> Fixings:
+    seen: dict[float, int] = {}
+    times, past = [], []
+    for time, place, level_place, level in fixings:
+        if (first := seen.setdefault(round(time, 9), place)) != place:
+            raise source.refusal(place, f"repeats the fixing in {source.where(first)}. Keep one.")
+        is_fixed = level_place is not None and (
+            time < 0 or abs(magnitude(source.cells[level_place])) > 0
+        )  # a link to a blank gives 0
+        if is_fixed and time > 0:
+            raise source.refusal(level_place or 0, "stands beside a fixing still to come. Clear it, or correct asof.")
+        if is_fixed and isinstance(level, str):
+            raise InputError(level)
+        if is_fixed and isinstance(level, float):
+            past.append(level)
         elif time < 0:
-            raise table.refusal(
-                row, column, "is past, but has no level. Put the basket's level on that date beside it."
-            )
+            raise source.refusal(place, "is past, but has no level. Put the basket's level on that date beside it.")
         else:
             times.append(time)
-    times.sort()
-    to_come = f"{len(times)} to come, from {times[0]:.6g} to {times[-1]:.6g} years" if times else "none to come"
-    layout = f"{len(places)} dates: {len(past)} fixed, and {to_come}"
-    return Reading(Fixings(tuple(times), tuple(past)), layout, passed_over=table.passed_over)
+    return Fixings(tuple(sorted(times)), tuple(past))

@@ -23,9 +23,8 @@ from xlmdn.cells.cell.values import (
     kind,
     number,
     settle_dates,
-    years,
 )
-from xlmdn.cells.options import Options
+from xlmdn.cells.options import Options, maturity_years
 from xlmdn.cells.tables.table import as_rows, blank_argument, without_unused_rows
 from xlmdn.cells.trades.underlying import read_level
 from xlmdn.errors import CellError, InputError
@@ -69,7 +68,7 @@ def read_grid(value: Any, argument: str, options: Options, far_level: Callable[[
     if argument == "count":
         values, problems = read_cells(cells, None, _count)
     elif argument == "maturity":
-        values, problems = read_cells(settle_dates(cells), rule, partial(years, asof=options.asof))
+        values, problems = read_cells(settle_dates(cells), rule, partial(maturity_years, options=options))
     elif argument == "probability" or (argument == "level" and options.space == "log"):
         values, problems = read_cells(cells, rule)
     else:

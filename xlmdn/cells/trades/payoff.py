@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.cell.units import says_percent, under_headers
-from xlmdn.cells.cell.values import AMOUNT, has_decimal_commas, kind, number, shown
+from xlmdn.cells.cell.units import says_percent
+from xlmdn.cells.cell.values import AMOUNT, has_decimal_commas, has_unit, kind, magnitude, number, shown
 from xlmdn.cells.cell.vocabulary import words
+from xlmdn.cells.decoder.numbers import LEVEL
 from xlmdn.cells.tables.table import Table, filled
 from xlmdn.cells.trades.underlying import read_level
 from xlmdn.errors import InputError
@@ -41,13 +42,18 @@ def read_payoff(value: Any, far_level: Callable[[], float] = float, is_long: boo
     left, right = (not _PAID.isdisjoint(words(headers.get(place))) for place in table.column_places)
     table = table.select([1, 0]) if left and not right else table
     heads = [headers.get(place) for place in table.column_places]
-    level, amount = (under_headers(AMOUNT, [head], "payoff") for head in heads)
+    for column, head in enumerate(heads):
+        for row, cell in enumerate(table.column(column) if says_percent(head) else ()):
+            if magnitude(cell) > LEVEL.plausible[1] and not has_unit(cell):
+                raise table.refusal(
+                    row, column, f"is under {shown(head)}. Write % in each cell, or take it out of the header."
+                )
     commas = has_decimal_commas(cell for row in table.rows for cell in row)
     points = np.array(
         [
             (
-                table.read(row, 0, read_level, level, commas, far_level, says_percent(heads[0])),
-                table.read(row, 1, number, amount, False, commas),
+                table.read(row, 0, read_level, AMOUNT, commas, far_level, says_percent(heads[0])),
+                table.read(row, 1, number, AMOUNT, False, commas),
             )
             for row in range(height)
         ]

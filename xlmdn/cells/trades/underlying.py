@@ -1,6 +1,6 @@
 """What an option is written on: the fixings that suit it, and whether a percentage can be one of its levels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ NO_AVERAGED_EXTREME = (
     "maturity, or use combine=sum for the average of the basket."
 )
 _NEAR_ONE = (1 / 3, 2.0)  # the levels to which a basket that started at 100% has usually moved
+_FRACTIONS, _FAR_ABOVE = (0.1, 3.0), 20.0  # such strikes, this many times below the underlying, are shares of it
 _FAR = 10.0  # a past level this many times above or below the basket is in other units
 
 
@@ -36,6 +37,16 @@ def check_averaging(options: Options, listed: Fixings | None, holdings: Array) -
                     f"fixings: a past level of {level:.8g} is nowhere near the basket's {today:.8g} today. Give each "
                     "as the sum of units × prices on its date, in the units of the strike."
                 )
+
+
+def refuse_fractions(argument: str, strikes: Sequence[float], long_level: Callable[[], float]) -> None:
+    """A cell that shows 100% holds 1. `long_level` gives the level of a long-only underlying, and else 0."""
+    highest = max(strikes, default=0.0)
+    if _FRACTIONS[0] <= highest <= _FRACTIONS[1] and (level := long_level()) > _FAR_ABOVE * highest:
+        raise InputError(
+            f"{argument}: {highest:g} looks like a fraction, as the underlying stands at {level:.8g}. Give strikes in "
+            f"its units, such as {highest * level:.8g}; or bring it to 1, with initial levels or weights=value."
+        )
 
 
 def is_percentage(cell: Cell) -> bool:

@@ -1,0 +1,1 @@
+"""The one decoder, from any table of market numbers to records, and the one rule for what those numbers mean."""

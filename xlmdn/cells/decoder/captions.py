@@ -1,0 +1,84 @@
+"""What text outside the header says of the numbers near it: titles, lines between blocks, and contracts' symbols."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from xlmdn.cells.cell.values import NEXT_DAYS, Cell, is_date, kind, name, name_key
+from xlmdn.cells.cell.vocabulary import CALL_OR_PUT, NAMES, Q, meaning, words
+from xlmdn.cells.tables.assets import name_within
+
+_OCC = re.compile(r"(?:o:|\.)?([a-z][a-z.\d]*?) *(\d\d)(\d\d)(\d\d)([cp])\d{8}")  # SPY270115C00600000
+_SPELT_OUT = re.compile(r"(.+?)[- ](\d[\w/]{5,9})[- ](?:[\d.]+[- ]([cp])|([cp]) ?[\d.]+)(?: \w+)?")  # BTC-26MAR27-900-C
+_AFTER_A_DATE = re.compile(r" ?[(;|]| - ")
+_BESIDE_A_NAME = NAMES | {Q.VOL, Q.MID, Q.DIVIDEND, Q.FORWARD}
+_LONGEST_NAME = 3  # words
+
+
+class Caption(NamedTuple):
+    asset: Cell = None  # a name that the basket has
+    stranger: Cell = None  # text that may be a name that it has not
+    time: Cell = None
+    side: int = 0
+
+    def then(self, later: "Caption") -> "Caption":
+        """What holds after a later caption."""
+        named = later if later.asset is not None or later.stranger is not None else self
+        return Caption(named.asset, named.stranger, later.time or self.time, later.side or self.side)
+
+    @property
+    def looks_like_a_name(self) -> bool:
+        parts = name(self.stranger).split()
+        return 0 < len(parts) <= _LONGEST_NAME and not any(map(str.islower, parts))
+
+
+def read_caption(lines: Sequence[Sequence[Cell]], known: frozenset[str], is_between: bool) -> Caption:
+    """Of the filled cells of the lines above some numbers. A date between blocks needs no word to be their expiry."""
+    asset = stranger = time = None
+    side, mentions_held = 0, False
+    for cells in lines:
+        parts = (
+            [part.strip() for cell in cells for part in cell.split(":", 1)]
+            if all(isinstance(cell, str) for cell in cells)
+            else list(cells)
+        )
+        labelled = (_leading_date(cell) for label, cell in pairwise(parts) if meaning(label).quantity is Q.EXPIRY)
+        if found := next(filter(None, labelled), None) or (is_between and _leading_date(cells[0])):
+            time = found
+            continue
+        text = cells[1] if len(cells) > 1 and meaning(cells[0]).quantity in NAMES else cells[0]
+        if held := name_within(text, known):
+            asset = held[0]
+        elif meaning(text).is_known or len(words(text)) == 1 and words(text)[0] in CALL_OR_PUT:
+            side = meaning(text).side or side
+        elif kind(text) == "text" and meaning(text).subjects <= _BESIDE_A_NAME:
+            mentions_held |= not known.isdisjoint(words(text))
+            stranger = " ".join(
+                part for part in text.split() if not meaning(part).is_known and any(map(str.isalnum, part))
+            )
+    return Caption(asset, None if asset is not None or (mentions_held and not is_between) else stranger, time, side)
+
+
+@lru_cache(maxsize=1024)
+def contract(symbol: Cell) -> Caption | None:
+    """The asset, expiry and side in an option's symbol."""
+    key = name_key(symbol)
+    if found := _OCC.fullmatch(key):
+        return Caption(None, found[1].upper(), f"20{found[2]}-{found[3]}-{found[4]}", CALL_OR_PUT[found[5]])
+    if (found := _SPELT_OUT.fullmatch(key)) and is_date(found[2]):
+        return Caption(None, found[1].upper(), found[2], CALL_OR_PUT[found[3] or found[4]])
+    return None
+
+
+def time_in(cell: Cell) -> Cell:
+    """The tenor that text stands for, as do TN, Spot and a series such as "SOFR 3M"; else None."""
+    key = name_key(cell)
+    return "0D" if key in ("spot", "sp") else cell if key in NEXT_DAYS else meaning(cell).tenor
+
+
+def _leading_date(cell: Cell) -> Cell:
+    """The date or tenor that a cell is or starts with, as in "19-Jun-26 (165d); size 100"."""
+    start = _AFTER_A_DATE.split(cell, 1)[0] if isinstance(cell, str) else cell
+    return start if is_date(start) or kind(start) == "label" else None

@@ -1,0 +1,225 @@
+"""A field's numbers by tenor and asset. A bad quote is set aside, with the maturities of its asset that need it."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells.cell.values import is_date, magnitude, shown
+from xlmdn.cells.decoder.layout import Layout, Record
+from xlmdn.cells.decoder.numbers import VOL, Measure, Numbers
+from xlmdn.cells.decoder.reading import PLACEHOLDER
+from xlmdn.cells.decoder.scan import Scan
+from xlmdn.cells.decoder.schema import Field
+from xlmdn.cells.options import Options
+from xlmdn.cells.tables.assets import listing
+from xlmdn.cells.tables.ranges import Range
+from xlmdn.errors import InputError
+from xlmdn.market.curves import Curve
+from xlmdn.market.market import BadQuote
+
+SAME = 1e-12  # quotes closer than this differ only by floating point
+_BLANK_CURVE = "is blank, as are all the quotes of this curve. Give one."
+_ANY_TENOR = 1.0  # of a quote that holds at every tenor
+_ROUNDING, _ROUNDING_TO_POINTS = 0.001, 0.005  # of a vol; the latter where all are whole vol points
+
+
+class Quote(NamedTuple):
+    tenor: float  # years
+    value: float
+    record: Record
+    refusal: str | None = None  # if it is bad
+
+
+class Quotes(NamedTuple):
+    tenors: Array  # (k,), rising
+    values: Array  # (k, assets), with NaN in the gaps
+    has_gaps: bool
+    bad: tuple[BadQuote, ...]
+    remark: str | None  # on rounding that was mended
+
+
+class Curves:
+    """Where each asset's quotes are. An asset with none is bad, unless `absent` gives its number."""
+
+    def __init__(
+        self,
+        scan: Scan,
+        layout: Layout,
+        field: Field,
+        records: Sequence[Record] | None = None,
+        absent: float | None = None,
+    ) -> None:
+        records = layout.records[field] if records is None else records
+        labels, self.size = layout.found.labels, len(layout.found.labels)
+        filled = [record for record in records if scan.kinds[record.place] != "blank"]
+        counts = Counter(record.asset for record in filled)
+        bad = [] if absent is not None else [*layout.found.missing(scan.argument), *layout.found.slips(scan.argument)]
+        for record in {
+            record.asset: record for record in reversed(records) if absent is None and record.asset not in counts
+        }.values():
+            blank = "is blank. Enter its number." if math.isnan(record.time) else _BLANK_CURVE
+            bad.append(BadQuote(record.asset, -math.inf, scan.refusal(record.place, blank, labels[record.asset])))
+        kept = []
+        for record in filled:
+            problem = record.problem or (record.time < 0 and expired(scan, record, labels[record.asset]))
+            needs_no_tenor = counts[record.asset] == 1 and (record.shape.keys.asset or absent is not None)
+            if problem and not needs_no_tenor:
+                bad.append(BadQuote(record.asset, -math.inf, problem))
+            else:
+                kept.append(record._replace(time=_ANY_TENOR) if problem or math.isnan(record.time) else record)
+        self.bad, self._absent = tuple(bad), PLACEHOLDER if absent is None else absent
+        self.numbers = Numbers(scan, layout, field, sorted(kept, key=lambda record: record.time))
+        self.times = np.array([record.time for record in self.numbers.records])
+        self.assets = np.array([record.asset for record in self.numbers.records], int)
+        self.tenors = np.unique(self.times) if kept else np.full(1, _ANY_TENOR)
+        self.tenors.flags.writeable = False
+        self._cells = self.tenors.searchsorted(self.times) * self.size + self.assets
+        taken = Counter(self._cells.tolist())
+        self._has_gaps = len(taken) < len(self.tenors) * self.size
+        self._irregular = {cell % self.size for cell, count in taken.items() if count > 1}
+        self._irregular |= set(range(self.size)).difference(self.assets.tolist())
+
+    def read(
+        self, source: Range, measure: Measure, options: Options, needs_path: bool = False, rising: bool = False
+    ) -> Quotes:
+        values, faults = self.numbers.read(source, measure, options)
+        doubted = units_in_doubt(source, self.numbers, measure, values, faults) if faults else ()
+        quotes = self.arrange(source, values, faults, needs_path, rising)
+        return quotes._replace(bad=(*doubted, *quotes.bad)) if doubted else quotes
+
+    def arrange(
+        self,
+        source: Range,
+        values: Sequence[float],
+        faults: dict[int, str],
+        needs_path: bool = False,
+        rising: bool = False,
+    ) -> Quotes:
+        """The table of these values, one for each of `numbers`. With `rising`, they are implied vols.
+
+        With `needs_path`, as for the vols of several assets, a price depends on every quote before its maturity.
+        """
+        table = np.full((len(self.tenors), self.size), math.nan)
+        table.put(self._cells, values)
+        suspects = self._irregular.union(self.numbers.records[at].asset for at in faults) if faults else self._irregular
+        if rising and len(table) > 1:
+            total = table * table * self.tenors[:, None]
+            if np.count_nonzero(falls := total < np.fmax.accumulate(total)):
+                suspects = suspects.union(np.flatnonzero(falls.any(axis=0)).tolist())
+        if not suspects:
+            return Quotes(self.tenors, table, self._has_gaps, self.bad, None)
+        by_asset: dict[int, list[Quote]] = {asset: [] for asset in sorted(suspects)}
+        for at, record in enumerate(self.numbers.records):
+            if record.asset in suspects:
+                by_asset[record.asset].append(Quote(record.time, values[at], record, faults.get(at)))
+        bad = list(self.bad)
+        mended: list[str] = []
+        for asset, quotes in by_asset.items():
+            label = self.numbers.labels[asset]
+            bad += _repeats(source, quotes, asset, label)
+            good, spoiled = set_aside(
+                _with_rising_variance(source, quotes, label, mended) if rising else quotes, asset, needs_path
+            )
+            bad += spoiled
+            table[:, asset] = math.nan if good else self._absent
+            table[self.tenors.searchsorted([quote.tenor for quote in good]), asset] = [quote.value for quote in good]
+        remark = f"rounding made total variance fall, so raised {listing(mended, 4)}" if mended else None
+        return Quotes(self.tenors, table, True, tuple(bad), remark)
+
+
+def expired(scan: Scan, record: Record, label: str | None) -> str:
+    problem = f"is a date before asof={scan.options.asof}. Remove what has expired, or correct asof."
+    return scan.refusal(
+        record.when_place, problem if is_date(record.when) else "is negative. Give a time of 0 or more.", label
+    )
+
+
+def units_in_doubt(
+    source: Range, numbers: Numbers, measure: Measure, values: Sequence[float], faults: dict[int, str]
+) -> list[BadQuote]:
+    """A number beyond its limits may show that others are percentages: all those of the range, or of its asset."""
+    beyond = [at for at in faults if not math.isnan(magnitude(source.cells[numbers.places[at]]))]
+    others = [abs(value) for value in values if not math.isnan(value)]
+    if beyond and measure.usual < math.inf and (len(beyond) > len(others) or median(others) >= measure.usual):
+        raise InputError(faults[beyond[0]])
+    return [BadQuote(numbers.records[at].asset, -math.inf, faults[at]) for at in beyond if measure is not VOL]
+
+
+def set_aside(quotes: Sequence[Quote], asset: int, needs_path: bool = False) -> tuple[list[Quote], list[BadQuote]]:
+    """The quotes at tenors that have no bad one, and the maturities that each bad one spoils."""
+    spoiled = {quote.tenor: quote.refusal for quote in reversed(quotes) if quote.refusal}
+    good = [quote for quote in quotes if quote.tenor not in spoiled]
+    tenors = np.array([-math.inf, *sorted({quote.tenor for quote in good if quote.tenor > 0}), math.inf])
+    bad = []
+    for tenor, refusal in sorted(spoiled.items()):
+        after = int(tenors.searchsorted(tenor))
+        bad.append(BadQuote(asset, tenors.item(after - 1), refusal, math.inf if needs_path else tenors.item(after)))
+    return good, bad
+
+
+def side_by_side(curves: Sequence[Curve]) -> tuple[Array, list[Array]]:
+    """All the tenors (k,) of these curves, and each one's quotes (k, columns) at them."""
+    tenors = np.unique(np.concatenate([curve.tenors for curve in curves]))
+    if curves[0].instantaneous:
+        return tenors, [
+            np.column_stack([np.interp(tenors, curve.tenors, column) for column in curve.quotes.T]) for curve in curves
+        ]
+    tenors = np.maximum(tenors, 1e-9)
+    return tenors, [curve.integral(tenors) / tenors[:, None] for curve in curves]
+
+
+def _repeats(source: Range, quotes: list[Quote], asset: int, label: str | None) -> list[BadQuote]:
+    for early, late in pairwise(quotes):
+        if early.tenor == late.tenor and abs(late.value - early.value) > SAME:
+            what = "every tenor" if late.record.when is None else f"tenor {shown(late.record.when)}"
+            refusal = source.second_quote(late.record.place, early.record.place, what, label)
+            return [BadQuote(asset, -math.inf, f"{refusal} {late.record.shape.schema.layouts}")]
+    return []
+
+
+def _with_rising_variance(source: Range, quotes: list[Quote], label: str | None, mended: list[str]) -> list[Quote]:
+    """Implied vols whose total variance never falls. Rounding is mended, and noted in `mended`; the rest are bad."""
+    in_points = all(abs(100 * quote.value - round(100 * quote.value)) < 1e-9 for quote in quotes if not quote.refusal)
+    rounding = _ROUNDING_TO_POINTS if in_points else _ROUNDING
+    good: list[Quote] = []
+    bad = [quote for quote in quotes if quote.refusal]
+    for quote in (quote for quote in quotes if not quote.refusal):
+        least = _least_vol(good[-1], quote) if good else 0.0
+        if quote.value >= least * (1 - 1e-9):
+            good.append(quote)
+        elif least - quote.value <= rounding:
+            good.append(quote._replace(value=least))
+            owner = f" of {label}" if label else ""
+            mended.append(f"the vol{owner} at {shown(quote.record.when)} from {quote.value:.3%} to {least:.3%}")
+        else:
+            refusal = _calendar_refusal(source, good[-1], quote, label)
+            if len(good) > 1 and _is_spike(good[-2], good[-1], quote):
+                good[-1], quote = quote, good[-1]  # noqa: PLW2901
+            bad.append(quote._replace(refusal=refusal))
+    return good + bad
+
+
+def _least_vol(early: Quote, late: Quote) -> float:
+    return early.value * math.sqrt(early.tenor / late.tenor) if late.tenor else 0.0
+
+
+def _is_spike(before: Quote, middle: Quote, after: Quote) -> bool:
+    """Whether the middle quote is the odd one out: its neighbours agree with each other better than with it."""
+    is_nearer = abs(after.value - before.value) < abs(middle.value - before.value)
+    return after.value >= _least_vol(before, after) and is_nearer
+
+
+def _calendar_refusal(source: Range, early: Quote, late: Quote, label: str | None) -> str:
+    before, after = (quote.value**2 * quote.tenor for quote in (early, late))
+    problem = (
+        f"makes total variance (vol² × tenor) fall, from {before:.6g} at {shown(early.record.when)} to {after:.6g} at "
+        f"{shown(late.record.when)}: a calendar arbitrage. Correct one of the two quotes; this one needs at least "
+        f"{math.ceil(1e4 * _least_vol(early, late)) / 1e4:.2%}."
+    )
+    return str(source.refusal(late.record.place, problem, label))

@@ -1,1 +1,0 @@
-"""The `dividends` argument: yields, cash amounts, forwards or futures."""

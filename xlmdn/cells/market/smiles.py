@@ -1,0 +1,241 @@
+"""Vols by strike, from a typed grid to an option chain as downloaded: which cells are quotes, and at what strikes."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from xlmdn.cells.cell.units import says_percent
+from xlmdn.cells.cell.values import (
+    AMOUNT,
+    Cell,
+    Rule,
+    Unreadable,
+    has_decimal_commas,
+    has_unit,
+    magnitude,
+    number,
+    shown,
+)
+from xlmdn.cells.cell.vocabulary import Q, meaning
+from xlmdn.cells.decoder.layout import Layout, Record
+from xlmdn.cells.decoder.numbers import VOL, Numbers
+from xlmdn.cells.decoder.reading import PLACEHOLDER
+from xlmdn.cells.decoder.scan import Scan
+from xlmdn.cells.decoder.schema import Field
+from xlmdn.cells.decoder.shape import Shape
+from xlmdn.cells.market.curves import SAME, Quote, expired, set_aside, units_in_doubt
+from xlmdn.cells.market.quoted_smiles import AT_THE_MONEY, AssetQuotes, QuotedSmiles, Scale
+from xlmdn.cells.options import Options
+from xlmdn.cells.tables.ranges import Range
+from xlmdn.errors import InputError
+from xlmdn.market.market import BadQuote
+
+_STRIKE = AMOUNT._replace(low=1e-30, too_low="is not above 0. Give a positive strike, or remove the quote.")
+_MONEYNESS = Rule.between(1e-6, 999, "is not a moneyness. Give strike ÷ spot, such as 0.9 or 90%.")
+_NO_QUOTE = 1e-4  # Yahoo writes 0.00001 where others write 0
+_WIDE = 2.0  # an ask this many times its bid, as a penny quote's is, says little of the vol
+_NO_TENOR = "heads a smile, but there is no Tenor column. Add one, of tenors or expiries."
+_DELTAS = frozenset(range(5, 100, 5))
+_TRADED = frozenset({Q.BID, Q.ASK, Q.STATISTIC, Q.RESULT})
+
+
+class SmileTable:
+    def __init__(self, scan: Scan, layout: Layout, field: Field) -> None:
+        self.labels, shapes = layout.found.labels, layout.shapes
+        everything = [record for record in layout.records[field] if not _repeats_the_strikes(scan, record)]
+        self.is_chain = any(record.side for record in everything) or any(_is_traded(shape) for shape in shapes)
+        if untimed := next((record for record in everything if record.when is None and not record.problem), None):
+            place = (untimed.shape.keys.strike or untimed.column).place
+            raise InputError(scan.refusal(place, f"{_NO_TENOR} {shapes[0].schema.layouts}"))
+        scales = {shape: _scale(scan, layout, shape) for shape in shapes}
+        self.scales: dict[int, Scale] = {}
+        self.bad = [*layout.found.missing("vols"), *layout.found.slips("vols")]
+        records = [
+            record
+            for record in everything
+            if scan.kinds[record.place] == "number" or not (self.is_chain or scan.kinds[record.place] == "blank")
+        ]
+        with_strikes = {
+            record.asset
+            for record in records
+            if _strike_place(record) is not None and scan.kinds[_strike_place(record) or 0] != "blank"
+        }
+        commas, kept, self.strikes = has_decimal_commas(scan.texts), [], []
+        for record in records:
+            label, scale, at = self.labels[record.asset], scales[record.shape], _strike_place(record)
+            problem, strike = record.problem, AT_THE_MONEY
+            if record.time < 0 and not self.is_chain:
+                problem = expired(scan, record, label)
+            if self.scales.setdefault(record.asset, scale) is not scale:
+                problem = f"vols ({label or 'the asset'}): some blocks are by strike, some by moneyness. Use one."
+            if record.asset in with_strikes and at is not None:
+                try:
+                    strike = _strike(
+                        record.column.strike if record.column.strike is not None else scan.cell(at), scale, commas
+                    )
+                except Unreadable as error:
+                    problem = scan.refusal(at, error, label)
+            if problem:
+                self.bad.append(BadQuote(record.asset, -math.inf, problem))
+            elif record.time > 0:  # a quote that expires today says nothing of any later time
+                kept.append(record)
+                self.strikes.append(strike)
+        self.numbers = Numbers(scan, layout, field, kept)
+        self._markets = [(record.beside(Q.BID), record.beside(Q.ASK)) for record in kept] if self.is_chain else []
+        self._with_vols = {record.asset for record in records}
+        self._may_repeat = any(shape.keys.symbol for shape in shapes)  # weekly and monthly options of one expiry
+        by = (
+            "strike"
+            if Scale.LEVEL in scales.values()
+            else "moneyness"
+            if Scale.MONEYNESS in scales.values()
+            else "strike or moneyness"
+        )
+        self.in_words = f"smiles, as {'rows' if shapes[0].keys.strike and shapes[0].keys.time else 'a grid'} by {by}"
+        if self.is_chain:
+            self.in_words = (
+                "smiles, as an option chain, from the side out of the money; an option with no bid is no quote"
+            )
+
+    def read(self, source: Range, options: Options) -> tuple[QuotedSmiles, tuple[BadQuote, ...]]:
+        self._refuse_volumes(source)
+        values, faults = self.numbers.read(source, VOL, options)
+        bad = [*self.bad, *units_in_doubt(source, self.numbers, VOL, values, faults)]
+        positions: defaultdict[int, list[int]] = defaultdict(list)
+        for at, record in enumerate(self.numbers.records):
+            positions[record.asset].append(at)
+        assets = []
+        for asset, label in enumerate(self.labels):
+            live = [at for at in positions[asset] if not values[at] < _NO_QUOTE]  # a vendor's 0 is no quote
+            live = (
+                self._with_a_market(source, [at for at in live if at not in faults])
+                if self.is_chain
+                else live or positions[asset]
+            )
+            if not live:
+                bad.append(BadQuote(asset, -math.inf, self._no_quotes(source, asset, positions[asset], values, faults)))
+            points: dict[tuple[float, float, int], Quote] = {}
+            for at in live:
+                record = self.numbers.records[at]
+                quote, point = (
+                    Quote(record.time, values[at], record, faults.get(at)),
+                    (record.time, self.strikes[at], record.side),
+                )
+                first = points.setdefault(point, quote)
+                if quote.refusal:
+                    points[point] = quote
+                elif abs(first.value - quote.value) > SAME and not self._may_repeat:
+                    what = f"tenor {shown(record.when)} and strike {self.strikes[at]:g}"
+                    bad.append(
+                        BadQuote(
+                            asset, -math.inf, str(source.second_quote(record.place, first.record.place, what, label))
+                        )
+                    )
+            good, spoiled = set_aside(list(points.values()), asset)
+            bad += spoiled
+            tenors = {quote.tenor for quote in good}
+            rows = sorted((*point, quote.value) for point, quote in points.items() if quote.tenor in tenors)
+            columns = np.array(rows or [(1.0, AT_THE_MONEY, 0, PLACEHOLDER)]).T.copy()
+            columns.flags.writeable = False
+            assets.append(AssetQuotes._make((*columns, self.scales.get(asset, Scale.MONEYNESS))))
+        return QuotedSmiles(tuple(assets)), tuple(bad)
+
+    def _with_a_market(self, source: Range, positions: list[int]) -> list[int]:
+        """Without options that have no bid, and without those quoted too widely wherever their expiry has others."""
+        bid, tight = [], []
+        for at in positions:
+            low, high = (math.nan if place is None else magnitude(source.cells[place]) for place in self._markets[at])
+            if self._markets[at][0] is None or low > 0:
+                bid.append(at)
+                tight += [] if high >= _WIDE * low else [at]
+        records = self.numbers.records
+        tenors = {records[at].time for at in tight}
+        return sorted([*tight, *(at for at in bid if records[at].time not in tenors)])
+
+    def _no_quotes(
+        self, source: Range, asset: int, positions: list[int], values: Sequence[float], faults: dict[int, str]
+    ) -> str:
+        start = f"vols ({self.labels[asset] or 'the asset'}):"
+        if asset not in self._with_vols:
+            return f"{start} there is no quote, as all its vols are blank. Give at least one implied vol."
+        if not positions:
+            return f"{start} no quote expires after today. Give at least one, or correct asof."
+        if any(values[at] >= _NO_QUOTE for at in positions):
+            return f"{start} no option has a bid, so the vols are placeholders. Download it while the market is open."
+        return next(
+            (faults[at] for at in positions if at in faults),
+            f"{start} every vol is 0, which in a chain is no quote. Give implied vols.",
+        )
+
+    def _refuse_volumes(self, source: Range) -> None:
+        """Exchanges head the volume Vol."""
+        records = [
+            record
+            for record in self.numbers.records
+            if record.column.said.words == ("vol",) and record.shape.keys.strike
+        ]
+        sizes = [size for record in records if (size := magnitude(source.cells[record.place])) > 0]
+        has_spare_numbers = bool(records) and sum(column.has_numbers for column in records[0].shape.free) > 1
+        if (
+            has_spare_numbers
+            and sizes
+            and all(size.is_integer() for size in sizes)
+            and (self.is_chain or max(sizes) > 5 * min(sizes))
+        ):
+            raise source.refusal(
+                records[0].column.place, "heads whole numbers, which may be the volume. Head the implied vols IV."
+            )
+
+
+def _is_traded(shape: Shape) -> bool:
+    return bool(shape.keys.strike) and len({column.said.quantity for column in shape.free} & _TRADED) > 1
+
+
+def _strike_place(record: Record) -> int | None:
+    strikes = record.shape.keys.strike
+    return record.line[strikes.at] if strikes else record.column.head if record.column.strike is not None else None
+
+
+def _strike(cell: Cell, scale: Scale, commas: bool) -> float:
+    if meaning(cell).words in (("atm",), ("spot",)):
+        return AT_THE_MONEY
+    if scale is Scale.LEVEL and has_unit(cell):
+        raise Unreadable("is a percentage. Head the column Moneyness.")
+    return number(cell, _MONEYNESS if scale is Scale.MONEYNESS else _STRIKE, False, commas)
+
+
+def _repeats_the_strikes(scan: Scan, record: Record) -> bool:
+    """Bloomberg puts each strike under its moneyness, in a line with no tenor."""
+    shape = record.shape
+    if record.line != shape.lines[0] or not shape.keys.time or scan.kinds[record.when_place] != "blank":
+        return False
+    pairs = ((scan.size(record.line[column.at]), magnitude(column.strike)) for column in shape.free)
+    spots = [level / moneyness for level, moneyness in pairs if level > 0 and moneyness > 0]
+    return len(spots) > 1 and max(spots) < 1.005 * min(spots)
+
+
+def _scale(scan: Scan, layout: Layout, shape: Shape) -> Scale:
+    """What the strikes are written in, as far as words say."""
+    key = shape.keys.strike
+    if key and (shape.keys.time or not any(column.time for column in shape.free)):  # a row per quote
+        if key.said.quantity is Q.STRIKE and says_percent(scan.cell(key.place)):
+            raise InputError(scan.refusal(key.place, "heads percentages. Head it Moneyness, and give 0.9 or 90%."))
+        return Scale.MONEYNESS if key.said.quantity is Q.MONEYNESS else Scale.LEVEL
+    heads = list(map(scan.cell, key.cells)) if key else [column.strike for column in shape.free if column.strike]
+    corner = (key and key.head) or shape.corner
+    if any(map(has_unit, heads)):
+        return Scale.MONEYNESS
+    if scan.options.strikes:
+        return Scale.LEVEL if scan.options.strikes == "level" else Scale.MONEYNESS
+    if any(Q.MONEYNESS in scan.meaning(place).subjects for place in (corner, *layout.titles)):
+        return Scale.MONEYNESS
+    if corner is not None and Q.STRIKE in scan.meaning(corner).subjects:
+        return Scale.MONEYNESS if says_percent(scan.cell(corner)) else Scale.LEVEL
+    if any({25, 50, 75} <= {round(factor * magnitude(head), 6) for head in heads} <= _DELTAS for factor in (1, 100)):
+        raise InputError(
+            "vols: the grid's heads look like deltas, and quotes by delta are not read. Turn each into its strike; or "
+            "if they are strikes, add strikes=level to options."
+        )
+    return Scale.UNSAID

@@ -1,1 +1,0 @@
-"""The `vols` argument: a term structure, local vol or smiles."""
