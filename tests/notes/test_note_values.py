@@ -157,6 +157,19 @@ def test_greeks_match_closed_forms_also_beside_the_barrier(terms, formula, spot,
     assert theta == pytest.approx(value(years=years - 1 / 365) - value(), rel=0.02, abs=2e-6)
 
 
+@pytest.mark.parametrize("spot", [0.6, 0.77, 0.78])
+def test_gamma_on_a_smile_is_smooth_a_week_before_an_observation(spot):
+    law, step = Mixture([0.7, 0.3], [0.15, 0.45]), 0.003
+
+    def value(spot):  # the call is out of reach, but its date makes the spot's bump small
+        forward = spot * np.exp(RATE - YIELD)
+        return np.exp(-RATE) * (1 - 0.3 * law.below(0.7 / forward, 1.0) - forward * law.put(0.7 / forward, 1.0))
+
+    schedule, vols = [["Date", "Autocall"], ["1W", 2.5], ["1Y", 2.5]], smiles(law.quotes([0.25, 1.0]))
+    gamma = run("Barrier=70%", 1.0, vols, "", "MDN_GREEKS", spot=spot, fixings=schedule)[1][2]
+    assert gamma == pytest.approx((value(spot - step) - 2 * value(spot) + value(spot + step)) / step**2, abs=0.4)
+
+
 def test_rho_and_cega_match_closed_forms():
     rho = run("Barrier=70%", 2.0, 0.3, "", "MDN_GREEKS")[-1][6]
     assert rho == pytest.approx(

@@ -21,7 +21,10 @@ def value_at(table: Array, position: float) -> float:
 
 @inlined
 def position_of(table: Array, value: float) -> float:
-    """The first position at which the table reaches a value. It is finite, though far off where the table is flat."""
+    """The first position at which the table reaches a value. It is finite, though far off where the table is flat.
+
+    The table's corners are rounded, as in a quadratic B-spline: each would be a spike in a gamma.
+    """
     low, high = 0, len(table) - 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -29,7 +32,16 @@ def position_of(table: Array, value: float) -> float:
             low = middle
         else:
             high = middle
-    return low + clip((value - table[low]) / max(table[high] - table[low], 1e-30), -1e6, 1e6)
+    position = low + clip((value - table[low]) / max(table[high] - table[low], 1e-30), -1e6, 1e6)
+    if not 0.5 < position < len(table) - 1.5:
+        return position
+    corner = int(position + 0.5)
+    slope, bend = (
+        0.5 * (table[corner + 1] - table[corner - 1]),
+        table[corner + 1] - 2 * table[corner] + table[corner - 1],
+    )
+    rise = value - table[corner] - bend / 8
+    return corner + 2 * rise / (slope + np.sqrt(max(slope * slope + 2 * bend * rise, 0.0)) + 1e-30)
 
 
 @kernel
