@@ -245,6 +245,9 @@ def test_money_counts_no_options_on_a_price():
     trades = table(CALL | {"Notional": "USD 1,000"})
     assert_refused(lambda: book(trades, spots=SPOTS), "Quantity", "weights=units")
     assert book(trades, spots=SPOTS, options="weights=units") == pytest.approx([1000 * OAK], rel=5e-4)
+    assert_refused(lambda: book(table(CALL | {"Notional": 1000.0, "Ccy": "USD"}), spots=SPOTS), "Quantity")
+    digitals = [CALL | {"Notional": "USD 1,000", "Type": kind} for kind in ("digital call", "digital put")]
+    assert sum(book(table(*digitals), spots=SPOTS)) == pytest.approx(1000 * exp(-RATE))
 
 
 def test_the_legs_of_a_strategy_are_priced():

@@ -33,6 +33,7 @@ from xlmdn.cells.cell.values import (
     years,
 )
 from xlmdn.cells.cell.vocabulary import words
+from xlmdn.products.book import KINDS
 
 _DATED = ("Maturity", "Tenor", "Start", "Strike date", "Trade date", "Payment date")
 _FRACTIONS = (0.1, 3.0)  # the strikes that may be meant as shares of the basket's level
@@ -141,10 +142,10 @@ def _with_unit(count: Cell, unit: Cell) -> Cell:
 
 
 def read_strikes(
-    blotter: Blotter, holdings: Holdings, values: Array, is_extreme: Array, dates: Dates, is_option: Array
+    blotter: Blotter, holdings: Holdings, values: Array, is_extreme: Array, dates: Dates, kinds: Array
 ) -> Array:
     """(rows,), refused where they cannot be in the units of the holdings, whose `values` (entries,) are today's."""
-    in_percent = np.zeros(blotter.count, bool)
+    in_percent, is_option = np.zeros(blotter.count, bool), kinds != KINDS.index("note")
 
     def read(column: Column) -> Array:
         cells, by_header = blotter.only(is_option, column), says_percent(column.header)
@@ -178,5 +179,6 @@ def read_strikes(
         is_relative = holdings.by_row(np.logical_and, np.abs(values / holdings.weights - 1) < 1e-12)
         blotter.refuse((least > 0) & is_fraction & (level > _FAR * strike), "Strike", _FRACTION, level)
         blotter.refuse((least > 0) & is_relative & (strike > _HIGHEST * level), "Strike", _PRICE, level)
-        blotter.refuse(is_option & names_currency(blotter) & is_far, "Notional", _MONEY, nearest)
+        pays_level = np.isin(kinds, (KINDS.index("call"), KINDS.index("put")))  # a digital pays 1, which is money
+        blotter.refuse(pays_level & names_currency(blotter) & is_far, "Notional", _MONEY, nearest)
     return strike

@@ -49,7 +49,7 @@ def read_book(trades: Any, ranges: MarketRanges) -> Trades:
     units = units_held(blotter, holdings, market.spots, combines > 0)
     _check_quotes(blotter, holdings, market, dates)
     values = units * market.spots[holdings.assets]
-    strike = read_strikes(blotter, holdings, values, combines > 0, dates, ~is_note)
+    strike = read_strikes(blotter, holdings, values, combines > 0, dates, kinds)
     level = np.where(holdings.by_row(np.minimum, values) > 0, holdings.by_row(np.add, values), np.nan)
     ways, way = read_averages(blotter, ~is_note, combines > 0, dates.start, dates.maturity, dates.day, level)
     blotter.refuse(~is_note & (way == 0) & (dates.start > 0), "Start", UNSTRUCK)
