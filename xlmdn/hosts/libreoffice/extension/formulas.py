@@ -145,14 +145,16 @@ def shorten_names(path: Path) -> None:
     """Give the functions in an .xlsx that Calc has just saved the names that Excel knows."""
     with zipfile.ZipFile(path) as saved:
         parts = {name: saved.read(name) for name in saved.namelist()}
-    calling = [name for name in parts if _PARTS_WITH_FORMULAS.fullmatch(name) and _CALCS_NAMES.search(parts[name])]
-    if not calling:
+    for_excel = parts | {
+        name: _with_excels_names(parts[name]) for name in filter(_PARTS_WITH_FORMULAS.fullmatch, parts)
+    }
+    if for_excel == parts:
         return
     scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with zipfile.ZipFile(scratch, "x", zipfile.ZIP_DEFLATED) as rewritten:
-            for name, content in parts.items():
-                rewritten.writestr(name, _with_excels_names(content) if name in calling else content)
+            for name, content in for_excel.items():
+                rewritten.writestr(name, content)
         # With the same time stamp Calc does not take the file for someone else's change at the next save.
         shutil.copystat(path, scratch)
         os.replace(scratch, path)
