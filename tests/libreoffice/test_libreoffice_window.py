@@ -74,10 +74,10 @@ def test_undo_redo_and_array_entry_keep_formulas_mended(window, write, press):
 
 
 def test_escape_ends_a_long_note_and_the_rest_of_its_recalculation(window, write, press):
-    # Once C1 is 1, these are notes on 50 assets at 1,000 maturities: minutes of work.
-    notes = 'MDN_NOTE("Barrier=80%; Watch=daily",F1:F1000,G1:G50,0.3,0.5,0)'
+    # Once C1 is 1, these are notes on 20 assets at 1,000 maturities: minutes of work.
+    notes = 'MDN_NOTE("Barrier=80%; Watch=daily",F1:F1000,G1:G20,0.3,0.5,0)'
     cells = {f"A{row}": f"=IF(C1=1,SUM({notes}),0)" for row in (1, 2)}
-    cells |= {f"F{row}": 1 + row / 1000 for row in range(1, 1001)} | {f"G{row}": 0.02 for row in range(1, 51)}
+    cells |= {f"F{row}": 10 + row / 1000 for row in range(1, 1001)} | {f"G{row}": 0.05 for row in range(1, 21)}
     window.open(write(cells | {"A3": f"=MDN_CALL(E1+1,{MARKET})", "D1": "=MDN_ERRORS(A2)"}))
     window.select("C1")
     window.wait_until_idle()

@@ -18,8 +18,8 @@ from xlmdn.hosts.excel import automation, installed, selfcheck
 
 CALL = "MDN_CALL(1, 1, 1, 0.2, 0, 0)"
 BLACK = pytest.approx(erf(0.1 / sqrt(2)), abs=1e-4)  # at the money, 20%, one year
-# Notes on 50 assets at 1,000 maturities: minutes of work.
-LONG = 'MDN_NOTE("Barrier=80%; Watch=daily", Range("A1:A1000"), Range("B1:B50"), 0.3, 0.5, 0)'
+# Notes on 20 assets at 1,000 maturities: minutes of work.
+LONG = 'MDN_NOTE("Barrier=80%; Watch=daily", Range("A1:A1000"), Range("B1:B20"), 0.3, 0.5, 0)'
 OTHERS = psutil.Process().children()
 
 
@@ -28,7 +28,7 @@ def running():
     if installed() is None:
         skip_unless_ci("The Excel add-in is not installed")
     excel = Excel(installed(), RealSystem())
-    excel.fill("A1", [[1 + row / 1000] + [0.02] * (row < 50) for row in range(1000)])
+    excel.fill("A1", [[10 + row / 1000] + [0.05] * (row < 20) for row in range(1000)])
     yield excel
     children = pythons()
     excel.evaluate("XlmdnLink.StartAfresh()")
