@@ -1,6 +1,6 @@
 """Trade blotters as desks keep them, each against the price of the plain trade or a closed form."""
 
-from datetime import date
+from datetime import date, datetime
 from math import exp
 
 import pytest
@@ -77,7 +77,18 @@ def test_any_other_column_is_refused_until_it_is_ignored(header, vols):
 
 @pytest.mark.parametrize(
     "names",
-    ["Alpha Delta", "Equity Cash", "KO PEP", "S0 S1", "Growth Value", "SPOT AAPL", "BEST WO", "Stock Bond", "C P"],
+    [
+        "Alpha Delta",
+        "Equity Cash",
+        "KO PEP",
+        "S0 S1",
+        "Growth Value",
+        "SPOT AAPL",
+        "BEST WO",
+        "Stock Bond",
+        "C P",
+        "DTE SAP",
+    ],
 )
 def test_assets_may_be_called_like_headers(names):
     trades = [["Type", "Strike", "Maturity", *names.split()], list(WIDE.values())]
@@ -103,6 +114,7 @@ def test_a_barrier_or_a_spot_is_never_taken_for_weights():
         [["Type", "option_type", "StrikePrice", "tenor", "Elm", "Oak"], ["OTC", "CALL", "100%", "12M", 0.5, 0.5]],
         table(WIDE | {"Maturity": "05/01/2027", "Tenor": "3Y", "Trade date": "18/09/2025"}),
         table(PAIR | {"Initial": None}),
+        [PAIR | {"Underlying": ["Elm", "Oak"], "Initial": (1, 1.0)}],
         table(PAIR | {"Initial": None, "Weights (%)": "50; 50"}),
         table(PAIR | {"Underlying": " elm ;OAK;", "Initial": None, "Weights": "50%; 0,5"}),
         table(PAIR | {"Underlying": "Elm; Yew; Oak", "Initial": None, "Weights": "0.5; 0; 0.5"}),
@@ -146,6 +158,23 @@ def test_a_trade_dealt_earlier_is_not_struck_anew():
 
 def test_rows_that_name_their_assets_give_no_order_to_a_range_without_names():
     assert_refused(lambda: book(table(PAIR), spots=[[40.0, 160.0]]), "spots", "names")
+
+
+@pytest.mark.parametrize("last", [[], [["Elm", "Yew", -0.9]]], ids=["left out", "invalid"])
+def test_a_trade_needs_only_its_own_correlations(last):
+    pairs = [["Elm", "Oak", 0.4], ["Oak", "Yew", 0.9], *last]
+    names = ["Elm; Oak", "Elm; Oak; Yew", *["Ash"] * (not last)]
+    trades = table(*(PAIR | {"Initial": None, "Underlying": each} for each in names))
+    [pair], [three], *alone = evaluate("MDN_BOOK", trades, [*NAMED, ["Ash", 0.25]], pairs, RATE)
+    assert pair == pytest.approx(PRICE, rel=5e-4) and ("invalid" if last else "Elm and Yew") in three.message
+    assert alone == [[pytest.approx(exp(-RATE) * black(exp(RATE), 1.0, 0.25), rel=5e-4)]] * (not last)
+
+
+def test_a_time_of_day_counts():
+    trade = CALL | {"Strike": 160.0, "Maturity": datetime(2026, 1, 5, 16), "Payment date": date(2026, 1, 5)}
+    trades = table(trade, trade | {"Fixings": 2.0, "Every": "1D", "Average so far": 160.0})
+    [call], [average] = evaluate("MDN_BOOK", trades, NAMED, 0.4, 0.0, None, SPOTS, "asof=2026-01-05 10:00")
+    assert [call, 2 * average] == pytest.approx([black(160.0, 160.0, 0.25 * (6 / 24 / 365) ** 0.5)] * 2, rel=1e-3)
 
 
 def test_tickers_may_be_numbers():

@@ -176,6 +176,16 @@ def test_correlations_stop_at_one_and_stay_valid():
     assert found == pytest.approx([black(1, 1, 0.3), lowest], abs=1e-4)
 
 
+@every_model
+def test_pairs_that_no_trade_holds_may_be_left_out(model):
+    trades = [PAIR, WORST, SPREAD | {"Underlying": "A; C"}, NOTE]
+    whole, options = desk(trades, model), f"asof={TODAY}"
+    ranges = {"vols": VOLS[model], "spots": dict(zip(NAMES, SPOTS, strict=True)), "rate": RATE, "dividends": DIVIDEND}
+    pairs = [["A", "C", CORRELATION[0][2]], ["B", "C", CORRELATION[1][2]]]
+    part = Book(trades, **ranges, correlation=pairs, options=options)
+    assert part.risk() == whole.risk() and part.scenarios({"Correlation": 0.1}) == whole.scenarios({"Correlation": 0.1})
+
+
 def test_a_vol_shock_leaves_cash_as_it_is():
     trade = {"Type": "call", "Underlying": "Cash; A", "Weights": "0.5; 1", "Strike": 1.5, "Maturity": 1.0}
     book = Book([trade], vols={"A": 0.3, "Cash": 0.0}, rate=0, correlation=0.0)

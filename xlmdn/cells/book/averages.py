@@ -8,6 +8,7 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.book.blotter import Blotter
+from xlmdn.cells.book.terms import Dates
 from xlmdn.cells.cell.values import AMOUNT
 from xlmdn.cells.options import fixing_count, fixing_gap
 from xlmdn.cells.trades.underlying import NO_AVERAGED_EXTREME, NO_COUNT
@@ -20,14 +21,13 @@ _FAR = 10.0  # a mean this many times above or below the basket is in other unit
 
 
 def read_averages(
-    blotter: Blotter, is_option: Array, is_extreme: Array, start: Array, maturity: Array, days: Array, level: Array
+    blotter: Blotter, is_option: Array, is_extreme: Array, dates: Dates, level: Array
 ) -> tuple[list[Averaging], Array]:
     """The distinct ways of averaging, and the position of each row's (rows,). The first is no averaging.
 
-    `start` is NaN where blank, `days` holds the ordinal of a maturity that is a date and else NaN, and `level` is that
-    of a long-only basket today and else NaN.
+    `level` is that of a long-only basket today, and else NaN.
     """
-    options = blotter.options
+    options, start, maturity, days = blotter.options, dates.start, dates.maturity, dates.day
     if options.every and not options.fixings and "Fixings" not in blotter.terms:
         raise InputError(f"options: every {NO_COUNT}")
 
@@ -55,9 +55,8 @@ def read_averages(
             if times[0] < start[row] - _HALF_DAY or times[-1] <= start[row]:
                 blotter.report(row, None, "the fixings begin before Start. Correct it, or Fixings and Every.")
             past[row] = np.count_nonzero(times < -_HALF_DAY)
-            way = way._replace(
-                times=tuple(times[past[row] :].clip(0).tolist()), mean=mean.item(row) if past[row] else 0.0
-            )
+            to_come = (times[past[row] :] + dates.hours[row]).clip(0)
+            way = way._replace(times=tuple(to_come.tolist()), mean=mean.item(row) if past[row] else 0.0)
         which[row] = ways.setdefault(way, len(ways))
     problem = "is missing, but {} of the {:g} fixings are past. Give the basket's mean on those under Average so far."
     blotter.refuse((past > 0) & np.isnan(mean), "Average so far", problem, past, count)

@@ -180,7 +180,7 @@ def _entries(blotter: Blotter, term: str, rows: Array, reader: Callable[[Cell], 
     """A term's entries, between semicolons or under numbered headers: rising keys, values, and which have a %."""
     parts = [(np.zeros(0, int), np.zeros(0), np.zeros(0, bool))]
     for column in blotter.columns(term):
-        split = [cell.split(";", _SLOTS // 2) if type(cell) is str else [cell] for cell in blotter.only(rows, column)]
+        split = list(map(_split, blotter.only(rows, column)))
         counts, cells = np.fromiter(map(len, split), int), list(chain.from_iterable(split))
         firsts = np.arange(blotter.count) * _SLOTS + min(max(column.number, 1), _SLOTS // 4)
         keys = (firsts - counts.cumsum() + counts).repeat(counts) + np.arange(len(cells))
@@ -194,6 +194,13 @@ def _entries(blotter: Blotter, term: str, rows: Array, reader: Callable[[Cell], 
     is_twice = np.bincount(keys[values != values[first[same]]] // _SLOTS, minlength=blotter.count) > 0
     blotter.refuse(is_twice, term, "differs from another column for the same term. Keep one, or number them from 1.")
     return distinct, values[first], with_unit[first]
+
+
+def _split(cell: Cell) -> Sequence[Cell]:
+    """Python may give a list in place of text."""
+    if type(cell) is str:
+        return cell.split(";", _SLOTS // 2)
+    return list(cell)[: _SLOTS // 2] if isinstance(cell, list | tuple) else [cell]
 
 
 def _with_unit(cells: Sequence[Cell]) -> Array:

@@ -30,8 +30,8 @@ class MarketRanges:
         return listed_assets(self.vols, self.correlation, self.dividends, self.spots, self.options)
 
     def lacks(self, key: str) -> str | None:
-        """The argument that names assets but not this one. An asset need pay no dividends."""
-        named = ((each, about.listed) for each, about in self._listed.items() if each != "dividends")
+        """The argument that names assets but not this one. It needs no dividends, and alone no correlations."""
+        named = ((each, about.listed) for each, about in self._listed.items() if each in ("vols", "spots"))
         return next((each for each, keys in named if keys and key not in keys), None)
 
     def market(self, names: list[str], is_ordered: bool) -> Market:

@@ -33,6 +33,7 @@ from xlmdn.cells.cell.values import (
     years,
 )
 from xlmdn.cells.cell.vocabulary import words
+from xlmdn.cells.options import maturity_years
 from xlmdn.products.book import KINDS
 
 _DATED = ("Maturity", "Tenor", "Start", "Strike date", "Trade date", "Payment date")
@@ -70,6 +71,7 @@ class Dates(NamedTuple):
     maturity: Array
     payment: Array
     day: Array  # the ordinal of a maturity that is a date, and else NaN
+    hours: Array  # what an option's time of day adds to its maturity
 
 
 def read_dates(blotter: Blotter, is_note: Array) -> Dates:
@@ -101,11 +103,13 @@ def read_dates(blotter: Blotter, is_note: Array) -> Dates:
     blotter.refuse(
         payment < maturity, "Payment date", "is before the maturity. Give the day on which the payoff is paid."
     )
-    day = np.full(blotter.count, nan)
+    day, timed = np.full((2, blotter.count), nan)
     for column in blotter.columns("Tenor", "Maturity") if asof else ():
         own = blotter.read(column, lambda cell: calendar_date(cell).toordinal() if is_date(cell) else nan)
         day = np.where(np.isnan(own), day, own)
-    return Dates(start, is_old, maturity, np.fmax(payment, maturity), day)
+        dated = blotter.only(~np.isnan(own) & ~is_note & (is_open | (column in blotter.columns("Maturity"))), column)
+        timed = np.fmin(timed, blotter.read(column, partial(maturity_years, options=blotter.options), None, dated))
+    return Dates(start, is_old, maturity, np.fmax(payment, maturity), day, np.nan_to_num(timed - maturity))
 
 
 def _dealt(cell: Cell, asof: date) -> float:

@@ -11,6 +11,7 @@ from xlmdn.arrays import Array
 from xlmdn.cells.book.averages import read_averages
 from xlmdn.cells.book.blotter import Blotter
 from xlmdn.cells.book.columns import LAYOUT, Column, find_columns, is_header
+from xlmdn.cells.book.correlations import check_correlations
 from xlmdn.cells.book.descriptions import check_descriptions, combine, read_kinds
 from xlmdn.cells.book.holdings import Holdings, read_holdings, units_held
 from xlmdn.cells.book.market import MarketRanges
@@ -46,12 +47,13 @@ def read_book(trades: Any, ranges: MarketRanges) -> Trades:
     if len(holdings.names) > MOST_NAMES:
         raise InputError(f"trades: {len(holdings.names):,} assets, but the limit is {MOST_NAMES:,}. Split the book.")
     market = ranges.market(holdings.names, is_ordered=len(holdings.names) in (1, len(blotter.assets)))
+    market = check_correlations(blotter, holdings, market)
     units = units_held(blotter, holdings, market.spots, combines > 0)
     _check_quotes(blotter, holdings, market, dates)
     values = units * market.spots[holdings.assets]
     strike = read_strikes(blotter, holdings, values, combines > 0, dates, kinds)
     level = np.where(holdings.by_row(np.minimum, values) > 0, holdings.by_row(np.add, values), np.nan)
-    ways, way = read_averages(blotter, ~is_note, combines > 0, dates.start, dates.maturity, dates.day, level)
+    ways, way = read_averages(blotter, ~is_note, combines > 0, dates, level)
     blotter.refuse(~is_note & (way == 0) & (dates.start > 0), "Start", UNSTRUCK)
     notes = read_notes(blotter, holdings, market, is_note, combines, dates)
 
@@ -131,9 +133,11 @@ def _alike(
 ) -> list[Europeans]:
     """The options in these rows, grouped by `keys` (4, rows): kind, combine, averaging and count of assets."""
     rows, groups = rows[np.lexsort(keys[:, rows])], []
+    maturity = dates.maturity + dates.hours
+    payment = np.where(dates.payment > dates.maturity, np.maximum(dates.payment, maturity), maturity)
     for own in np.split(rows, np.flatnonzero(np.diff(keys[:, rows], prepend=-1).any(axis=0)))[1:]:
         kind, combined, way, count = keys[:, own[0]].tolist()
         entries = holdings.ends[own, None] + np.arange(count)
-        numbers = holdings.assets[entries], units[entries], strike[own], dates.maturity[own], dates.payment[own]
+        numbers = holdings.assets[entries], units[entries], strike[own], maturity[own], payment[own]
         groups.append(Europeans(KINDS[kind], COMBINES[combined], ways[way], own, *numbers))
     return groups

@@ -73,24 +73,30 @@ class _Layout(NamedTuple):
 
 @remembered
 def read_correlation(source: Range, basket: Basket, options: Options) -> Reading[Array]:
-    """A valid correlation matrix (n, n), for two assets or more."""
+    """A valid correlation matrix (n, n), for two assets or more.
+
+    No trade holds all of a book's assets, so its matrix may be invalid as a whole, and has NaN for a pair left out.
+    """
     percent, size = "correlation" in options.percent, basket.size
     if len(source.cells) == 1 and source.cells[0] is not None:
-        return _flat(source.read(0, number, _ENTRY, percent), size, options, _ONE_NUMBER)
+        return _flat(source.read(0, number, _ENTRY, percent), basket, options, _ONE_NUMBER)
     table = _table(source, basket.keys)
     if (layout := _find_layout(table, size, basket.keys)) is None:
         last = table.shape[0] - 1, table.shape[1] - 1
         return _flat(
             table.read(*last, number, _ENTRY, percent),
-            size,
+            basket,
             options,
             _ONE_NUMBER._replace(passed_over=table.passed_over),
         )
     found = match(layout.names, len(layout.rows), basket, "correlation")
     entries = _entries(layout, found, percent)
     how = "a row per pair" if layout.pairs else "one triangle of a matrix" if np.isnan(entries).any() else "a matrix"
+    gaps = basket.is_book & np.isnan(entries) & np.isnan(entries.T)
+    entries[gaps] = 0.0
     matrix, bad = _symmetric(entries, layout, found, percent)
-    matrix, remark = _valid(matrix, options.repair, "the matrix")
+    matrix[gaps] = math.nan
+    matrix, remark = (matrix, None) if gaps.any() else _valid(matrix, basket, options.repair, "the matrix")
     about = About(
         how,
         found.names,
@@ -110,12 +116,14 @@ def correlated_assets(source: Range) -> About:
     return About("", None, frozenset(map(name_key, layout.names or ())), 0 if layout.names else len(layout.rows))
 
 
-def _flat(correlation: float, size: int, options: Options, about: About) -> Reading[Array]:
+def _flat(correlation: float, basket: Basket, options: Options, about: About) -> Reading[Array]:
+    size = basket.size
     matrix, remark = np.full((size, size), correlation := min(max(correlation, -1.0), 1.0)), None
     matrix.flat[:: size + 1] = 1.0
     if correlation < (least := -1 / (size - 1)):
         matrix, remark = _valid(
             matrix,
+            basket,
             options.repair,
             f"{correlation:g} for all pairs of {size} assets (the least possible is {least:.4g})",
         )
@@ -332,7 +340,7 @@ def _symmetric(entries: Array, layout: _Layout, found: Match, percent: bool) -> 
     matrix = np.where(np.isnan(entries), entries.T, entries)
     with np.errstate(invalid="ignore"):
         faulty = ~(np.abs(matrix - matrix.T) <= _ROUNDING)
-    counts, bad = faulty.sum(axis=1), list(found.missing("correlation"))
+    counts, bad = faulty.sum(axis=1), [] if found.basket.is_book else list(found.missing("correlation"))
     counts[[each.asset for each in bad]] += len(counts)
     while counts.any():  # an asset without prices has a line of errors, so each is laid to the asset that has most
         asset = int(counts.argmax())
@@ -362,11 +370,13 @@ def _fault(layout: _Layout, found: Match, first: int, second: int, percent: bool
     return str(table.refusal(*places[0], problem, pair))
 
 
-def _valid(matrix: Array, repair: str, subject: str) -> tuple[Array, str | None]:
+def _valid(matrix: Array, basket: Basket, repair: str, subject: str) -> tuple[Array, str | None]:
     """The matrix itself or the nearest valid one, and what was changed."""
     smallest, remark = np.linalg.eigvalsh(matrix)[0], None
     if smallest < -_FLOATING_POINT:
         if smallest <= _ROUNDED_EIGENVALUE and repair != "nearest":
+            if basket.is_book:
+                return matrix, None
             raise InputError(
                 f"correlation: {subject} is invalid: it is not positive semi-definite, with a smallest eigenvalue of "
                 f"{smallest:.4g}. Correct it, or add repair=nearest to options to use the nearest correlation matrix."

@@ -29,6 +29,10 @@ class Basket(NamedTuple):
     doubt: str = ""  # added to a refusal of a table's count
 
     @property
+    def is_book(self) -> bool:
+        return self.source == "trades"
+
+    @property
     def keys(self) -> frozenset[str]:
         return _keys(self.names)
 
