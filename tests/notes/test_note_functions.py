@@ -38,6 +38,11 @@ def test_the_answer_gives_the_price_back(term, price):
     assert note(PHOENIX | {term: found}, **TWO) == pytest.approx(price, abs=3e-4)
 
 
+def test_a_coupon_is_solved_for_by_its_name_among_the_terms():
+    terms = {"Every": "6M", "Contingent Interest Rate": "9% per annum"}
+    assert solve("Contingent Interest Rate", paid(0.02, 1.02), terms, 1) == pytest.approx(0.04, abs=1e-5)
+
+
 def test_a_price_out_of_reach_is_refused_with_those_that_are_not():
     with pytest.raises(InputError, match=f"prices from {paid(0, 1):.4f} to"):
         solve("Coupon p.a.", 0.9, {"Every": "6M"}, 1)
@@ -81,7 +86,7 @@ def test_explain_says_what_is_paid_on_each_date():
     rows = evaluate("MDN_EXPLAIN", terms, *arguments)
     assert rows == evaluate("MDN_EXPLAIN", *arguments, terms)
     said = dict(rows)
-    assert said["Observation 2"] == "2026-07-15, paid 2026-07-20: a coupon of 4% at or above 70%"
+    assert said["Observation 2"] == "2026-07-15: a coupon of 4% at or above 70%; paid 2026-07-20"
     assert "at or above 100% it is called" in said["Observation 3"] and "Observation 1" not in said
     assert "4% is owed" in said["Memory"] and "is then below 60%" in said["At maturity"] and said["Model"]
     assert evaluate("MDN_EXPLAIN", "Lizard=80%", *arguments[:5])[0][0] == "Refused"

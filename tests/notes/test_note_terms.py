@@ -89,6 +89,13 @@ def test_a_short_first_period_needs_a_start_only_once_the_spots_have_moved():
         note("Coupon per period=4%; Coupon barrier=70%; Memory=yes", "9M", schedule=["3M", "9M"], **moved)
 
 
+def test_a_note_under_way_is_not_taken_for_new_on_the_days_after_an_observation():
+    terms, moved = "Every=1Y; Autocall=100%; Call premium p.a.=7%", STRUCK | {"spots": 110}
+    assert note(terms, "2029-03-02", rate=0, **moved) == pytest.approx(1.07)
+    with pytest.raises(InputError, match="Add its Start"):
+        note(terms, "2029-03-01", **moved)
+
+
 def column(header, *cells):
     return {"schedule": [["Date", header], *zip(HALVES, cells, strict=True)]}
 
@@ -112,7 +119,7 @@ def column(header, *cells):
         ({"Every": "1M", "Coupon per period (%)": 0.7}, {}, "0.7% or 70%"),
         ({"Autocall": 1, "Call premium": 0.08}, {}, "Call premium p.a."),
         ({"Barrier": 0.6, "Watch": "American"}, {}, "daily or continuous"),
-        ({"Every": 4}, {}, "4M"),
+        ({"Every": 4}, {}, "observations a year"),
         ({"Lag": 2}, {}, "5D"),
         *(({name: "yes"}, {}, "not built") for name in ("Lizard barrier", "One-Star", "Twin win", "Averaging")),
         ({"Notional": 1000}, {}, "multiply"),
@@ -160,6 +167,9 @@ def column(header, *cells):
         ({"Coupon p.a.": 0.08}, column("Coupon barrier", None, 0.7, 0.7, 0.7), "blank on 0.5Y"),
         ({"Autocall": 1}, column("Call premium", 1.04, 1.08, 1.12, 1.16), "on top of 100%"),
         ({"Barrier": 0.6}, column("Payment date", 0.4, 1, 1.5, 2), "before it"),
+        ({"Barrier": 0.6}, column("Payment date", 0.5, 2, 1.5, 2), "after the next"),
+        ({"Every": "1M", "Coupon per period": 0.75}, {}, "over 100% a year"),
+        ({"Barrier": 0.6, "Bonus": 1.1}, {}, "limit is 100%"),
         ({"Barrier": 0.6}, column("Coupon rate", 0.08, 0.08, 0.08, 0.08), "by the year"),
         ({"Barrier": 0.6}, column("Lizard", 0.8, None, None, None), "lizard"),
         ({"Barrier": 0.6}, column("Level", 1, None, None, None), "not a column"),

@@ -44,7 +44,7 @@ _SOLVED = ("Coupon p.a.", "Coupon per period", "Call premium p.a.", "Barrier", "
 _SCHEDULE = {"Date": DAY, "Payment date": DAY} | dict.fromkeys(
     ("Coupon", "Coupon barrier", "Autocall", "Call premium"), SHARE
 )
-_SCHEDULE_SLOTS, _QUOTE_SLOTS = 60, 48
+_SCHEDULE_SLOTS, _QUOTE_SLOTS = 120, 48
 # Name, spot, dividend yield; and the at-the-money vol, correlation and curvature of its smile.
 _ASSETS = (
     ("US equity", 6150, 0.013, (0.18, -0.65, 0.9)),

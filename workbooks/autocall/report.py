@@ -164,12 +164,14 @@ def _observations(page: Page, top: int, count: int, title: str) -> None:
 
 
 def _assets(page: Page, workings: Workings, top: int) -> None:
-    risk = Risk(workings, [Position("Notional", _TODAY)])
-    page.section(block(top, 2, 1, 12), '="Assets, and sensitivities in "&NoteCurrency')
+    risk = Risk(workings, [Position("Notional/IF(Notional<10^8,1,1000)", _TODAY)])
+    page.section(
+        block(top, 2, 1, 12), '="Assets, and sensitivities in "&IF(Notional<10^8,"","thousands of ")&NoteCurrency'
+    )
     titles = ["Asset", None, "Initial", "Spot", "Level", None, *BY_ASSET, "Theta", "Rho"]
     page.header(block(top + 1, 2, 1, 12), titles)
     totals = [f"={risk.total(greek)}" for greek in (*BY_ASSET, "Theta", "Rho")]
-    page.write(block(top + 2, 2, 1, 12), [*[None] * 6, *totals], "total", MONEY, top=0)
+    page.write(block(top + 2, 2, 1, 12), [*[None] * 6, *totals], "total", MONEY, top=0, shrink=True)
     page.write(block(top + 2, 2), ["The note"], "total", align="left", top=0)
     for slot in SLOTS:
         name, initial, spot = f"INDEX(Assets,{slot},1)", f"INDEX(Weights,{slot + 1},2)", f"INDEX(AssetSpots,{slot},1)"
@@ -178,7 +180,7 @@ def _assets(page: Page, workings: Workings, top: int) -> None:
         page.write(block(row, 4, 1, 2), [unless_blank(initial), unless_blank(name, spot)], "value", LEVEL, bottom=0)
         page.write(block(row, 6), [unless_blank(initial, f"{spot}/{initial}")], "value", PERCENT, bottom=0)
         greeks = [unless_blank(name, risk.of_asset(greek, slot)) for greek in BY_ASSET]
-        page.write(block(row, 8, 1, 4), greeks, "value", MONEY, bottom=0)
+        page.write(block(row, 8, 1, 4), greeks, "value", MONEY, bottom=0, shrink=True)
     _rule(page, top + 3, ASSET_SLOTS)
 
 

@@ -69,7 +69,7 @@ def explain(terms: Any, maturity: Any, *market: Any) -> Rows:
         inputs = read_note_market(*market, notes=read)  # type: ignore[misc]
         sheet = _one_sheet(inputs, terms, maturity)
         note, calendar = sheet.note(), sheet.calendar()
-        rows += words.summary(note, calendar, inputs.market.names, inputs.market.spots)
+        rows += words.summary(note, inputs.market)
         dates += words.by_date(note, calendar)
         simulation = simulate(inputs, note)
         found = simulation.valuation

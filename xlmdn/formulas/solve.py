@@ -26,6 +26,8 @@ _PASSES = 3
 
 def solve(inputs: NoteMarket, term: Any, price: Any, terms: Any, maturity: Any) -> Result:
     (name, sort), read = numeric_term(term), terms_on(inputs, terms)
+    if name == "Coupon":  # "Coupon Rate" beside "9% per annum" among the terms
+        name = next((each for each in ("Coupon p.a.", "Coupon per period") if each in read), name)
 
     def solve_one(price: Any, maturity: Any) -> float:
         try:

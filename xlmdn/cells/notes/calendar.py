@@ -1,6 +1,6 @@
 """When a note starts, is observed and pays."""
 
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -86,7 +86,7 @@ def calendar_of(terms: Terms, schedule: Schedule | None, maturity: When, has_mov
             "initial levels are fixed, and tenors count from today. Correct one of the two."
         )
     times = np.array([when.years for when in observations])
-    is_begun = "Start" not in terms and ((schedule and times[0] <= 0) or (has_moved and _starts_short(times)))
+    is_begun = "Start" not in terms and ((schedule and times[0] <= 0) or (has_moved and _starts_short(observations)))
     payments = _payments(terms, schedule, observations)
     calendar = Calendar(None if is_begun else start, observations, payments, int((times < 0).sum()))
     if schedule:
@@ -96,10 +96,12 @@ def calendar_of(terms: Terms, schedule: Schedule | None, maturity: When, has_mov
     return calendar
 
 
-def _starts_short(times: Array) -> bool:
-    """Whether the first observation is nearer than any period is long, by more than holidays explain."""
-    shortest = np.diff(times).min() if len(times) > 1 else 0.0
-    return times[0] < shortest - min(shortest / 2, _HALF_MONTH)
+def _starts_short(observations: list[When]) -> bool:
+    """Whether the first observation is nearer than any period is long, by more than the lengths of months explain."""
+    first, periods = observations[0], np.diff([when.years for when in observations])
+    shortest, today = periods.min() if len(periods) else 0.0, first.after(-first.years).day
+    is_off_cycle = first.day and today and first.day.day != today.day
+    return first.years < shortest - (HALF_DAY if is_off_cycle else min(shortest / 2, _HALF_MONTH))
 
 
 def _payments(terms: Terms, schedule: Schedule | None, observations: list[When]) -> list[When]:
@@ -109,6 +111,11 @@ def _payments(terms: Terms, schedule: Schedule | None, observations: list[When])
         if observed.years >= 0 and (paid is None or paid.years < observed.years):
             problem = "is blank" if paid is None else f"is before it, on {paid}"
             raise InputError(f"fixings: the Payment date for {observed} {problem}. Give one on or after it.")
+    for earlier, later in pairwise(filter(None, listed)):
+        if later.years < earlier.years:
+            raise InputError(
+                f"fixings: the Payment date {earlier} is after the next one, {later}. Correct one of them."
+            )
     return [paid or observed for observed, paid in zip(observations, listed, strict=True)]
 
 

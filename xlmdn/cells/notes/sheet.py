@@ -113,6 +113,8 @@ class TermSheet:
                 "terms: Coupon may be by the year or by the period. Write Coupon p.a. or Coupon per period."
             )
         coupons = np.sum([self._by_date(term, calendar) for term in _COUPONS], axis=0)
+        if coupons.sum() > max(calendar.months().sum() / 12, 1):
+            raise InputError("terms: the coupons come to over 100% a year. Give each as a share, such as 0.75%.")
         low_coupons = self._by_date("Low coupon p.a.", calendar) * ((coupons > 0) | ~coupons.any())
         if (low_coupons > coupons).any():
             raise InputError("terms: Low coupon p.a. is more than the coupon. Give it as a rate such as 0.1%.")
@@ -164,11 +166,13 @@ class TermSheet:
                 "Every or a schedule, and an earlier First call."
             )
         premiums, can_call = self._by_date("Call premium", calendar), np.isfinite(levels) | issuer
-        if "Call premium" in self.terms or premiums[premiums > 0][:1].sum() >= 1:
+        if "Call premium" in self.terms:
             raise InputError(
-                f"{'terms' if 'Call premium' in self.terms else 'fixings'}: Call premium is the amount on top of 100% "
-                "for one date. Give a column of those in a schedule, or a rate a year as Call premium p.a."
+                "terms: Call premium is the amount for one date. Give a column of those in a schedule, or a rate a "
+                "year as Call premium p.a."
             )
+        if premiums[premiums > 0][:1].sum() >= 1:
+            raise InputError("fixings: Call premium is the amount on top of 100%. For a call at 104%, write 4%.")
         if (unpaid := (premiums > 0) & ~can_call & (can_call.cumsum() > 0)).any():
             raise InputError(
                 f"fixings: there is a Call premium on {calendar.observations[unpaid.argmax()]}, but no call. Give that "

@@ -58,7 +58,7 @@ TERMS = {
     "Watch": Term("watch", "barrier|knockin type|observation|monitoring|style"),
     "Strike": Term(_LEVEL, "put? strike level|price?"),
     "Buffer": Term(Sort(0.6, 0.1), "downside? buffer amount|percentage?"),
-    "Bonus": Term(Sort(3.0, 0.1), "maturity? bonus coupon?, dummy coupon?"),
+    "Bonus": Term(Sort(1.0, 0.1), "maturity? bonus coupon?, dummy coupon?"),
     "Participation": Term(
         Sort(10.0, 1.0, slight=0.1), "upside? participation rate?, upside gearing, upside leverage factor?"
     ),

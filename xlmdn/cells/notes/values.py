@@ -19,7 +19,6 @@ from xlmdn.cells.cell.values import (
     name,
     name_key,
     number,
-    shown,
     time_from,
     unexpected,
 )
@@ -127,7 +126,7 @@ def _count(cell: Cell, _: date | None) -> int:
 def _period(cell: Cell, _: date | None) -> float:
     cell = _FREQUENCIES.get(key(cell), cell)
     if kind(cell) == "number" and magnitude(cell) > 1:
-        raise Unreadable(f"could count months, years, or observations a year. Write a label such as {shown(cell)}M.")
+        raise Unreadable("could count months, years, or observations a year. Write a label such as 3M or 2Y.")
     if kind(cell) not in ("label", "number") or (years := time_from(cell, None)) < 1 / 365:
         raise unexpected(cell, "a time between observations", "Give a label such as 3M, or a word such as quarterly.")
     return years

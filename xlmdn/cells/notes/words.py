@@ -6,14 +6,18 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.notes.calendar import Calendar
+from xlmdn.market.market import Market
 from xlmdn.products.note import Note
 
 _WATCHES = {"maturity": "is then", "daily": "has ever closed", "continuous": "has ever been"}
 
 
-def summary(note: Note, calendar: Calendar, names: Sequence[str], spots: Array) -> Iterator[tuple[str, str]]:
+def summary(note: Note, market: Market) -> Iterator[tuple[str, str]]:
     """Rows of label and text, for what holds on all dates."""
-    yield "Note on", _level(note, names, spots)
+    yield (
+        "Note on",
+        _level(note, market.names, market.spots) + "; quanto, at fixed exchange rates" * bool(market.carry.quanto),
+    )
     if note.memory:
         yield "Memory", f"a coupon that is paid brings those missed before it; {_share(note.missed)} is owed today"
     can_call = np.isfinite(note.call_levels).any() or note.issuer_calls.any()
@@ -40,8 +44,9 @@ def by_date(note: Note, calendar: Calendar) -> Iterator[tuple[str, str]]:
             parts.append(f"the issuer may call it and repay {repaid}")
         if index == len(calendar.observations) - 1:
             parts.append("it matures")
-        lag = f", paid {paid}" * (paid != observed)
-        yield f"Observation {index + 1}", f"{observed}{lag}: {'; '.join(parts) or 'nothing is due'}"
+        if parts and paid != observed:
+            parts.append(f"paid {paid}")
+        yield f"Observation {index + 1}", f"{observed}: {'; '.join(parts) or 'nothing is due'}"
 
 
 def _level(note: Note, names: Sequence[str], spots: Array) -> str:
@@ -74,6 +79,7 @@ def _redemption(note: Note) -> str:
     if note.participation:
         cap = f", up to {_share(note.cap)}" * bool(np.isfinite(note.cap))
         text += f"; it also pays {note.participation:.6g} times the level's rise above 100%{cap}"
+        text += ", which is nothing, as any rise calls it on the last observation" * bool(note.call_levels[-1] <= 1)
     return text
 
 
