@@ -200,7 +200,11 @@ def _split(cell: Cell) -> Sequence[Cell]:
     """Python may give a list in place of text."""
     if type(cell) is str:
         return cell.split(";", _SLOTS // 2)
-    return list(cell)[: _SLOTS // 2] if isinstance(cell, list | tuple) else [cell]
+    return (
+        np.asarray(cell, object).ravel()[: _SLOTS // 2].tolist()
+        if isinstance(cell, list | tuple | np.ndarray)
+        else [cell]
+    )
 
 
 def _with_unit(cells: Sequence[Cell]) -> Array:

@@ -60,10 +60,11 @@ def read_quantities(blotter: Blotter, is_note: Array) -> Array:
 
 
 def names_currency(blotter: Blotter) -> Array:
-    """Whether each trade's size is an amount of money, as a notional is beside a currency: (rows,)."""
+    """Whether each trade's size is money, as USD 1,000,000 is, or a number beside Notional ccy: (rows,)."""
+    is_beside = any("notional" in words(column.header) for column in blotter.columns("Currency"))
     is_money = np.zeros(blotter.count, bool)
     for column in blotter.columns("Notional"):
-        has_currency = column.remark or "Currency" in blotter.terms
+        has_currency = column.remark or is_beside
         is_money |= [bool(_currency(cell) or (has_currency and not is_gap(cell))) for cell in column.cells]
     for column in blotter.columns("Quantity") if is_money.any() else ():
         is_money &= [is_gap(cell) or _sign(cell) is not None for cell in column.cells]
