@@ -31,6 +31,8 @@ def test_a_template_gives_the_same_numbers_as_xlmdn_calc(office, tmp_path, name)
         for row, values in enumerate(rows, 1)
         for column, value in enumerate(values, 1)
     }
-    assert {place: found.get(place) for place in expected} == pytest.approx(expected, rel=1e-6, abs=1e-9)
+    # Numbers cross with 15 digits. A note's paths are in float32, where that can turn a last bit, which Greeks magnify.
+    margin = 1e-4 if name in ("autocall", "book") else 1e-6
+    assert {place: found.get(place) for place in expected} == pytest.approx(expected, rel=margin, abs=1e-9)
     errors = {place for place, value in found.items() if str(value).startswith(("#VALUE", "#NAME", "#REF", "Err:"))}
     assert not errors

@@ -66,17 +66,19 @@ def test_committed_templates_are_current(rebuilt):
     assert {cell: pair for cell, pair in stale.items() if not is_small_change(*pair)} == {}
 
 
-def test_the_xlwings_call_path_gives_the_same_numbers(rebuilt, tmp_path, monkeypatch):
-    called = set()
+@pytest.mark.parametrize("template", ["pricer", "book"])
+def test_the_xlwings_call_path_gives_the_same_numbers(template, tmp_path, monkeypatch):
+    path, called = templates.path_of(template), set()
+    calculate(path, tmp_path / "direct.xlsx")
 
     def through_xlwings(name, arguments, cell):
         called.add(name)
         return excel_path.call_udf(name, *arguments)
 
     monkeypatch.setattr(engine, "evaluate_cell", through_xlwings)
-    assert calculate(rebuilt, tmp_path / "out.xlsx") == []
+    assert calculate(path, tmp_path / "out.xlsx") == []
     assert called
-    assert differences(tmp_path / "out.xlsx", rebuilt, rel=1e-12, abs=1e-12) == {}
+    assert differences(tmp_path / "out.xlsx", tmp_path / "direct.xlsx", rel=1e-12, abs=1e-12) == {}
 
 
 @pytest.mark.parametrize("name", NAMES)
