@@ -4,6 +4,7 @@ import importlib.util
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -70,3 +71,11 @@ def test_an_install_that_cannot_be_imported_is_no_success(bootstrap):
     bootstrap.succeeds = lambda *arguments: arguments[-1] == "import xlmdn"  # an empty namespace package
     with pytest.raises(SystemExit, match="cannot import xlmdn"):
         bootstrap.install(())
+
+
+@pytest.mark.parametrize("version", [(3, 10, 14), (3, 15, 0)])
+def test_a_python_that_the_libraries_lack_is_refused_before_anything_is_made(bootstrap, version):
+    bootstrap.sys = mock.Mock(wraps=sys, version=".".join(map(str, version)), version_info=version)
+    with pytest.raises(SystemExit, match="3.11 to 3.14"):
+        bootstrap.main(["demo"])
+    assert not bootstrap.installs and not any(bootstrap.VENV.iterdir())
