@@ -1,4 +1,4 @@
-"""Time a sheet of 1,000 separate MDN_CALL cells over shared ranges, in a real headless LibreOffice.
+"""Time 1,000 separate MDN_CALL cells over shared ranges, and the template autocall, in a headless LibreOffice.
 
 python benchmarks/libreoffice_sheet.py
 """
@@ -12,6 +12,8 @@ from typing import Any
 import psutil
 import xlsxwriter
 
+from xlmdn import templates
+
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from libreoffice_session import STALE, Office, absence, spoil_cached_values
 
@@ -19,6 +21,7 @@ CELLS = 1000
 TARGET_SECONDS = 2.0
 REPEATS = 5
 SPOT_CELL = "F2"
+FIRST_DAY = 46377  # the Monday after the template's note is struck
 
 
 def write_sheet(path: Path) -> None:
@@ -58,6 +61,21 @@ def processor_seconds(office: Any) -> float:
     return sum(sum(child.cpu_times()[:2]) for child in psutil.Process(office.process.pid).children(recursive=True))
 
 
+def autocall_seconds(office: Any) -> float:
+    """The median time to answer a new valuation date, which every formula depends on."""
+    office.open(templates.path_of("autocall"))
+    seconds = []
+    for repeat in range(REPEATS):
+        before, start = office.values()["Note"], time.perf_counter()
+        office.fill("ValuationDate", FIRST_DAY + repeat)
+        office.calculate_changed()
+        seconds.append(time.perf_counter() - start)
+        after = office.values()["Note"]
+        if after == before or "Refused" in str(after):
+            sys.exit("The template autocall did not price.")
+    return statistics.median(seconds)
+
+
 def main() -> int:
     if reason := absence():
         sys.exit(reason)
@@ -79,11 +97,13 @@ def main() -> int:
             processor.append(processor_seconds(office) - used)
             if any(new <= old for old, new in zip(before, prices(office), strict=True)):
                 sys.exit("A higher spot did not raise every price: the sheet was not recalculated.")
+        autocall = autocall_seconds(office)
     print(f"| {CELLS:,} MDN_CALL cells in LibreOffice | Seconds |\n|---|---|")
     print(f"| open the .xlsx, start the worker and calculate | {opening:.2f} |")
     print(f"| recalculate after a spot changes, best of {REPEATS} | {min(seconds):.2f} |")
     print(f"| the same, median (target: under {TARGET_SECONDS:g}) | {statistics.median(seconds):.2f} |")
     print(f"| the same, median processor time | {statistics.median(processor):.2f} |")
+    print(f"\nThe template autocall answers a new valuation date in {autocall:.2f} s.")
     return 0 if statistics.median(seconds) < TARGET_SECONDS else 1
 
 

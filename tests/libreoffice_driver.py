@@ -77,6 +77,10 @@ class Driver:
         frame = self.document.CurrentController.Frame
         dispatcher.executeDispatch(frame, ".uno:EnterString", "", 0, properties(StringName=text))
 
+    def fill(self, name, number):
+        """The first cell of a named range."""
+        self.document.NamedRanges[name].ReferredCells.getCellByPosition(0, 0).Value = number
+
     def formula(self, address):
         return self.document.Sheets[0].getCellRangeByName(address).Formula
 
