@@ -74,7 +74,6 @@ def test_no_correlation_is_the_identity():
         (1.2, ["1.2", "beyond ±1"]),
         (40, ["40", "percent=correlation"]),
         (True, ["TRUE"]),
-        (100 * np.array(MATRIX), ["row 1, column 1", "percent=correlation"]),
         (0.04 * np.array(MATRIX), ["row 1, column 1", "0.04", "covariance"]),
         (with_cell(MATRIX, 0, 1, 0.6), ["row 1, column 2", "0.6", "0.5", "asymmetric"]),
         ([[400, 120, 110], [120, 900, 130], [110, 130, 1600]], ["400", "covariance"]),

@@ -146,7 +146,6 @@ def test_assets_may_be_called_like_headers(names, layout):
         ("rate", "Tenor,Vol\n1Y,0.2", "names the vol"),
         ("rate", "Term,Unit,Final Bid Rate,Final Ask Rate\n1,YR,0.03,0.031", "mid"),
         ("rate", "Zero rates (%)\n6M,0.3\n1Y,0.4", "percent=rate"),
-        ("rate", "Tenor,Rate,Unit\n1Y,40,bp", "25bp"),
         ("vols", "Strike,Bid,Ask,Volume,IV,Type,Time\n1,5,6,37,43%,Call,0.66", "no Tenor column"),
         ("rate", "Start,End,Rate\n0M,6M,0.02\n6M,1Y,0.06", "forward rates"),
         ("rate", "Tenor,Rate\n1Y,0.02\n1Y1Y,0.06", "forward rates"),
@@ -220,7 +219,8 @@ FACTOR = exp(-0.04)
             "",
         ),
         ("Start date,End date,Zero\n2027-01-06,2027-07-05,0.03\n2027-01-06,2028-01-04,0.04", ""),
-        ("observation_date,DGS3MO,DGS1,DGS10\n2027-01-01,,,\n2027-01-04,3,4,5", "percent=rate; rates=zero"),
+        ("observation_date,DGS3MO,DGS1,DGS10\n2027-01-01,,,\n2027-01-04,3,4,5", "rates=zero; compounding=continuous"),
+        ("Tenor,Rate,Unit\n1Y,400,bp", ""),
         ("Date, ZC025YR, ZC100YR,\n2027-01-04, 0.03, 0.04,", ""),
         (
             "Interest Rate,,,(Unit : %)\nDate,1Y,2Y,40Y\n2026/12/28,3,3,-\n2027/1/4,4,5,6\n,\nPlease clear the cache",

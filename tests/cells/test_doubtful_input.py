@@ -1,6 +1,7 @@
 """Input that could pass for something else is read right or refused."""
 
 from datetime import date
+from itertools import product
 
 import pytest
 from untidy_sheets import assert_refused, read, turned
@@ -68,9 +69,10 @@ def test_one_plausible_reading_under_a_percent_header_needs_no_option(vols):
 
 
 @pytest.mark.parametrize("header", ["Rate (bp)", "bps", "SOFR in basis points"])
-def test_basis_points_count_only_in_the_cell(header):
-    assert_refused(lambda: market("percent=rate", rate=[["Tenor", header], ["1Y", 25]]), header, "25bp")
-    assert market(rate=[["Tenor", header], ["1Y", "25bp"]])[0].rate.quotes.item() == 0.0025
+def test_basis_points_count_once(header):
+    for options, cell in product(("", "percent=rate"), (25, "25bp")):
+        assert market(options, rate=[["Tenor", header], ["1Y", cell]])[0].rate.quotes.item() == 0.0025
+    assert_refused(lambda: market(rate=[["Tenor", header], ["1Y", 0.25]]), header, "0.0025% or 25%")
 
 
 @pytest.mark.parametrize("header", ["Quantity (000s)", "Quantity ('000)", "Quantity (m)", "Quantity (USD mn)"])

@@ -74,11 +74,10 @@ def rate_layouts(header):
 
 
 @pytest.mark.parametrize(("header", "periods"), [("BEY", 2), ("Rate, s.a.", 2), ("Yield (SA)", 2), ("AER", 1)])
-def test_abbreviated_compounding_needs_its_option(header, periods):
-    option = f"compounding={'semi' * (periods - 1)}annual"
+def test_abbreviated_compounding_is_heeded_unless_an_option_says_otherwise(header, periods):
     for rate in rate_layouts(header):
-        assert_refused(lambda rate=rate: market(rate=rate), option)
-        assert forward(market(option, rate=rate)) == pytest.approx((1 + 0.04 / periods) ** periods)
+        assert forward(market(rate=rate)) == pytest.approx((1 + 0.04 / periods) ** periods)
+        assert forward(market("compounding=continuous", rate=rate)) == pytest.approx(np.exp(0.04))
 
 
 def test_a_spread_is_no_rate():

@@ -90,9 +90,7 @@ def test_curves_give_their_rate(table):
 @pytest.mark.parametrize(
     ("table", "cure", "right"),
     [
-        ("Tenor,Zero rate (annual comp.)\n1Y,0.05", "compounding=annual", log(1.05)),
         ("Tenor,Rate,Compounding\n1Y,0.05,Simple\n2Y,0.05,Simple", "compounding=simple", log(1.05)),
-        ("Tenor,Semi-annual yield\n1Y,0.05", "compounding=semiannual", 2 * log(1.025)),
         ("Compounding,Semi-annual\nTenor,Rate\n1Y,0.05", "compounding=semiannual", 2 * log(1.025)),
     ],
 )
@@ -134,14 +132,14 @@ def test_dividends_give_their_forward(table, forward):
         ("vols", "% of forward,0.9,1,1.1\n1Y,.24,.21,.2", "forward moneyness"),
         ("vols", "Tenor,P10,P25,ATM,C25,C10\n1Y,.24,.22,.21,.2,.2", "delta"),
         ("vols", "Tenor,ATM,Skew\n1Y,.21,-.3", "describes a smile"),
-        ("vols", "Tenor,Vol 90,Vol ATM,Vol 110\n1Y,.24,.21,.2", "For smiles"),
+        ("vols", "Tenor,Vol 90,Vol ATM,Vol 110\n1Y,.24,.21,.2", "strikes="),
         ("vols", "Tenor,90%,ATMF,110%\n1Y,.24,.21,.2", "ATMF"),
         ("vols", "Local volatility\nTenor,90%,110%\n1Y,.24,.2", "implied vols"),
         ("vols", "Call prices\nTenor,90%,110%\n1Y,.14,.04", "implied vols"),
     ],
 )
 def test_what_cannot_be_read_is_refused_by_name(argument, table, fragment):
-    assert_refused(lambda: call(ASOF, **{"spots": 50, argument: csv(table)}), argument, fragment)
+    assert_refused(lambda: call(ASOF, 50.0, **{"spots": 50, argument: csv(table)}), argument, fragment)
 
 
 def test_a_beta_is_no_correlation():

@@ -57,7 +57,8 @@ def test_the_g7_basket_prices_on_a_treasury_row_as_downloaded(tmp_path):
         assets.append([*row[:-1], None, *row[-1]])
     treasury.append(TENORS)
     treasury.append(YIELDS)
-    market = "'G7'!A1:B7,'G7'!C1:C7,'G7'!F1:L7,Treasury!1:2,'G7'!D1:D7,,\"percent=rate; compounding=semiannual\""
+    options = "percent=rate; compounding=semiannual; rates=zero"  # the reference discounts at the yield
+    market = f"'G7'!A1:B7,'G7'!C1:C7,'G7'!F1:L7,Treasury!1:2,'G7'!D1:D7,,\"{options}\""
     for row, strike in enumerate(STRIKES, 1):
         prices.append([strike, *(f'=MDN_CALL(A{row},"{maturity}",{market})' for maturity in ("6M", "3Y"))])
     book.save(tmp_path / "g7.xlsx")

@@ -84,9 +84,8 @@ class Inputs(NamedTuple):
 
     def _long_level(self) -> float:
         """The level today, or 0 if the underlying has a short holding."""
-        holdings = (self.weights * self.market.spots).tolist()
-        held = [holding for holding in holdings if holding]
-        return self.underlying.level(np.array(held)[:, None]).item() if held and min(held) > 0 else 0.0
+        held = [holding for holding in (self.weights * self.market.spots).tolist() if holding] or [0.0]
+        return 0.0 if min(held) < 0 else {"sum": sum(held), "worst": min(held), "best": max(held)}[self.options.combine]
 
     def _far_level(self) -> float:
         return far_level(self.weights_range, self.weights * self.market.spots, self.options)

@@ -20,10 +20,10 @@ _DIVISORS = {"%": 100.0, "bp": 10_000.0, "bps": 10_000.0}
 
 # Years in a unit, as a fraction: 12M is then exactly 1Y.
 _UNITS = {
-    **dict.fromkeys(("d", "dy", "day", "days"), (1, 365)),
+    **dict.fromkeys(("d", "dy", "day", "days", "tag", "tage", "jour", "jours"), (1, 365)),
     **dict.fromkeys(("w", "wk", "wks", "week", "weeks"), (7, 365)),
-    **dict.fromkeys(("m", "mo", "mos", "mth", "mths", "month", "months"), (1, 12)),
-    **dict.fromkeys(("y", "yr", "yrs", "year", "years"), (1, 1)),
+    **dict.fromkeys(("m", "mo", "mos", "mth", "mths", "month", "months", "monat", "monate", "mois"), (1, 12)),
+    **dict.fromkeys(("y", "yr", "yrs", "year", "years", "jahr", "jahre", "an", "ans"), (1, 1)),
 }
 _PERIOD = re.compile(r"(\d+(?:[.,]\d+)?|\.\d+)[ -]?([a-z]+) ?")
 _LABEL = re.compile(f"-?(?:{_PERIOD.pattern})+")

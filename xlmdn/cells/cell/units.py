@@ -14,8 +14,9 @@ _SCALE = re.compile(
     r"(bps?|basis points|1?000'?s?|thousands|millions|billions|k|mm?|mn|mio|bn)[)\]]?$"
 )
 _SIGNS = {"$": "$", "€": "EUR", "£": "GBP", "¥": "¥"}
-_CODE = re.compile(rf"^({'|'.join(CURRENCIES)}) ?(?=\d)|(?<=\d) ?({'|'.join(CURRENCIES)})$", re.IGNORECASE)
+_CODE = re.compile(rf"^({'|'.join(CURRENCIES)}) ?(?=\d)|(?<=\d) ?({'|'.join(CURRENCIES)}|(?-i:p))$", re.IGNORECASE)
 _MINOR = re.compile(r"\b(GBp|ZAc|ILa)\b")  # pence, cents and agorot differ from the main unit only by case
+_PENCE = re.compile(r"\d ?p$|\(p\)|\b[Pp]ence\b")
 # A short form counts only alone or in brackets: "End of day" is no unit.
 _TENOR_UNITS = {
     "days": re.compile(r"\b(days|dte|dtm|tage|jours|días)\b|(^|[(\[])(d|day)([)\]]|$)"),
@@ -25,7 +26,9 @@ _TENOR_UNITS = {
 
 
 def says_percent(header: Cell) -> bool:
-    return kind(header) == "text" and _PERCENT.search(name_key(header).replace("_", " ")) is not None
+    said = meaning(header)
+    text = " ".join(said.words) if said.is_series else name_key(header).replace("_", " ")
+    return kind(header) == "text" and _PERCENT.search(text) is not None
 
 
 def scale_in(header: Cell) -> str | None:
@@ -44,13 +47,17 @@ def currency_in(cell: Cell) -> str | None:
         return None
     if minor := _MINOR.search(cell):
         return {"GBp": "GBX"}.get(minor[1], minor[1].upper())
+    if _PENCE.search(cell):
+        return "GBX"
+    if "cents" in words(cell) or "cps" in words(cell):
+        return "cents"
     code = next((word.upper() for word in words(cell) if word in CURRENCIES), None)
     return code or next((code for sign, code in _SIGNS.items() if sign in cell), None)
 
 
 def without_currency(cell: Cell) -> Cell:
     """0.25 for "0.25 USD"."""
-    return _CODE.sub("", cell.strip()) if isinstance(cell, str) else cell
+    return bare if isinstance(cell, str) and kind(bare := _CODE.sub("", cell.strip())) == "number" else cell
 
 
 def tenor_unit(headers: Sequence[Cell]) -> str:

@@ -106,6 +106,17 @@ def has_decimal_commas(cells: Iterable[Cell]) -> bool:
     return any(kind(text) == "number" and _read_text(text)[1].has_decimal_comma for text in texts)
 
 
+def settle_thousands(rows: list[list[str]]) -> list[list[str]]:
+    """The rows of a file, with 1250 for 1,250 if its other numbers have decimal points, and none a decimal comma."""
+    texts = {text for row in rows for text in row}
+    numerals: dict[str, Numeral] = {text: _read_text(text)[1] for text in texts if kind(text) == "number"}
+    has_points = any("." in text and not numeral.point_in_doubt for text, numeral in numerals.items())
+    if not has_points or any(numeral.has_decimal_comma for numeral in numerals.values()):
+        return rows
+    plain = {text: text.replace(",", "") for text, numeral in numerals.items() if numeral.in_doubt}
+    return [[plain.get(text, text) for text in row] for row in rows]
+
+
 def magnitude(cell: Cell) -> float:
     """A number's size, for telling layouts apart; NaN for anything else."""
     if kind(cell) != "number":

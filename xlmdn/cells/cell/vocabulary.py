@@ -22,7 +22,8 @@ class Quantity(Enum):
     STATISTIC = (  # of an asset or its trading
         "beta change chg chng net_chg return returns performance perf volume volm open_interest open_int oi turnover "
         "market_cap mkt_cap pe p_e eps duration convexity payout_ratio growth count rank bid_size ask_size "
-        "in_the_money itm p_value t_stat r_squared observations obs error stderr vol_of_vol"
+        "in_the_money itm p_value t_stat r_squared observations obs error stderr vol_of_vol ago "
+        "sharpe drawdown percentile decimals earnings fcf buyback franking"
     )
     RESULT = (  # of a position
         "fair_value fv intrinsic time_value pnl p_l p_and_l profit gain loss mtm pv npv premium gamma vega theta "
@@ -31,35 +32,40 @@ class Quantity(Enum):
     CHARGE = "cost costs fee fees commission tax withholding wht"
     HIGH_OR_LOW = "high low hi lo max min upper lower open"
     SPREAD = "spread spreads credit_spread cds_spread z_spread funding_spread"
+    REAL_RATE = "real_yield real_yields real_rate real_rates real_spot breakeven inflation"
     QUOTE_BY_DELTA = "rr bf fly butterfly risk_reversal reversal strangle straddle str by_delta"
     DELTA = "delta deltas δ"
     SMILE_SHAPE = "skew curvature kurtosis nu"
     LOCAL_A, LOCAL_B, LOCAL_C = "a_loc", "b_loc", "c_loc"
     OTHER_VOL = "local_vol local_vols local_volatility local_volatilities dupire bachelier normal_vol normal_volatility"
-    OPTION_PRICE = "call_price call_prices put_price put_prices option_price option_prices"
+    OPTION_PRICE = "call_price call_prices put_price put_prices option_price option_prices premiums premia"
     CHOLESKY = "cholesky chol loading loadings"
     COVARIANCE = "covariance covariances cov covar vcv"
     VARIANCE = "variance variances var σ2 sigma2 vol2 squared"
-    QUOTE_PER_PERIOD = "daily_vol daily_volatility weekly_vol monthly_vol monthly_volatility quarterly_yield"
+    QUOTE_PER_PERIOD = (  # and a vol that is daily, weekly or monthly
+        "quarterly_yield quarterly_dividend_yield quarterly_div_yield monthly_yield monthly_dividend_yield"
+    )
+    COST_OF_CARRY = "carry cost_of_carry"
     FX_VOL = "fx_vol"
     FX_CORRELATION = "fx_correlation"
     FORWARD_VOL = "forward_vol"
     FORWARD_MONEYNESS = "k_f strike_forward"
     LOG_MONEYNESS = "log_moneyness log_strike ln_k ln_k_f ln_k_s log_k log_k_f log_k_s"
+    INVERSE_MONEYNESS = "s_k s0_k f_k spot_strike"
     FORWARD_RATE = "fra instantaneous ifr"
     DISCOUNT_FACTOR = (
         "discount_factor discount_factors df dfs disc_factor disc_fact pv_factor zcb zero_coupon_bond zero_price "
         "zc_price bond_price abzinsungsfaktor diskontfaktor"
     )
-    EX_DATE = "ex ex_date ex_dt ex_div ex_dividend ex_eff effective_ex xd"
+    EX_DATE = "ex ex_date ex_dt ex_div ex_dividend ex_eff effective_ex xd ex_tag"
     OTHER_DATE = (  # of a dividend or a trade: never the date that prices
         "pay_date payment_date payable payable_date paid pay_dt record record_date rec_date declared declaration "
         "announced announcement trade_date last_trade_date deal_date settlement_date settle_date start start_date "
-        "effective effective_date inception strike_date booked accrual_date"
+        "effective effective_date inception strike_date booked accrual_date zahltag"
     )
     VALUATION_DATE = (
         "as_of as_at valuation val_date value_date curve_date quote_date pricing_date price_date business_date cob "
-        "observation_date obs_date reference_date ref_date snapshot timestamp time_period today updated quotetime "
+        "observation_date obs_date reference_date ref_date snapshot timestamp time_period updated quotetime "
         "report_date data_date run_date"
     )
     DIVIDEND_YIELD = "dy dvd_yld convenience"
@@ -74,12 +80,15 @@ class Quantity(Enum):
         "start_level start_price starting_level starting_price starting_value base_level base_price"
     )
     MONEYNESS = "moneyness mny k_s k_s0 strike_spot relative_strike rel_strike"
-    STRIKE = "strike strikes strk exercise_price"
+    STRIKE = "strike strikes strk exercise_price basispreis"
     FIXINGS = "fixing fixings averaging"
-    SIDE = "side direction buy_sell buy_or_sell b_s long_short l_s bought_sold way"
-    OPTION_TYPE = "type call_put put_call call_or_put put_or_call c_p p_c cp_flag right"
+    SIDE = "side direction buy_sell buy_or_sell b_s long_short l_s bought_sold way sign"
+    OPTION_TYPE = "type call_put put_call call_or_put put_or_call c_p p_c cp_flag right typ"
     CORRELATION = "correlation correlations corr correl cor rho ρ pearson korrelation corrélation"
-    VOL = "vol vols volatility volatilities iv ivs ivol ivm vim hv impvol sigma σ vola volatilität volatilité"
+    VOL = (
+        "vol vols volatility volatilities iv ivs ivol ivm vim hv impvol sigma σ stdev std_dev standard_deviation vola "
+        "volatilität volatilité"
+    )
     WEIGHT = (
         "weight weights weighting weightings wgt wght wt allocation alloc net_assets of_assets of_fund of_funds of_nav "
         "of_portfolio of_index gewicht gewichtung anteil poids pondération peso pesos ponderación weging vikt waga "
@@ -97,16 +106,17 @@ class Quantity(Enum):
     DISCOUNT = "discount discounts disc"  # a factor or a rate: the numbers must say
     EXPIRY = (
         "expiry expiries expiration expirations expire expires exp expir maturity_date end_date delivery échéance "
-        "scadenza vencimiento verfall"
+        "scadenza vencimiento verfall contract_month last_trading_day"
     )
     TENOR = (
         "tenor tenors maturity maturities mat mty term terms time ttm tte pillar pillars horizon period bucket days "
-        "weeks months years yrs dte dtm year_fraction year_frac laufzeit jahre monate tage mois jours plazo"
+        "weeks months years yrs dte dtm year_fraction year_frac laufzeit restlaufzeit jahre monate tage maturité "
+        "mois jours plazo"
     )
     RATE = "rate rates zero zeros zc interest sofr estr sonia ois libor euribor risk_free rf rfr zins taux"
-    YIELD = "yield yields yld ytm"
+    YIELD = "yield yields yld ytm rendite rendement"
     FX = "fx exchange_rate fx_rate quanto"
-    CURRENCY = "currency ccy crncy curr"
+    CURRENCY = "currency ccy crncy curr währung devise"
     DATE = "date dates dt datum"
     AMOUNT = "amount amounts amt cash payment"
     ID = (
@@ -126,14 +136,14 @@ class Quantity(Enum):
         "asset assets name names underlying underlyings underlier und security securities instrument constituent "
         "constituents component member company issuer"
     )
-    BID = "bid bids"
-    ASK = "ask asks offer"
+    BID = "bid bids geld"
+    ASK = "ask asks offer brief"
     MID = "mid"
     CALL = "call calls"
     PUT = "put puts"
     ATM = "atm atmf at_the_money atm_forward atm_fwd"
     STOCK = "stock stocks code equity index"  # heads names, but an asset may well be called so
-    VALUE = "value values val quote quotes obs_value"
+    VALUE = "value values val quote quotes obs_value today"
 
     def __new__(cls, words: str) -> "Quantity":
         member = object.__new__(cls)
@@ -192,7 +202,7 @@ _TOGETHER = {
     (Q.ID, Q.UNITS): Q.UNITS,
     (Q.TENOR, Q.UNITS): Q.TENOR_UNIT,
     (Q.RATE, Q.OPTION_TYPE): Q.REMARK,
-    (Q.TENOR, Q.RATE): Q.RATE,
+    **{(other, rate): rate for other in (Q.TENOR, Q.NOTIONAL) for rate in (Q.RATE, Q.YIELD)},
     **{(side, Q.PRICE): side for side in (Q.BID, Q.ASK, Q.MID)},
 }
 # Words that may stand in a header without changing what it names.
@@ -204,7 +214,8 @@ _QUALIFIERS = (
     "compounded cont cc simple semi semiannual comp foreign domestic local held option options opt trade deal black bs "
     "lognormal model eqy best official daily par swap constant_maturity cmt treasury coefficient coeff first second "
     "other left base by with factor factors final fund mark target smile chain cumulative share regular ytd qtd mtd "
-    "details greeks prior previous prev"
+    "details greeks prior previous prev "
+    "weekly monthly implizite implicite"
 )
 # These qualify only beside a word that names something: alone, most are tickers too.
 _LETTERS = "d w m y k s t a b c p i j x ce yr mo mos mth wk day week month year mm mn bn"
@@ -223,16 +234,21 @@ _ALSO_NAMES = _ALSO_TICKERS | {"bid", "ask", "future", "futures", "interest", "r
 _UNMISTAKABLE = MEASURES | TIMES | NAMES | {Q.VALUE, Q.VALUATION_DATE, Q.EX_DATE}
 _TOTAL_WORDS = "total totals subtotal sum basket portfolio totale summe gesamt somme итого 合計 合计"
 _TOTALS = frozenset(_TOTAL_WORDS.split())
-# Series of rates, as FRED, the Fed, the ECB and the Bank of Canada name them: the kind of rate, and its tenor.
-_SERIES = (
-    (re.compile(r"dgs(\d+)(mo)?"), lambda found: f"par yield {found[1]}{found[2] or 'y'}"),
-    (re.compile(r"sven(p?)y(\d+)"), lambda found: f"{'par' if found[1] else 'zero'} yield {found[2]}y"),
-    (
-        re.compile(r"(?:.*\.)?(sr|py) (\d\w+)"),
-        lambda found: f"{'par' if found[1] == 'py' else 'zero'} yield {found[2]}",
-    ),
-    (re.compile(r"zc(\d{3,4})yr"), lambda found: f"zero yield {int(found[1]) / 100:g}y"),
-)
+# Central banks' codes for series of rates, and what each says in words.
+_TREASURY = "par yield semiannual percent"
+_SERIES = {
+    r"(?:dgs|riflgfcm)0?(\d+)(?:mo|(?<=m\d\d) n\.b)": rf"{_TREASURY} \1m",  # FRED, and the Fed's H.15
+    r"(?:dgs|riflgfcy)0?(\d+)(?: n\.b)?": rf"{_TREASURY} \1y",
+    r"bc (\d+(?:month|year))": rf"{_TREASURY} \1",  # the Treasury's own feed
+    r"sveny(\d+)": r"zero yield continuous percent \1y",  # Gürkaynak, Sack and Wright
+    r"svenpy(\d+)": rf"{_TREASURY} \1y",
+    r"sven1?f(\d+)": r"forward rate percent \1y",
+    r"(?:.*\.)?sr (\d\w+)\)?": r"zero yield continuous percent \1",  # the ECB
+    r"(?:.*\.)?py (\d\w+)\)?": r"par yield percent \1",
+    r"(?:.*\.)?if (\d\w+)\)?": r"forward rate percent \1",
+    r"fzcy(\d*)(\d\d)d": r"zero yield percent 0\1.\2y",  # the Reserve Bank of Australia
+    r"zc(\d{1,2})(\d\d)yr": r"zero yield \1.\2y",  # the Bank of Canada
+}
 _TENOR = re.compile(r"(?<![\d.])(?:\d+(?:\.\d+)?[ -]?(?:[dwmy]|mo|mth|yr|wk|day|week|month|year)s?)+(?![a-z\d])")
 _MONEYNESS = re.compile(r"(\d+(?:\.\d+)?) ?% ?(?:mny|moneyness)?(?: df)?")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
@@ -243,6 +259,8 @@ _SPELT = {
     Q.FORWARD_MONEYNESS: re.compile(r"% ?(of )?(the )?(fwd|forward|atmf)\W*$").search,
     Q.RATE: re.compile(r"\w ?(\+|\bplus|\bincl\w*\.?|\bwith) ?(\w+ )?spread\W*$").search,
 }
+_PER_PERIOD = frozenset({"daily", "weekly", "monthly"})
+_PER_YEAR = frozenset({"implied", "iv", "annual", "annualised", "annualized"})
 _LONGEST_PHRASE = 4  # words
 _LONGEST_TICKER = 6  # letters: a longer unknown word may be several, run together
 _LONGEST_HEADER = 120  # characters
@@ -281,6 +299,12 @@ def words(cell: Cell) -> tuple[str, ...]:
     return _words(cell) if isinstance(cell, str) and kind(cell) == "text" else ()
 
 
+def tenor_within(cell: Cell) -> str | None:
+    """The only tenor label in text such as "US 10Y"."""
+    labels = _TENOR.findall(name_key(cell).replace("_", " ")) if words(cell) else ()
+    return meaning(cell).tenor or (labels[0] if len(labels) == 1 else None)
+
+
 def is_total(cell: Cell) -> bool:
     """A name such as "Grand total" or "Basket". Alone, NET and ALL are tickers."""
     telling = set(words(cell)) - {"grand", "sub", "net", "all", "of", "check", "equities", "holdings", "fund"}
@@ -294,20 +318,24 @@ def _words(text: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=4096)
 def _meaning(text: str) -> Meaning:
+    key = name_key(text).replace("_", " ")
+    for pattern, in_words in _SERIES.items():
+        if found := re.fullmatch(pattern, key):
+            return _meaning(found.expand(in_words))._replace(is_series=True)
     if kind(text) != "text" or len(text) > _LONGEST_HEADER:
         return NO_MEANING
-    key = name_key(text).replace("_", " ")
-    if key == "t":  # a ticker too
-        return Meaning(Q.TENOR, frozenset({Q.TENOR}), True, False, ("t",))
+    if key in ("t", "day", "week", "month", "year"):  # alone; they are tickers too
+        return Meaning(Q.TENOR, frozenset({Q.TENOR}), True, False, (key,))
+    if re.fullmatch(r"t ?[\\/] ?k|k ?[\\/] ?t", key):  # a grid's corner
+        return _meaning("tenor strike")
     for spelt, matches in _SPELT.items():
         if matches(key):
             return Meaning(spelt, frozenset({spelt}), True, True, _words(text))
-    for pattern, in_words in _SERIES:
-        if found := pattern.fullmatch(key):
-            return _meaning(in_words(found))._replace(is_series=True)
     tenors, moneyness = _TENOR.findall(key), _MONEYNESS.search(key)
     if len(tenors) == 1 or moneyness:
         rest = _of_words(_words(_TENOR.sub(" ", _MONEYNESS.sub(" ", key))), key)
+        if tenors and moneyness and not rest.words:
+            rest = _meaning("vol")
         if rest.subjects & MEASURES and (rest.quantity is Q.VOL or not moneyness):
             strike = float(moneyness[1]) / 100 if moneyness else None
             return rest._replace(tenor=tenors[0] if len(tenors) == 1 else None, moneyness=strike)
@@ -320,6 +348,8 @@ def _of_words(found: tuple[str, ...], key: str) -> Meaning:
     is_known = all(phrase in _MEANINGS for phrase in strong)
     telling = (phrase for phrase in strong if is_known or phrase not in _ALSO_TICKERS)
     parts = frozenset(named for phrase in telling if (named := _MEANINGS.get(phrase)))
+    if Q.VOL in parts and _PER_PERIOD.intersection(found) and not _PER_YEAR.intersection(found):
+        parts = parts - {Q.VOL} | {Q.QUOTE_PER_PERIOD}
     pairs = [pair for pair in _TOGETHER if parts.issuperset(pair)]
     about = parts.difference(*pairs) | {_TOGETHER[pair] for pair in pairs}
     named = min(about, key=lambda member: member.value, default=None)

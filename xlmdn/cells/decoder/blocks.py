@@ -48,7 +48,7 @@ def is_title(scan: Scan, line: Line) -> bool:
 def corner_words(scan: Scan, place: int | None, turned: bool) -> tuple[str, str]:
     """What a corner such as "Days \\ Strike" says of the cells below it, and of those beside it."""
     text = scan.cell(place) if place is not None and scan.meaning(place).words else ""
-    parts = _TWO_EDGES.split(text)
+    parts = ["Strike" if part in ("K", "k") else part for part in _TWO_EDGES.split(text)]
     if len(parts) != 2 or any(meaning(part).quantity not in KEYS for part in parts):
         return text, ""
     return (parts[1], parts[0]) if turned else (parts[0], parts[1])

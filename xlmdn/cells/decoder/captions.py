@@ -3,16 +3,18 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 from xlmdn.cells.cell.values import NEXT_DAYS, Cell, is_date, kind, name, name_key
-from xlmdn.cells.cell.vocabulary import CALL_OR_PUT, NAMES, Q, meaning, words
+from xlmdn.cells.cell.vocabulary import CALL_OR_PUT, NAMES, Q, meaning, tenor_within, words
 from xlmdn.cells.tables.assets import name_within
 
-_OCC = re.compile(r"(?:o:|\.)?([a-z][a-z.\d]*?) *(\d\d)(\d\d)(\d\d)([cp])\d{8}")  # SPY270115C00600000
-_SPELT_OUT = re.compile(r"(.+?)[- ](\d[\w/]{5,9})[- ](?:[\d.]+[- ]([cp])|([cp]) ?[\d.]+)(?: \w+)?")  # BTC-26MAR27-900-C
-_AFTER_A_DATE = re.compile(r" ?[(;|]| - ")
+_OCC = re.compile(r"(?:o:|\.)?([a-z][a-z.\d]*?) *(\d\d)(\d\d)(\d\d)([cp])(\d{8})")  # SPY270115C00600000
+# BTC-26MAR27-900-C, or SPX US 12/18/26 P5000 Index
+_SPELT_OUT = re.compile(r"(.+?)[- ](\d[\w/]{5,9})[- ](?:([\d.]+)[- ]([cp])|([cp]) ?([\d.]+))(?: \w+)?")
+_DESCRIBED = re.compile(r"(\S+) .*\d.* (call|put)\b.*")  # SPY Jan15'27 600 CALL
+_EXPIRING = re.compile(r"\b(?:expir\w*|exp|maturity|maturing|tenor)[. ]*(?:date|on)?[: ]+(.+)", re.IGNORECASE)
+_AFTER_A_DATE = re.compile(r" ?[(;|]| - |(?<=\d{4})[, ]")
 _BESIDE_A_NAME = NAMES | {Q.VOL, Q.MID, Q.DIVIDEND, Q.FORWARD}
 _LONGEST_NAME = 3  # words
 
@@ -22,6 +24,7 @@ class Caption(NamedTuple):
     stranger: Cell = None  # text that may be a name that it has not
     time: Cell = None
     side: int = 0
+    strike: Cell = None  # only a contract has one
 
     def then(self, later: "Caption") -> "Caption":
         """What holds after a later caption."""
@@ -39,13 +42,8 @@ def read_caption(lines: Sequence[Sequence[Cell]], known: frozenset[str], is_betw
     asset = stranger = time = None
     side, mentions_held = 0, False
     for cells in lines:
-        parts = (
-            [part.strip() for cell in cells for part in cell.split(":", 1)]
-            if all(isinstance(cell, str) for cell in cells)
-            else list(cells)
-        )
-        labelled = (_leading_date(cell) for label, cell in pairwise(parts) if meaning(label).quantity is Q.EXPIRY)
-        if found := next(filter(None, labelled), None) or (is_between and _leading_date(cells[0])):
+        labelled = _EXPIRING.search(" ".join(map(name, cells)))
+        if found := (labelled and _leading_date(labelled[1])) or (is_between and _leading_date(cells[0])):
             time = found
             continue
         text = cells[1] if len(cells) > 1 and meaning(cells[0]).quantity in NAMES else cells[0]
@@ -63,19 +61,22 @@ def read_caption(lines: Sequence[Sequence[Cell]], known: frozenset[str], is_betw
 
 @lru_cache(maxsize=1024)
 def contract(symbol: Cell) -> Caption | None:
-    """The asset, expiry and side in an option's symbol."""
+    """The asset, expiry, side and strike in an option's symbol."""
     key = name_key(symbol)
     if found := _OCC.fullmatch(key):
-        return Caption(None, found[1].upper(), f"20{found[2]}-{found[3]}-{found[4]}", CALL_OR_PUT[found[5]])
+        expiry = f"20{found[2]}-{found[3]}-{found[4]}"
+        return Caption(None, found[1].upper(), expiry, CALL_OR_PUT[found[5]], int(found[6]) / 1000)
     if (found := _SPELT_OUT.fullmatch(key)) and is_date(found[2]):
-        return Caption(None, found[1].upper(), found[2], CALL_OR_PUT[found[3] or found[4]])
+        return Caption(None, found[1].upper(), found[2], CALL_OR_PUT[found[4] or found[5]], found[3] or found[6])
+    if found := _DESCRIBED.fullmatch(key):
+        return Caption(None, found[1].upper(), None, CALL_OR_PUT[found[2]])
     return None
 
 
 def time_in(cell: Cell) -> Cell:
-    """The tenor that text stands for, as do TN, Spot and a series such as "SOFR 3M"; else None."""
+    """The tenor that text stands for, as do TN, Spot and "SOFR 3M"; else None."""
     key = name_key(cell)
-    return "0D" if key in ("spot", "sp") else cell if key in NEXT_DAYS else meaning(cell).tenor
+    return "0D" if key in ("spot", "sp") else cell if key in NEXT_DAYS else tenor_within(cell)
 
 
 def _leading_date(cell: Cell) -> Cell:

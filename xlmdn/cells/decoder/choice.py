@@ -12,6 +12,8 @@ from xlmdn.cells.decoder.shape import Shape
 from xlmdn.cells.tables.assets import two_sides
 from xlmdn.errors import InputError
 
+_VAGUE = (None, Q.VALUE, Q.PRICE, Q.MID, Q.ATM)
+
 
 class Choice(NamedTuple):
     fields: dict[Field, list[Column]]
@@ -33,10 +35,17 @@ def choose(shape: Shape) -> Choice:
     columns = [column for chosen in fields.values() for column in chosen]
     used = set(columns)
     spare = [column for column in shape.free if column.cells and column not in used]
+    # Numbers under their own name need no others to explain them, unless others may add to them.
+    is_plain = not schema.doubts and all(
+        column.said.is_series
+        or not (column.is_placed or column.said.quantity in _VAGUE or column.said.says(("atm", "sigma")))
+        for column in columns
+    )
     unknown = [
         column
-        for column in (() if "unknown" in ignore else free)
+        for column in (() if "unknown" in ignore or is_plain else free)
         if column.kinds["number"] and column not in used and column.said.quantity in (None, *schema.doubts)
+        if column.said.quantity or not column.said.is_known or schema.doubts
         if not column.is_placed and (column.head is None or scan.kinds[column.head] in ("text", "fault"))
     ]
     line = "row" if shape.turned else "column"
@@ -49,7 +58,9 @@ def choose(shape: Shape) -> Choice:
 
 
 def _fields(shape: Shape, free: list[Column]) -> dict[Field, list[Column]]:
-    schema, main = shape.schema, shape.schema.fields[0]
+    schema, scan = shape.schema, shape.scan
+    titled = [scan.meaning(scan.filled(line)[0]).quantity for line in shape.block.titles[-1:]]
+    main = next((field for field in schema.fields if any(named in field.headers for named in titled)), schema.fields[0])
     is_bare = shape.block.header is None and not any(shape.keys)
     numbers = [column for column in free if column.has_numbers or column.is_placed or is_bare]
     # A wanted header over text or blanks counts where none has numbers, so that the refusal says what is wrong.
@@ -79,7 +90,8 @@ def _unsaid(shape: Shape, field: Field, columns: list[Column]) -> list[Column]:
     near = [
         column for column in unknown if column.said.subjects & {*field.headers} and not schema.look_alike([column.said])
     ]
-    near = near or [column for column in unknown if column.said.is_known and says_percent(scan.cell(column.place))]
+    known = [column for column in unknown if column.said.is_known]
+    near = near or [each for each in known if each.said.says(field.best_words) or says_percent(scan.cell(each.place))]
     for named in () if unknown else (*((named,) for named in field.fallbacks), (Q.BID, Q.ASK)):
         near = near or [
             column for column in columns if column.said.quantity in named and not column.said.says(field.not_words)
@@ -118,6 +130,8 @@ def _refuse_by_heads(shape: Shape, free: list[Column], has_strikes: bool) -> Non
     is_keyless = not (keys.asset or keys.time or keys.strike or keys.day) and len(shape.lines) > 1 and len(free) > 1
     for column in free:
         named, problem = column.said.quantity, None
+        if column.said.words == ("rho",) and keys.time:  # by tenor it is SABR's
+            named = Q.SMILE_SHAPE
         if named and named in schema.spoilers and not keys.strike and not (has_strikes and named is Q.SMILE_SHAPE):
             problem = schema.spoilers[named]
         elif keys.time and column.time is not None:

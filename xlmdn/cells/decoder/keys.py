@@ -82,7 +82,7 @@ class KeyFinder:
             symbol = self._take(self._holds_contracts)
             self._take(self._holds_contracts)  # the puts' beside the calls'
             side = self._take(self._holds_sides)
-            strike = self._take_best(self._rank_as_strikes)
+            strike = self._take_best(self._rank_as_strikes) or symbol
         if schema.assets:
             asset = self._take_best(self._rank_as_names)
         if not schema.dates_suffice:
@@ -92,7 +92,7 @@ class KeyFinder:
             is_traded = bool(strike and (symbol or any(column.said.quantity is Q.BID for column in self.free)))
             time = self._take_best(lambda column: self._rank_as_times(column, is_traded))
             time = time or (None if strike else self._take(lambda column: self._holds_bare_times(column, asset, unit)))
-        day = day or self._take(self._holds_days)
+        day = day or self._take(lambda column: self._holds_days(column, time))
         if schema.strikes and not (strike or time) and self._heads_are_times() and (not asset or self._repeats(asset)):
             strike = self._take(self._may_be_key)
         if asset or time:
@@ -134,16 +134,19 @@ class KeyFinder:
     def _holds_sides(self, column: Column) -> bool:
         if not column.is_text or column.said.quantity in NAMES or (column is self.first and column.head is None):
             return False
-        return 2 * sum(self.scan.key(place) in CALL_OR_PUT for place in column.cells) >= len(column.cells)
+        keys = list(map(self.scan.key, column.cells))
+        if column.head is not None and not column.said.subjects and not column.said.side:  # C and P are exchanges too
+            return {CALL_OR_PUT.get(key) for key in keys} == {1, -1} or set(keys) in ({"call"}, {"put"})
+        return 2 * sum(key in CALL_OR_PUT for key in keys) >= len(keys)
 
     def _holds_units(self, column: Column) -> bool:
         if not column.is_text or not any(other.kinds["number"] for other in self.free if other.at < column.at):
             return False
         return 2 * sum(time_unit_in(self.scan.cell(place)) is not None for place in column.cells) > len(column.cells)
 
-    def _holds_days(self, column: Column) -> bool:
-        is_unheaded = column is self.first and column.kinds["date"] > 0 and column.said.quantity is None
-        return (column.said.quantity is Q.DATE or is_unheaded) and self._is_dated(column)
+    def _holds_days(self, column: Column, time: Column | None) -> bool:
+        leads = column is self.first and column.kinds["date"] > 0 and not (time and column.said.quantity)
+        return (column.said.quantity is Q.DATE or leads) and self._is_dated(column)
 
     def _counts_lines(self, column: Column) -> bool:
         if column is not self.first or column.said.is_known or len(column.cells) < 2:
@@ -154,12 +157,13 @@ class KeyFinder:
 
     def _rank_as_strikes(self, column: Column) -> tuple[int, ...] | None:
         is_k = column.said.words == ("k",) and any(other.said.quantity is Q.VOL for other in self.free)
-        has_numbers = column.kinds["number"] >= column.times + column.kinds["text"]
-        return (
-            (column.said.quantity is Q.MONEYNESS,)
-            if has_numbers and (column.said.quantity in STRIKES or is_k)
-            else None
+        if column.said.quantity not in STRIKES and not is_k:
+            return None
+        mistyped = sum(self.scan.key(at)[:1].isdigit() for at in column.cells if self.scan.kinds[at] == "text")
+        has_numbers = (
+            2 * (column.kinds["number"] + mistyped) >= column.kinds["number"] + column.times + column.kinds["text"]
         )
+        return (column.said.quantity is Q.MONEYNESS,) if has_numbers else None
 
     def _rank_as_names(self, column: Column) -> tuple[int, ...] | None:
         """The column with the basket's names comes first; failing that, one of tickers."""
@@ -174,6 +178,8 @@ class KeyFinder:
         scan, named = self.scan, column.said.quantity
         if named in NAMES or any(map(scan.is_held, column.cells)):
             return True
+        if [scan.meaning(place).quantity for place in column.cells] == [Q.VALUE]:  # a list of parameters, turned
+            return False
         if any(scan.is_held(other.head) for other in self.free[1:]):
             return False
         if column is not self.first:
@@ -208,7 +214,7 @@ class KeyFinder:
     def _rank_as_times(self, column: Column, is_traded: bool) -> tuple[int, ...] | None:
         """Those that can be read come first, then those with the best header."""
         scan, tiers, named = self.scan, self.schema.times, column.said.quantity
-        if is_traded and (named is Q.DATE or column.said.words == ("time",)):
+        if is_traded and (named in (None, Q.DATE) and column.head is not None or column.said.words == ("time",)):
             return None  # those of a trade
         tier = next((tier for tier, headers in enumerate(tiers) if named in headers), None)
         is_dated = column.kinds["date"] > 0 if tier is None else self._is_dated(column)
@@ -216,7 +222,11 @@ class KeyFinder:
             return None  # the days on which the lines were quoted
         if named is Q.DATE and column is self.first and self._holds_pillars(column):
             tier = 0
-        if tier is None and column.is_text and all(time_in(scan.cell(place)) for place in column.cells):
+        is_series = column.is_text and (
+            all(time_in(scan.cell(place)) for place in column.cells)
+            or any(scan.meaning(place).is_series for place in column.cells)
+        )
+        if tier is None and is_series:
             tier = len(tiers) + 1  # the names of series, such as SR_10Y
         if tier is None and column.times and named not in (Q.OTHER_DATE, Q.ID, Q.REMARK):
             is_mostly_times = column.head is None or column.times >= max(
@@ -225,7 +235,7 @@ class KeyFinder:
             tier = None if not is_mostly_times else 0 if column is self.first and not is_dated else len(tiers)
         if tier is None or (column.said.words == ("t",) and len(self.free) == 1 and not self.schema.dates_suffice):
             return None
-        return column.is_text or not column.cells, is_dated and scan.options.asof is None, tier
+        return (column.is_text and not is_series) or not column.cells, is_dated and scan.options.asof is None, tier
 
     def _heads_are_tenors(self) -> bool:
         scan = self.scan

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise, takewhile
+from itertools import dropwhile, pairwise, takewhile
 from typing import NamedTuple
 
 from xlmdn.cells.cell.units import time_unit_in
@@ -21,7 +21,6 @@ from xlmdn.cells.cell.values import (
     magnitude,
     name,
     name_key,
-    settle_dates,
     shown,
     time_from,
     unexpected,
@@ -185,6 +184,8 @@ def _meanings(layout: Layout) -> set[tuple[int, int, str]]:
 
 def _layout(scan: Scan, schema: Schema, shapes: list[Shape]) -> Layout:
     shapes = [shape for shape in shapes if shape.lines] or shapes  # a block may be a header alone
+    if any(shape.keys.strike for shape in shapes):
+        shapes = list(dropwhile(_is_preamble, shapes))
     choices = [choose(shape) for shape in shapes]
     rows = list(_rows(scan, shapes, choices))
     rows, day = _of_one_day(scan, rows)
@@ -196,7 +197,7 @@ def _layout(scan: Scan, schema: Schema, shapes: list[Shape]) -> Layout:
         if column.day is None or day in (None, column.day)
     ]
     found, assets = _owners(scan, schema, cells)
-    times = _Times(scan, rows)
+    times = _Times(scan.options.asof)
     records: dict[Field, list[Record]] = {field: [] for field in schema.fields}
     for (field, row, column, _), held in zip(cells, assets, strict=True):
         for asset in held:
@@ -213,6 +214,12 @@ def _layout(scan: Scan, schema: Schema, shapes: list[Shape]) -> Layout:
     passed_over += [text for choice in choices for text in choice.passed_over]
     passed_over += [] if day is None else [f"days other than {scan.options.asof}"]
     return Layout(records, found, shapes, choices, titles, day is not None, (*passed_over, *found.passed_over))
+
+
+def _is_preamble(shape: Shape) -> bool:
+    """A chain may open with a table of its underlying's own prices."""
+    has_quotes = any(column.is_placed or shape.schema.is_own(column.said) for column in shape.free)
+    return shape.block.header is not None and not (has_quotes or shape.keys.time or shape.keys.strike)
 
 
 def _rows(scan: Scan, shapes: list[Shape], choices: list[Choice]) -> Iterator[_Row]:
@@ -239,14 +246,18 @@ def _rows(scan: Scan, shapes: list[Shape], choices: list[Choice]) -> Iterator[_R
     for (shape, choice, _, lines), own in zip(sections, captions, strict=True):
         caption = caption.then(own)
         owners = _line_owners(scan, shape, choice, lines, caption)
-        days = (
-            settle_dates([scan.cell(line[shape.keys.day.at]) for line in lines])
-            if shape.keys.day
-            else [None] * len(lines)
-        )
-        for line, owner, day in zip(lines, owners, days, strict=True):
-            if owner is not _NOBODY:
-                yield _Row(line, shape, choice, owner, caption, day)
+        day, wanted = shape.keys.day, _wanted_series(shape, lines)
+        for line, owner in zip(lines, owners, strict=True):
+            if owner is not _NOBODY and line in wanted:
+                yield _Row(line, shape, choice, owner, caption, scan.cell(line[day.at]) if day else None)
+
+
+def _wanted_series(shape: Shape, lines: list[Line]) -> set[Line]:
+    """Of lines that each name a series, such as SR_1Y, PY_1Y and IF_1Y, those that would be chosen as columns."""
+    time = shape.keys.time
+    said = {at: shape.scan.meaning(line[time.at]) for at, line in enumerate(lines)} if time and time.is_text else {}
+    best = shape.schema.fields[0].best(said) if any(each.is_series for each in said.values()) else []
+    return {lines[at] for at in best} or set(lines)
 
 
 def _sections(scan: Scan, shape: Shape) -> list[tuple[list[list[int]], list[Line]]]:
@@ -280,15 +291,11 @@ _NOBODY = object()
 def _line_owners(scan: Scan, shape: Shape, choice: Choice, lines: list[Line], caption: Caption) -> list[Cell]:
     keys = shape.keys
     if keys.asset:
-        names = [scan.cell(line[keys.asset.at]) for line in lines]
-        written = [name_key(cell) for cell in names if kind(cell) != "blank"]
-        is_merged = bool(keys.time or keys.strike) and len(set(written)) == len(written)  # each name is written once
+        names = [scan.cell(shape.place_of(keys.asset, line)) for line in lines]
         for row, (line, cell) in enumerate(zip(lines, names, strict=True)):
             if kind(cell) not in ("blank", "fault"):
                 continue
-            if is_merged and kind(cell) == "blank" and row and names[row - 1] is not _NOBODY:
-                names[row] = names[row - 1]
-            elif not scan.filled(line[column.at] for column in choice.columns) or (
+            if not scan.filled(line[column.at] for column in choice.columns) or (
                 scan.known and not keys.time and kind(cell) == "blank"
             ):
                 names[row] = _NOBODY
@@ -312,17 +319,17 @@ def _line_owners(scan: Scan, shape: Shape, choice: Choice, lines: list[Line], ca
 def _of_one_day(scan: Scan, rows: list[_Row]) -> tuple[list[_Row], Cell]:
     """The rows of the valuation date, if the same quote is there for several days; and then that day as written."""
     heads = list({column.day: None for row in rows[:1] for column in row.choice.columns if column.day is not None})
-    days = dict(zip(heads, settle_dates(heads), strict=True)) if len(heads) > 1 else {}
+    days = heads if len(heads) > 1 else []
     if not days and len({row.day for row in rows}) > 1:
         first_day: dict[tuple[object, ...], Cell] = {}
         for row in rows:
             said = [scan.key(row.line[key.at]) for key in row.shape.keys._replace(day=None) if key]
             if first_day.setdefault((row.owner, row.caption, *said), row.day) != row.day:
-                days = {row.day: row.day for row in rows if is_date(row.day)}
+                days = list({row.day: None for row in rows if is_date(row.day)})
                 break
     if not days:
         return rows, None
-    chosen = [written for written, day in days.items() if _is_asof(day, scan.options.asof)]
+    chosen = [day for day in days if _is_asof(day, scan.options.asof)]
     if not chosen:
         listed = listing([name(day) for day in days][:5], 4)
         raise InputError(
@@ -390,17 +397,10 @@ def _refuse_blanks(scan: Scan, schema: Schema, cells: list[tuple[Field, _Row, Co
 
 
 class _Times:
-    """Reads each time once. Dates such as 04/12/2026 are settled by the others."""
+    """Reads each time once."""
 
-    def __init__(self, scan: Scan, rows: list[_Row]) -> None:
-        self._asof = scan.options.asof
-        cells = [
-            self.written(scan, row, column)[0]
-            for row in rows
-            for column in (row.choice.columns[:1] if row.shape.keys.time else row.choice.columns)
-        ]
-        texts = list({cell: None for cell in cells if type(cell) is str})
-        self._settled = dict(zip(texts, settle_dates(texts), strict=True))
+    def __init__(self, asof: date | None) -> None:
+        self._asof = asof
         self._years: dict[tuple[Cell, Shape], float] = {}
         self._rounded: dict[float, float] = {}
 
@@ -409,7 +409,7 @@ class _Times:
         """The time of a number as it is written, and where; None twice if it has none."""
         keys = row.shape.keys
         if keys.time:
-            cell = scan.cell(place := row.line[keys.time.at])
+            cell = scan.cell(place := row.shape.place_of(keys.time, row.line))
             if keys.unit and kind(cell) == "number" and not is_date(cell):
                 cell = f"{magnitude(cell):g} {time_unit_in(scan.cell(row.line[keys.unit.at])) or '?'}"
             return (kind(cell) == "text" and time_in(cell)) or cell, place
@@ -421,7 +421,7 @@ class _Times:
 
     def years(self, cell: Cell, shape: Shape) -> float:
         if (cell, shape) not in self._years:
-            time = time_from(self._settled.get(cell, cell), self._asof, shape.time_unit)
+            time = time_from(cell, self._asof, shape.time_unit)
             self._years[cell, shape] = self._rounded.setdefault(round(time, 11), time)  # 1Y6M is 18M, to the last bit
         return self._years[cell, shape]
 
@@ -461,7 +461,8 @@ def _record(scan: Scan, row: _Row, column: Column, asset: int, label: str | None
 
 
 def labels_of(scan: Scan, layout: Layout, field: Field) -> list[Meaning]:
-    """What the heads of a field's columns say, and the corners over them."""
+    """What the heads of a field's columns say, the corners over them, and the tenors that are text."""
     columns = {record.column: record.shape for record in layout.records[field]}
     corners = [scan.meaning(shape.corner) for shape in set(columns.values())]
-    return [*(column.said for column in columns), *corners]
+    series = {scan.meaning(record.when_place) for record in layout.records[field] if record.shape.keys.time}
+    return [*(column.said for column in columns), *corners, *(each for each in series if each.words)]

@@ -5,9 +5,20 @@ from collections.abc import Callable, Sequence
 from statistics import median
 from typing import NamedTuple
 
-from xlmdn.cells.cell.units import says_percent, scale_in
-from xlmdn.cells.cell.values import AMOUNT, WEIGHT, Rule, Unreadable, has_decimal_commas, has_unit, magnitude, number
-from xlmdn.cells.cell.vocabulary import Q
+from xlmdn.cells.cell.units import says_percent, scale_in, without_currency
+from xlmdn.cells.cell.values import (
+    ABOVE_ERRORS,
+    AMOUNT,
+    WEIGHT,
+    Rule,
+    Unreadable,
+    has_decimal_commas,
+    has_unit,
+    magnitude,
+    number,
+    shown,
+)
+from xlmdn.cells.cell.vocabulary import Q, meaning
 from xlmdn.cells.decoder.layout import Layout, Record
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Field
@@ -27,6 +38,7 @@ def _within(limit: float, problem: str, example: str) -> Rule:
     return Rule(-limit, limit, problem, problem, example)
 
 
+_UNIT_WORDS = ("%", "percent", "pct", "bp", "bps")
 _IF_PERCENT = "If the numbers are percentages, {percent}."
 _PRICE = AMOUNT._replace(low=1e-30, too_low="is not above 0. Give the asset's price.")
 _NEGATIVE_VOL = "is a negative vol. Give a vol of 0 or more."
@@ -38,6 +50,8 @@ CORRELATION = Measure(_within(1.0, "is no correlation. Give −1 to 1.", "0.5 or
 WEIGHTS = Measure(WEIGHT, (0.0301, 20.0), sum)
 PRICE = Measure(_PRICE, (math.inf, 10.0))  # never a percentage without its sign, as 100 may be meant as 100
 LEVEL = PRICE._replace(rule=AMOUNT)
+DIVIDEND_YIELD = 0.25
+"""The highest plausible dividend yield. Vendors write 0.45 for 0.45%."""
 UNNAMED_YIELD = 0.1
 """The highest plausible yield where no word says that the numbers are yields, and they may be cash."""
 
@@ -48,99 +62,99 @@ class Numbers:
     def __init__(self, scan: Scan, layout: Layout, field: Field, records: Sequence[Record]) -> None:
         self.records, self.labels = records, layout.found.labels
         self.places = [record.place for record in records]
-        heads = {
-            column: _unit_heads(scan, layout, field, record)
-            for column, record in {record.column: record for record in records}.items()
-        }
-        plain = [
+        self._commas = has_decimal_commas(scan.texts)
+        self._plain = [
             at for at, place in enumerate(self.places) if scan.kinds[place] == "number" and not scan.has_unit(place)
         ]
-        self._plain = frozenset(plain)
-        self._percent_head = {
-            at: head for at in plain for head in heads[records[at].column] if says_percent(scan.cell(head))
-        }
-        self._commas = has_decimal_commas(scan.texts)
-        for at in plain:
-            for head in heads[records[at].column]:
-                if scale := scale_in(scan.cell(head)):
-                    cure = (
-                        "Write the unit in each cell, as in 25bp, or give fractions"
-                        if scale[0] == "b" and scale != "bn"
-                        else "Give it in full"
-                    )
-                    problem = f"is under {scan.shown(head)}, whose unit is not applied. {cure} and take the unit out."
+        self._units: dict[int, tuple[int, int]] = {}  # of plain numbers: the place of their unit, and its divisor
+        units = {column: _unit(scan, layout, field, one) for column, one in {r.column: r for r in records}.items()}
+        for at in self._plain:
+            if unit := units[records[at].column]:
+                self._units[at] = unit
+                if not unit[1]:
+                    problem = f"is under {scan.shown(unit[0])}. Give it in full, and take the unit out of the header."
                     raise InputError(scan.refusal(self.places[at], problem, self.labels[records[at].asset]))
 
     @property
     def say_percent(self) -> bool:
-        return bool(self._percent_head)
+        return bool(self._units)
 
     def read(self, source: Range, measure: Measure, options: Options) -> tuple[list[float], dict[int, str]]:
         """The numbers as fractions, with NaN for those that are bad; and the refusal of each of those, by position."""
         cells, rule = source.cells, measure.rule
         values, faults = [cells[place] for place in self.places], {}
-        percent = self.in_percent(source, measure, options)
-        low, high = rule.low, rule.high
+        divisors = self.divisors(source, measure, options)
+        low, high = max(rule.low, ABOVE_ERRORS), rule.high
         for at, cell in enumerate(values):
-            if type(cell) is not float or not low <= cell <= high or cell < -2e9 or at in percent:
+            if type(cell) is not float or not low <= cell <= high or at in divisors:
                 try:
-                    values[at] = number(cell, rule, at in percent, self._commas)
+                    bare = magnitude(cell) / 100 if divisors.get(at) == 10_000 else without_currency(cell)
+                    values[at] = number(bare, rule, at in divisors, self._commas)
                 except Unreadable as problem:
                     text = str(problem).replace("{percent}", percent_cure(source.argument))
-                    values[at], faults[at] = (
-                        math.nan,
-                        str(source.refusal(self.places[at], text, self.labels[self.records[at].asset])),
-                    )
+                    values[at], faults[at] = math.nan, str(self.refusal(source, at, text))
         return values, faults
 
-    def in_percent(self, source: Range, measure: Measure, options: Options) -> frozenset[int]:
-        """The positions of the plain numbers that are percentages. Under "Vol (%)" a cell that shows 20% holds 0.2."""
-        if source.argument in options.percent:
-            return self._plain
-        if not self._percent_head or source.argument in options.fractions:
-            return frozenset()
-        sizes = {at: size for at in self._percent_head if (size := abs(magnitude(source.cells[self.places[at]]))) > 0}
-        typical, (low, high) = measure.typical(list(sizes.values()) or [0.0]), measure.plausible
-        if not sizes or typical / 100 < low and typical <= high:
-            return frozenset()
-        if typical > high and low < math.inf:
-            return frozenset(self._percent_head)
-        at, argument = max(sizes, key=sizes.__getitem__), source.argument
-        head, size = source.cells[self._percent_head[at]], sizes[at]
-        cure = (
-            f"add fractions={argument} to options"
-            if argument in PERCENT_ARGUMENTS
-            else "take the percent out of the header"
-        )
-        problem = f'is under "{head}", and could be {size:g}% or {100 * size:g}%. '
-        problem += f"For the first, {percent_cure(argument)}; for the second, {cure}."
-        raise source.refusal(self.places[at], problem, self.labels[self.records[at].asset])
+    def refusal(self, source: Range, at: int, problem: str) -> InputError:
+        return source.refusal(self.places[at], problem, self.labels[self.records[at].asset])
+
+    def divisors(self, source: Range, measure: Measure, options: Options) -> dict[int, int]:
+        """100 for the positions of percentages, and 10,000 for basis points.
+
+        A unit in a header has two readings, as under "Vol (%)" a cell that shows 20% holds 0.2.
+        """
+        argument, (low, high) = source.argument, measure.plausible
+        if argument in options.percent:
+            return dict.fromkeys(self._plain, 100) | {at: divisor for at, (_, divisor) in self._units.items()}
+        found: dict[int, int] = {}
+        for divisor in () if argument in options.fractions else {divisor for _, divisor in self._units.values()}:
+            own = [at for at, unit in self._units.items() if unit[1] == divisor]
+            sizes = {at: size for at in own if (size := abs(magnitude(source.cells[self.places[at]]))) > 0}
+            typical = measure.typical(list(sizes.values())) if sizes else 0.0
+            if typical > high and low < math.inf:
+                found |= dict.fromkeys(own, divisor)
+            elif sizes and (typical > high or typical / divisor >= low):
+                at = max(sizes, key=sizes.__getitem__)
+                has_option, share = argument in PERCENT_ARGUMENTS, 100 * sizes[at]
+                raise self.refusal(
+                    source,
+                    at,
+                    f"is under {shown(source.cells[self._units[at][0]])}, and could be {share / divisor:g}% or "
+                    f"{share:g}%. For the first, {percent_cure(argument)}; for the second, "
+                    + (f"add fractions={argument} to options." if has_option else "take the unit out of the header."),
+                )
+        return found
 
 
 def percent_cure(argument: str) -> str:
     return f"add percent={argument} to options" if argument in PERCENT_ARGUMENTS else "write % in each cell"
 
 
-def _unit_heads(scan: Scan, layout: Layout, field: Field, record: Record) -> list[int]:
-    """The column's head, and the corner, titles and cells beside it that speak only of such numbers."""
+def _unit(scan: Scan, layout: Layout, field: Field, record: Record) -> tuple[int, int] | None:
+    """The place of the words that give a column its unit, and its divisor: 0 for thousands and the like.
+
+    They may be in its head, in a cell beside its numbers, or in a corner or title that speaks only of such numbers.
+    """
     column, shape = record.column, record.shape
     is_a_name = column.asset is not None and not column.said.is_known
     own = [] if column.head is None or is_a_name else [column.head]
-    others = [*layout.titles, *([] if shape.corner is None or shape.columns[0] in shape.free else [shape.corner])]
-    speak_of_it = {*field.headers, *field.fallbacks, Q.TENOR_UNIT, Q.DIVIDEND, Q.YIELD}
-    others = [place for place in others if scan.meaning(place).is_known and scan.meaning(place).subjects <= speak_of_it]
-    units = [record.line[other.at] for other in shape.free if other.is_text]
-    return [
-        *own,
-        *others,
-        *(
-            place
-            for place in units
-            if scan.kinds[place] == "text"
-            and scan.key(place) in ("%", "percent", "pct", "bp", "bps")
-            and not scan.is_held(place)
-        ),
+    beside = (record.line[other.at] for other in shape.columns if other.is_text)
+    own += [
+        place
+        for place in beside
+        if scan.meaning(place).is_series or (scan.key(place) in _UNIT_WORDS and not scan.is_held(place))
     ]
+    speak_of_it = {*field.headers, *field.fallbacks, Q.TENOR_UNIT, Q.DIVIDEND, Q.YIELD}
+    for place in (*layout.titles, *([] if shape.corner is None or shape.columns[0] in shape.free else [shape.corner])):
+        said = scan.meaning(place)
+        if said.subjects - {Q.REMARK} <= speak_of_it and (said.is_known or said.subjects & speak_of_it):
+            own.append(place)
+    for place in own:
+        if scale := scale_in(scan.cell(place)):
+            return place, 10_000 if scale.startswith(("bp", "basis")) else 0
+        if says_percent(scan.cell(place)):
+            return place, 100
+    return None
 
 
 class Unknown(NamedTuple):
@@ -177,7 +191,8 @@ class Unknown(NamedTuple):
             )
         to_ignore = str(source.cells[self.head]).strip()
         to_ignore = "unknown" if set(to_ignore) & set(",;=") else to_ignore
-        problem = f"is a header that xlmdn does not know, over numbers that could be {could_be}. {cure}"
+        is_unknown = "heads " if meaning(to_ignore).quantity else "is a header that xlmdn does not know, over "
+        problem = f"{is_unknown}numbers that could be {could_be}. {cure}"
         return source.refusal(self.head, f"{problem} If not, add ignore={to_ignore} to options.")
 
 

@@ -10,7 +10,7 @@ from functools import cached_property, wraps
 from typing import TypeVar
 
 from xlmdn.cells.cell.units import without_currency
-from xlmdn.cells.cell.values import Cell, Kind, has_unit, is_gap, kind, magnitude, name_key, shown
+from xlmdn.cells.cell.values import Cell, Kind, has_unit, is_gap, kind, magnitude, name_key, settle_dates, shown
 from xlmdn.cells.cell.vocabulary import NAMES, NO_MEANING, TIMES, Meaning, Q, meaning
 from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import Basket
@@ -27,7 +27,7 @@ class Scan:
         self.known = basket.keys
         self.kinds: list[Kind] = ["number" if type(cell) is float else self._kind(cell) for cell in source.cells]
         self._has_codes = any(kind(key) == "number" for key in self.known)
-        self._source = source
+        self._source, self._cells = source, settle_dates(source.cells)  # one 18/09/2026 settles every 04/12/2026
 
     def _kind(self, cell: Cell) -> Kind:
         """As far as layouts go, an amount of money is a number, and a program's NaN an error."""
@@ -38,7 +38,7 @@ class Scan:
         return "number" if kind(without_currency(cell)) == "number" else sort
 
     def cell(self, place: int) -> Cell:
-        if type(cell := self._source.cells[place]) is float:
+        if type(cell := self._cells[place]) is float:
             self.asked.add(place)
         return cell
 

@@ -19,13 +19,17 @@ class Field:
     fallbacks: tuple[Quantity, ...] = ()  # that may head it where no column says more
     best_words: tuple[str, ...] = ()  # that single out one of several columns, the best first
     worst_words: tuple[str, ...] = ()  # of columns that count only if there are no others
-    not_words: tuple[str, ...] = ()  # of columns that never count
+    not_words: tuple[str, ...] = ()  # of columns that never count, unless they are its own
     is_shared: bool = False  # one number may serve every asset
     own: Quantity | None = None  # the header that names it in so many words, if that is not the best
 
     def best(self, said: Mapping[int, Meaning]) -> list[int]:
         """Of these columns, those with the best header."""
-        said = {column: header for column, header in said.items() if not header.says(self.not_words)}
+        said = {
+            column: header
+            for column, header in said.items()
+            if header.quantity is self.own or not header.says(self.not_words)
+        }
         headed = ([column for column in said if said[column].quantity is best] for best in self.headers)
         return self.best_worded(next(filter(None, headed), []), said)
 

@@ -2,20 +2,22 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 
 from xlmdn.cells.cell.units import tenor_unit
 from xlmdn.cells.cell.values import is_date, kind, magnitude, name_key
-from xlmdn.cells.cell.vocabulary import NAMES, NO_MEANING, Q, meaning
-from xlmdn.cells.decoder.blocks import KEYS, Block, corner_words
+from xlmdn.cells.cell.vocabulary import NAMES, NO_MEANING, Q, meaning, tenor_within
+from xlmdn.cells.decoder.blocks import KEYS, Block, Line, corner_words
 from xlmdn.cells.decoder.captions import time_in
 from xlmdn.cells.decoder.keys import Column, KeyFinder
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Schema
 from xlmdn.cells.tables.assets import is_code, name_within
 
-_AT_THE_SPOT = re.compile(r"(implied )?atm( implied)?( vol| vols| volatility| iv)?")
+_AT_THE_SPOT = re.compile(r"(implied |vol |iv )?atm( implied)?( vol| vols| volatility| iv)?")
+_WITH_A_STRIKE = re.compile(r"(?:k|strike|vol|iv)[ =_]*(\d+(?:\.\d+)?)")
 # What it costs a reading to have each of these. An unknown header, or a word in a title, costs 1.
-_MAY_BE_A_NAME, _TEXT_AMONG_NUMBERS, _UNTOLD_NUMBERS, _HEADERS_AS_NAMES = 0.6, 2, 2, 5
+_MAY_BE_A_NAME, _TEXT_AMONG_NUMBERS, _UNTOLD_NUMBERS, _TEXT_AMONG_TIMES, _HEADERS_AS_NAMES = 0.6, 2, 2, 3, 5
 
 
 class Shape:
@@ -45,17 +47,43 @@ class Shape:
                 self._read_head(column, column.head)
         self._read_upper_header()
         self._read_sides()
+        self._merged = {key: self._fill_down(key) for key in (self.keys.asset, self.keys.time) if key}
+
+    def place_of(self, key: Column, line: Line) -> int:
+        """The place of a line's key. That is a cell further up where the key's cells are merged."""
+        return self._merged[key].get(line[key.at], line[key.at])
+
+    def _fill_down(self, key: Column) -> dict[int, int]:
+        """Where a key is written only as it changes, and a further key tells its lines apart."""
+        has_further = self.keys.strike or (key is self.keys.asset and self.keys.time)
+        if not has_further or len(key.cells) == len(self.lines):
+            return {}
+        written = list(map(self.scan.key, key.cells))
+        is_once_each = len(set(written)) == len(written)
+        if not (is_once_each if key is self.keys.asset else all(one != other for one, other in pairwise(written))):
+            return {}
+        found, last = {}, self.lines[0][key.at]
+        for place in (line[key.at] for line in self.lines):
+            found[place] = last = last if self.scan.kinds[place] == "blank" else place
+        return found
 
     def misfits(self) -> float:
         """How badly the block's words suit these parts. Read the wrong way round, headers become names."""
         scan, keys = self.scan, self.keys
-        cost = sum(len(scan.filled(line)) - 1.0 for line in self.block.titles)
+        lost = [len(scan.filled(line)) - 1.0 for line in self.block.titles]  # cells, were those lines data
+        is_sure = (
+            self.block.header and (keys.time or keys.strike) and len(self.columns) > 2 and max(lost, default=0) < 2
+        )
+        cost = 0.0 if is_sure or any(column.said.is_series for column in self.free) else sum(lost)
+        if not self.lines:  # the names would be lost
+            cost += _HEADERS_AS_NAMES * sum(scan.is_held(column.head) for column in self.columns)
         for column in self.columns:
             is_named = scan.is_held(column.head) and not (keys.asset and column in self.free)
             if column.head is not None and not (column.is_placed or column.side or is_named):
                 cost += _MAY_BE_A_NAME if column.said.quantity in (Q.STATISTIC, Q.RESULT) else not column.said.is_known
             if column is keys.time:
-                cost += sum(scan.kinds[place] == "text" and not time_in(scan.cell(place)) for place in column.cells)
+                texts = {scan.cell(place) for place in column.cells if scan.kinds[place] == "text"}
+                cost += (1 if column.head is None else _TEXT_AMONG_TIMES) * sum(not time_in(text) for text in texts)
             elif column is keys.asset or (column is self.columns[0] and column.kinds["text"]):
                 cost += self._headers_among(column)
             if column in self.free and column.has_numbers:
@@ -83,6 +111,8 @@ class Shape:
         heads = {column: scan.cell(column.head) for column in self.free if column.head is not None}
         if any(kind(cell) == "text" and name_within(cell, scan.known) for cell in heads.values()):
             return True
+        if schema.strikes and self.keys.time and sum(self._strike_in(column) is not None for column in heads) > 1:
+            return False
         may_be_times = bool(schema.times) and not self.keys.time
         if scan.known and scan.known <= set(map(name_key, heads.values())) and (size > 1 or not may_be_times):
             return all(magnitude(cell).is_integer() for cell in heads.values() if kind(cell) == "number")
@@ -122,7 +152,9 @@ class Shape:
         elif sort == "text":
             column.side = column.said.side
             if schema.times and not keys.time:
-                column.time = time_in(cell) if column.said.tenor or not column.said.is_known else None
+                column.time = column.said.tenor or (
+                    None if tenor_within(cell) or column.said.is_known else time_in(cell)
+                )
             if schema.strikes and not keys.strike:
                 column.strike = self._strike_in(column)
         elif sort == "number" and schema.strikes and not keys.strike and (scan.has_unit(head) or keys.time):
@@ -138,29 +170,44 @@ class Shape:
         """ATM heads a strike only beside others."""
         if column.said.moneyness:
             return f"{100 * column.said.moneyness:g}%"
+        is_by_tenor = self.keys.time and self.keys.time.said.quantity in (Q.TENOR, Q.EXPIRY)
+        if is_by_tenor and (found := _WITH_A_STRIKE.fullmatch(self.scan.key(column.place))):
+            return found[1]
         if not _AT_THE_SPOT.fullmatch(" ".join(column.said.words)):
             return None
-        others = (other for other in self.free if other.head is not None)
-        return (
-            "ATM" if any(other.said.moneyness or self.scan.kinds[other.place] == "number" for other in others) else None
+        heads = [other.head for other in self.free if other.head is not None and other is not column]
+        is_strike = (
+            self.scan.kinds[head] == "number"
+            or self.scan.meaning(head).moneyness
+            or _WITH_A_STRIKE.fullmatch(self.scan.key(head))
+            for head in heads
         )
+        return "ATM" if any(is_strike) else None
 
     def _read_upper_header(self) -> None:
-        """A line of names, or Calls and Puts, straight above the header: each holds from its own column on."""
+        """A line of names, quantities, or Calls and Puts, straight above the header. Each holds from its column on."""
         scan, block = self.scan, self.block
         if not block.titles or block.header is None or len(upper := block.titles[-1]) != len(block.header):
             return
         cells, over_numbers = scan.filled(upper), [upper[column.at] for column in self.free if column.has_numbers]
+        if self.heads_are_names and len(over_numbers) > 1 and all(scan.meaning(at).quantity for at in over_numbers):
+            for column in self.free:
+                column.said = scan.meaning(upper[column.at])
+            block.titles = block.titles[:-1]
+            return
         is_over_each = len(over_numbers) > 1 and all(
             scan.kinds[place] == "text" and not scan.meaning(place).is_known for place in over_numbers
         )
-        are_names = not self.keys.asset and (is_over_each or sum(map(scan.is_held, cells)) > 1)
+        held = sum(map(scan.is_held, cells))
+        has_held = held > 1 or (held and len(cells) > 1 and all(place in over_numbers for place in cells))
+        are_names = self.schema.assets and not self.keys.asset and (is_over_each or has_held)
         cells = cells if are_names else [place for place in cells if scan.meaning(place).side]
         if not are_names and sorted(scan.meaning(place).side for place in cells) != [-1, 1]:
             return
         for column in self.free:
             if over := [place for place in cells if place <= upper[column.at]]:
-                column.asset = scan.cell(over[-1]) if are_names else column.asset
+                if are_names:
+                    column.asset, column.said = scan.cell(over[-1]), scan.meaning(column.head)
                 column.side = column.side or scan.meaning(over[-1]).side
         block.titles = block.titles[:-1]
 
@@ -171,6 +218,7 @@ class Shape:
         middle = max(column.at for column in self.columns if column.said == self.keys.strike.said)
         if {column.at < middle for column in self.free if column.said.quantity is Q.VOL} != {True, False}:
             return
-        left = next(filter(None, (column.said.side * (1 if column.at < middle else -1) for column in self.columns)), 1)
+        said = ((column.said.side or column.side) * (1 if column.at < middle else -1) for column in self.columns)
+        left = next(filter(None, said), 1)
         for column in self.free:
-            column.side = column.side or (left if column.at < middle else -left)
+            column.side = column.said.side or (left if column.at < middle else -left)

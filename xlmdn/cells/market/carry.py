@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.cells.cell.units import says_percent, without_currency
-from xlmdn.cells.cell.values import AMOUNT, Cell, Unreadable, has_decimal_commas, has_unit, is_date, kind, number
+from xlmdn.cells.cell.values import AMOUNT, Cell, Unreadable, has_decimal_commas, has_unit, is_date, number
 from xlmdn.cells.cell.vocabulary import NAMES, Q
 from xlmdn.cells.decoder.layout import Layout, Record
 from xlmdn.cells.decoder.numbers import LEVEL, UNNAMED_YIELD
@@ -30,7 +30,7 @@ _CASH = AMOUNT._replace(low=0.0, too_low="is negative. Give the amount paid per 
 _JUST_BEFORE = 2e-9  # years: an ex-date counts from its own day
 _SAME_PRICE = 1e-3
 _NO_CASH = re.compile(
-    r"\b(split|scrip|spin ?-?off|rights|stock dividend|bonus issue|cancell?ed|omitted|discontinued)\b"
+    r"\b(split|scrip|spin ?-?off|rights|stock dividend|bonus issue|cancell?ed|omitted|discontinued)\b|^stock$"
 )
 _A_YIELD = re.compile(r"(\w+ )?(continuous|cont\.?|yield|proportional|relative|percent(age)?|pct|%)( \w+)?")
 _NOT_EACH_PAYMENT = (
@@ -40,10 +40,6 @@ _NOT_EACH_PAYMENT = (
     "trailing",
     "ttm",
     "cumulative",
-    "cents",
-    "pence",
-    "p",
-    "cps",
 )
 _NOT_OUTRIGHT = ("points", "pts", "pips", "basis", "spread", "premium")
 _QUOTED_IN_CENTS = {"GBP": "GBX", "ZAR": "ZAC", "ILS": "ILA"}  # shares that pay in the first may trade in the second
@@ -84,7 +80,9 @@ class CashTable:
             elif record.time > 0:
                 time = record.time - is_date(record.when) * scan.options.clock / 365  # a price drops as its day starts
                 problem = _other_kind(scan, record, self.labels[record.asset])
-                self.payments[record.asset].append(_Payment(time, record.place, currency_of(scan, record), problem))
+                self.payments[record.asset].append(
+                    _Payment(time, record.place, currency_of(scan, layout, record), problem)
+                )
         self.places = [payment.place for payments in self.payments.values() for payment in payments]
         self.in_words = (
             f"cash amounts, {len(self.places)} to come and {sum(record.time <= 0 for record in records)} past"
@@ -235,12 +233,6 @@ def _check_cash_header(scan: Scan, record: Record) -> None:
                 "does not head each payment's own amount in the units of the spot. Give those, and head them so.",
             )
         )
-    if column.head is not None and column.said.says(("cents", "pence", "cps")):
-        raise InputError(
-            scan.refusal(
-                column.head, "may not be in the units of the spot. Give amounts that are, and head them Amount."
-            )
-        )
     if time and time.head is not None and time.said.quantity is Q.OTHER_DATE:
         raise InputError(
             scan.refusal(time.head, "is not the day on which the price drops. Give each amount's Ex-date.")
@@ -265,14 +257,15 @@ def _other_kind(scan: Scan, record: Record, label: str | None) -> str | None:
 def _amount(cell: Cell, commas: bool) -> float:
     if has_unit(cell):
         raise Unreadable("is a percentage, where a cash amount is needed. Give the amount, in the units of the spot.")
-    bare = without_currency(cell)
-    return number(bare if kind(bare) == "number" else cell, _CASH, False, commas)
+    return number(without_currency(cell), _CASH, False, commas)
 
 
 def _check_currency(paid_in: str | None, of_spot: str | None, payments: Sequence[_Payment], share: float) -> None:
     """`share` is the amount ÷ the spot."""
     if paid_in is None:
         return
+    if paid_in == "cents" and of_spot is None:
+        raise Unreadable("is in cents, but the spot may not be. Give amounts in the units of the spot, headed Amount.")
     for other in (of_spot,) if of_spot else {payment.currency for payment in payments}:
         if other and other != paid_in and other not in _SIGNS.get(paid_in, ()) and paid_in not in _SIGNS.get(other, ()):
             whose = "the spot" if of_spot else "another of this asset's dividends"
@@ -280,6 +273,11 @@ def _check_currency(paid_in: str | None, of_spot: str | None, payments: Sequence
                 f"is in the currency {paid_in}, but {whose} is in {other}. "
                 "Give each dividend once, in the currency of the spot."
             )
+    if of_spot is None and paid_in in _QUOTED_IN_CENTS.values() and share > UNNAMED_YIELD:
+        raise Unreadable(
+            f"is in the currency {paid_in}, but is so large that the spot may be in whole units. If so, give the "
+            "amounts in those too; if not, say so in a column Currency of spots."
+        )
     if of_spot is None and paid_in in _QUOTED_IN_CENTS and 0 < 100 * share < UNNAMED_YIELD:
         raise Unreadable(
             f"is in the currency {paid_in}, but is so small that the spot may be in {_QUOTED_IN_CENTS[paid_in]}. "

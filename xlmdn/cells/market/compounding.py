@@ -12,12 +12,12 @@ _EXTRA_TENORS = np.geomspace(1 / 365, LONGEST_TENOR, 120)
 _PERIODS = {"annual": 1, "semiannual": 2}
 
 
-def continuous(tenors: Array, quotes: Array, options: Options, are_par: bool = False) -> Curve:
+def continuous(tenors: Array, quotes: Array, compounding: str | None, options: Options, are_par: bool) -> Curve:
     """The curve of `quotes` (k, 1) at `tenors` (k,)."""
-    instantaneous, periods = options.curves == "instantaneous", _PERIODS.get(options.compounding or "")
+    instantaneous, periods = options.curves == "instantaneous", _PERIODS.get(compounding or "")
     if are_par and periods:
         return _bootstrapped(tenors, quotes[:, 0], periods)
-    if options.compounding == "simple" and not instantaneous:  # over an instant, simple and continuous agree
+    if compounding == "simple" and not instantaneous:  # over an instant, simple and continuous agree
         return SimpleCurve(tenors, quotes[:, 0])
     return Curve(tenors, periods * np.log1p(quotes / periods) if periods else quotes, instantaneous)
 

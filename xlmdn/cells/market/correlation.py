@@ -6,21 +6,23 @@ the basket's part is read.
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Final, NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.cell.values import Cell, Rule, Unreadable, kind, magnitude, name, name_key, number, shown
+from xlmdn.cells.cell.units import says_percent
+from xlmdn.cells.cell.values import Cell, Rule, Unreadable, is_gap, kind, magnitude, name, name_key, number, shown
 from xlmdn.cells.cell.vocabulary import Q, meaning
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.schema import Field, Schema
 from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import Basket, Match, is_code, match
 from xlmdn.cells.tables.ranges import Range, remembered
-from xlmdn.cells.tables.table import Table, filled, is_blank
+from xlmdn.cells.tables.table import HEADER_DEPTH, Table, filled, is_blank
 from xlmdn.errors import InputError
 from xlmdn.market.correlation import nearest_correlation
 from xlmdn.market.market import BadQuote
@@ -28,6 +30,7 @@ from xlmdn.market.market import BadQuote
 NO_CORRELATION: Final = object()
 """In place of `correlation`, for a caller that sets its own: the identity matrix."""
 
+_NAMES_DEPTH = 4  # columns in which the names are looked for
 _ROUNDING = 1e-4  # in an entry
 _FLOATING_POINT = 1e-10  # in an eigenvalue
 _ROUNDED_EIGENVALUE = -0.001
@@ -38,7 +41,7 @@ _BESIDE_DIAGONAL = Rule.between(
 )
 _DIAGONAL = Rule.between(-999, 999, "is on the diagonal, where 1 is needed. Give correlations, not covariances.")
 _CHOLESKY_CURE = "Give the correlation matrix itself: for a lower Cholesky factor L, it is MMULT(L, TRANSPOSE(L))."
-_FIELD = Field("correlations", (Q.CORRELATION, Q.VALUE))
+_FIELD = Field("correlations", (Q.CORRELATION, Q.MID, Q.VALUE), best_words=("implied",))
 _SCHEMA = Schema(
     (_FIELD,),
     "",
@@ -62,7 +65,7 @@ class _Layout(NamedTuple):
         row, column = (
             self.pairs.get((first, second), (None, None)) if self.pairs else (self.rows[first], self.columns[second])
         )
-        return None if row is None or column is None or kind(self.table.rows[row][column]) == "blank" else (row, column)
+        return None if row is None or column is None or _is_missing(self.table.rows[row][column]) else (row, column)
 
     def cells(self, first: int | None, others: Sequence[int | None]) -> list[Cell]:
         if self.pairs or first is None or (row := self.rows[first]) is None:
@@ -83,13 +86,11 @@ def read_correlation(source: Range, basket: Basket, options: Options) -> Reading
     table = _table(source, basket.keys)
     if (layout := _find_layout(table, size, basket.keys)) is None:
         last = table.shape[0] - 1, table.shape[1] - 1
-        return _flat(
-            table.read(*last, number, _ENTRY, percent),
-            basket,
-            options,
-            _ONE_NUMBER._replace(passed_over=table.passed_over),
-        )
+        entry = table.read(*last, number, _ENTRY, _in_percent(table, table.rows[-1], [], options))
+        return _flat(entry, basket, options, _ONE_NUMBER._replace(passed_over=table.passed_over))
     found = match(layout.names, len(layout.rows), basket, "correlation")
+    cells = (cell for position in found.positions for cell in layout.cells(position, found.positions))
+    percent = _in_percent(layout.table, cells, [layout.cells(at, [at])[0] for at in found.positions], options)
     entries = _entries(layout, found, percent)
     how = "a row per pair" if layout.pairs else "one triangle of a matrix" if np.isnan(entries).any() else "a matrix"
     gaps = basket.is_book & np.isnan(entries) & np.isnan(entries.T)
@@ -131,12 +132,48 @@ def _flat(correlation: float, basket: Basket, options: Options, about: About) ->
     return Reading(matrix, about, remark=remark)
 
 
+def _in_percent(table: Table, entries: Iterable[Cell], diagonal: list[Cell], options: Options) -> bool:
+    """By the options, a diagonal of 100, or a header with % over numbers too large to be fractions."""
+    if "correlation" in options.percent | options.fractions:
+        return "correlation" in options.percent
+    is_said = any(map(says_percent, (*table.titles, *table.rows[0])))
+    return set(map(magnitude, diagonal)) & {1, 100} == {100} or (
+        is_said and any(abs(magnitude(cell)) > 1 for cell in entries)
+    )
+
+
 def _table(source: Range, known: frozenset[str]) -> Table:
-    table = Table.required(source.rows, "correlation").without_titles(partial(_starts_with_name, known=known))
+    table = Table.required(source.rows, "correlation")
+    table = _named_matrix(table, known) or table.without_titles(partial(_starts_with_name, known=known))
     labels = [label for label in (*table.titles, table.rows[0][0]) if name_key(label) not in known]
     if found := _SCHEMA.look_alike(map(meaning, labels)):
         raise InputError(f"correlation: {shown(labels[found[0]])} {found[1]}")
+    for label in labels:
+        if meaning(label).says(("squared",)):
+            raise InputError(f"correlation: {shown(label)} names their squares, which have no sign. Give correlations.")
     return table
+
+
+def _named_matrix(table: Table, known: frozenset[str]) -> Table | None:
+    """Within a report, the matrix under a row of names that come again down one of the first columns."""
+    for top, row in enumerate(table.rows[:HEADER_DEPTH]):
+        if len(filled(row)) < 2 or not all(_is_name(cell, known) for cell in filled(row)):
+            continue
+        heads = list(map(name_key, row))
+        for side in range(min(len(row) - 2, _NAMES_DEPTH)):
+            names = {at: name_key(table.rows[at][side]) for at in range(top + 1, len(table.rows))}
+            if len(both := set(heads[side + 1 :]).intersection(names.values()) - {""}) < 2:
+                continue
+            has_numbers = {at: any(kind(cell) == "number" for cell in table.rows[at]) for at in names}
+            rows = [at for at, key in names.items() if key in both or has_numbers[at]]
+            columns = list(range(side + 1, len(row)))
+            strays = {*heads[side + 1 :], *(names[at] for at in rows)} - both
+            if known <= both and (known or all(meaning(key).is_known for key in strays)):
+                rows, columns = [at for at in rows if names[at] in both], [at for at in columns if heads[at] in both]
+            titles = tuple(cell for line in table.rows[:top] for cell in filled(line))
+            table = replace(table.keeping([top, *rows]), titles=titles)
+            return table.below(0) if len(columns) + 1 == len(row) else table.select([side, *columns]).below(0)
+    return None
 
 
 def _starts_with_name(table: Table, known: frozenset[str]) -> bool:
@@ -145,6 +182,11 @@ def _starts_with_name(table: Table, known: frozenset[str]) -> bool:
     if kind(head) == "blank" or [kind(cell) for cell in following] != ["text", "number"]:
         return False
     return name_key(head) in known or magnitude(following[1]) not in (1, 100)
+
+
+def _is_missing(cell: Cell) -> bool:
+    """Reports put a dash, and R puts NA, in the half that they leave out."""
+    return is_gap(cell) or cell == "NA"
 
 
 def _is_name(cell: Cell, known: frozenset[str]) -> bool:
@@ -296,7 +338,7 @@ def _entries(layout: _Layout, found: Match, percent: bool) -> Array:
 
     def entry(cell: Cell) -> float:
         try:
-            return math.nan if kind(cell) == "blank" else number(cell, _ENTRY, percent)
+            return math.nan if _is_missing(cell) else number(cell, _ENTRY, percent)
         except Unreadable:
             return math.inf
 

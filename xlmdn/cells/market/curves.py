@@ -57,7 +57,7 @@ class Curves:
     ) -> None:
         records = layout.records[field] if records is None else records
         labels, self.size = layout.found.labels, len(layout.found.labels)
-        filled = [record for record in records if scan.kinds[record.place] != "blank"]
+        filled = [record for record in records if not scan.is_gap(record.place)]
         counts = Counter(record.asset for record in filled)
         bad = [] if absent is not None else [*layout.found.missing(scan.argument), *layout.found.slips(scan.argument)]
         for record in {

@@ -11,7 +11,7 @@ from xlmdn.cells.cell.units import currency_in, says_percent
 from xlmdn.cells.cell.values import is_date, magnitude
 from xlmdn.cells.cell.vocabulary import Q
 from xlmdn.cells.decoder.layout import Layout, Record, decode, labels_of
-from xlmdn.cells.decoder.numbers import RATE, UNNAMED_YIELD, Unknown, refuse_unknown
+from xlmdn.cells.decoder.numbers import DIVIDEND_YIELD, RATE, UNNAMED_YIELD, Unknown, refuse_unknown
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
 from xlmdn.cells.decoder.schema import Field, Schema
@@ -51,9 +51,10 @@ SCHEMA = Schema(
     times=tuple(map(frozenset, ({Q.EX_DATE}, {Q.EXPIRY, Q.TENOR}, {Q.DATE}, {Q.OTHER_DATE}))),
     look_alikes={
         Q.QUOTE_PER_PERIOD: "Give yields per year.",
+        Q.COST_OF_CARRY: "Give the rate less the cost of carry, headed Yield.",
         Q.PRICE: "For a strip of futures, add carry=forwards to options.",
     },
-    doubts=frozenset({Q.BORROW, Q.CHARGE, Q.SPREAD, Q.PROPORTIONAL}),
+    doubts=frozenset({Q.BORROW, Q.CHARGE, Q.SPREAD, Q.PROPORTIONAL, Q.FX}),
     if_unlisted='Spell the names alike; or if none of them pays, list "{}" with an amount of 0.',
 )
 _OF_FORWARDS = replace(SCHEMA, fields=(_STRIP, *SCHEMA.fields[1:]), look_alikes={})
@@ -89,7 +90,7 @@ def read_dividends(source: Range, basket: Basket, options: Options, has_spots: b
     if plan.doubt:
         _refuse_possible_cash(source, plan.yields[0], plan.doubt, has_spots)
     if plan.unknown:
-        in_percent = any(curves.numbers.in_percent(source, _YIELD, options) for curves in plan.yields)
+        in_percent = any(curves.numbers.divisors(source, _YIELD, options) for curves in plan.yields)
         amounts = (
             [magnitude(source.cells[place]) for place in plan.amounts.places]
             if isinstance(plan.amounts, CashTable)
@@ -118,7 +119,13 @@ def _refuse_possible_cash(source: Range, curves: Curves, doubt: str, has_spots: 
     """Cash is ruled out where there are no dates to pay it on, or no spots to take it from."""
     sizes = [size for place in curves.numbers.places if (size := magnitude(source.cells[place])) > 0]
     is_plausible = max(sizes, default=0) <= UNNAMED_YIELD or (doubt == "tenors" and not has_spots)
-    if sizes and (doubt == "payments" or (doubt == "dates" and has_spots) or not is_plausible):
+    if doubt == "percent":
+        if max(sizes, default=0) > DIVIDEND_YIELD:
+            raise InputError(
+                f"dividends: a dividend yield of {max(sizes):g} could be {max(sizes):g}% or {100 * max(sizes):g}%. For "
+                "the first, add percent=dividends to options; for the second, fractions=dividends."
+            )
+    elif sizes and (doubt == "payments" or (doubt == "dates" and has_spots) or not is_plausible):
         raise InputError(
             f"dividends: {max(sizes):g} could be a cash amount per share, or a yield of {100 * max(sizes):g}%. "
             f"{_CASH_OR_YIELDS}"
@@ -187,6 +194,9 @@ def _plan(scan: Scan) -> _Plan | None:
             else []
         )
         doubt = _doubt(scan, layout, field) if is_unsaid and not said and field is schema.fields[0] else None
+        is_plain = not (yields[0].numbers.say_percent or any(scan.has_unit(record.place) for record in records))
+        if records[0].column.said.quantity is Q.DIVIDEND_YIELD and is_plain:
+            doubt = None if "dividends" in scan.options.percent | scan.options.fractions else "percent"
     words = amounts.in_words if amounts else layout.in_words
     words += ", with borrow costs added" if borrow and kind != "forwards" and field is not _BORROW else ""
     return _Plan(

@@ -61,8 +61,6 @@ def _contents(argument: str, value: object, market: Market, options: Options) ->
         yield _curve(value)
         if argument == "dividends" and value.quotes.any():
             yield "read as yields per year, not as cash amounts"
-        if argument == "rate" and options.compounding not in (None, "continuous", "discount"):
-            yield f"converted from {options.compounding} to continuous compounding"
     elif isinstance(value, LocalVol):
         yield listing([f"({_numbers(row)})" for row in value.parameters], 4)
     elif argument == "correlation" and len(market.names) > 1:

@@ -64,7 +64,7 @@ def read_quanto(source: Range, basket: Basket, options: Options) -> Reading[Quan
     known = ~np.isnan(rates.values)
     tenors, columns = side_by_side(
         [
-            continuous(rates.tenors[own], column[own, None], options, options.rates == "par")
+            continuous(rates.tenors[own], column[own, None], options.compounding, options, options.rates == "par")
             for own, column in zip(known.T, rates.values.T, strict=True)
         ]
     )

@@ -28,6 +28,7 @@ _FORWARDS = dict.fromkeys(
     "Give zero rates or discount factors. If these are instantaneous forward rates, add curves=instantaneous to "
     "options, which applies to vols and dividends too.",
 )
+_REAL = {Q.REAL_RATE: "Give nominal rates, in the currency of the payoff."}
 _RATES = (Q.RATE, Q.YIELD, Q.MID, Q.VALUE, Q.PRICE)  # vendors quote a rate as Last, Close or Spot
 _PAR_WORDS = ("par", "swap", "swaps", "cmt", "irs")
 
@@ -37,7 +38,7 @@ def _schema(headers: tuple[Q, ...], best_words: tuple[str, ...], look_alikes: di
     field = Field(
         "zero rates", (Q.DISCOUNT_FACTOR, Q.DISCOUNT, *headers), (Q.BORROW, Q.IMPLIED_YIELD), best_words, own=Q.RATE
     )
-    return Schema((field,), _LAYOUTS, assets=False, times=TENORS, look_alikes=look_alikes)
+    return Schema((field,), _LAYOUTS, assets=False, times=TENORS, look_alikes=look_alikes | _REAL)
 
 
 _QUOTED = _schema(_RATES, ("zero", "spot"), _FORWARDS)
@@ -69,6 +70,7 @@ class _Plan(NamedTuple):
     about: About
     are_factors: bool | None  # None under a bare Discount, which also heads a bill's rate
     are_par: bool
+    compounding: str | None
     if_rates: str | None  # the refusal if they are rates, whose conventions the options must then say
     unknown: list[Unknown]
 
@@ -88,7 +90,7 @@ def read_rate(source: Range, options: Options) -> Reading[Curve]:
         needs_path = plan.are_par or options.curves == "instantaneous"
         quotes = curves.read(source, _RATE_OR_FACTOR if len(curves.tenors) > 1 else RATE, options, needs_path)
         if plan.unknown:
-            largest = RATE.rule.high * (100 if curves.numbers.in_percent(source, RATE, options) else 1)
+            largest = RATE.rule.high * (100 if curves.numbers.divisors(source, RATE, options) else 1)
             refuse_unknown(
                 source,
                 plan.unknown,
@@ -99,7 +101,7 @@ def read_rate(source: Range, options: Options) -> Reading[Curve]:
     tenors, rates = quotes.tenors, quotes.values
     if quotes.has_gaps:
         tenors, rates = tenors[known := ~np.isnan(rates[:, 0])], rates[known]
-    curve = Curve(tenors, rates) if are_factors else continuous(tenors, rates, options, plan.are_par)
+    curve = Curve(tenors, rates) if are_factors else continuous(tenors, rates, plan.compounding, options, plan.are_par)
     about = plan.about._replace(layout=f"{plan.about.layout}, of discount factors") if are_factors else plan.about
     return Reading(curve, about, tuple([bad._replace(asset=None) for bad in quotes.bad]))
 
@@ -134,14 +136,28 @@ def _plan(scan: Scan) -> _Plan:
     is_from_today = are_factors is not False or any(head.says(("zero", "spot")) for head in heads)
     _refuse_history(scan, layout, are_factors is not False)
     _refuse_other_curves(scan, layout, is_from_today)
-    are_par = options.rates == "par" or (
-        options.rates is None and not is_from_today and any(map(_says_par, (*heads, *titles)))
+    kinds = [scan.meaning(place) for place in _texts_beside(scan, layout)]
+    says_par = not is_from_today and any(map(_says_par, (*heads, *titles, *kinds)))
+    are_par = options.rates == "par" or (options.rates is None and says_par)
+    compounding = options.compounding or _compounding([" ".join(head.words) for head in heads])
+    how = ", of par yields, bootstrapped" * (are_par and not are_factors)
+    how += f"; converted from {compounding} to continuous compounding" * (
+        compounding in ("annual", "semiannual", "simple") and not are_factors
     )
-    about = About.of(
-        scan, layout, layout.in_words + (", of par yields, bootstrapped" if are_par and not are_factors else "")
-    )
-    if_rates = _unsaid_convention(scan, layout, are_par, is_from_today)
-    return _Plan(Curves(scan, layout, field), about, are_factors, are_par, if_rates, Unknown.of(scan, layout))
+    about = About.of(scan, layout, layout.in_words + how)
+    if_rates = _unsaid_convention(scan, layout, are_par, is_from_today, compounding)
+    curves, unknown = Curves(scan, layout, field), Unknown.of(scan, layout)
+    return _Plan(curves, about, are_factors, are_par, compounding, if_rates, unknown)
+
+
+def _texts_beside(scan: Scan, layout: Layout) -> list[int]:
+    """The places of the words in the rates' own lines, such as Deposit or Swap."""
+    (records,) = layout.records.values()
+    return [place for line in {record.line for record in records} for place in line if scan.kinds[place] == "text"]
+
+
+def _compounding(labels: list[str]) -> str | None:
+    return next((how for how, pattern in _COMPOUNDINGS.items() if any(map(pattern.search, labels))), None)
 
 
 def _says_par(label: Meaning) -> bool:
@@ -179,7 +195,13 @@ def _refuse_history(scan: Scan, layout: Layout, are_factors: bool) -> None:
 
 def _refuse_other_curves(scan: Scan, layout: Layout, is_from_today: bool) -> None:
     """Rates for periods, such as 3x6 or those with a start each, and several currencies' rates, pass for one curve."""
+    for place in () if is_from_today or scan.options.curves == "instantaneous" else _texts_beside(scan, layout):
+        if not scan.meaning(place).subjects.isdisjoint(_FORWARDS):
+            raise InputError(scan.refusal(place, f"names a forward rate. {_FORWARDS[Q.FORWARD]}"))
     for column in (column for shape in layout.shapes for column in shape.columns if column.cells):
+        if column.said.says(("contract",)) and not is_from_today:
+            problem = "heads futures, whose rates are for periods ahead. Give zero rates from today."
+            raise InputError(scan.refusal(column.place, problem))
         texts = {scan.key(place) for place in column.cells if scan.kinds[place] == "text"}
         is_start = column.said.says(("start", "from", "begin", "reset")) and column not in layout.choices[0].columns
         are_starts = is_start and len(set(map(scan.key, column.cells))) == len(column.cells) > 1
@@ -188,24 +210,29 @@ def _refuse_other_curves(scan: Scan, layout: Layout, is_from_today: bool) -> Non
             raise InputError(
                 scan.refusal(place, "heads periods, so these are forward rates. Give zero rates from today.")
             )
-        if len(texts) > 1 and (
-            column.said.quantity is Q.CURRENCY or column.said.words == ("curve",) or texts <= CURRENCIES
-        ):
+        names_curves = column.said.quantity is Q.CURRENCY or column.said.says(("curve", "index", "country"))
+        if len(texts) > 1 and column is not layout.shapes[0].keys.time and (names_curves or texts <= CURRENCIES):
             raise InputError(
                 scan.refusal(place, "lists several currencies or curves. Select the rows of the payoff's.")
             )
 
 
-def _unsaid_convention(scan: Scan, layout: Layout, are_par: bool, is_from_today: bool) -> str | None:
+def _unsaid_convention(
+    scan: Scan, layout: Layout, are_par: bool, is_from_today: bool, compounding: str | None
+) -> str | None:
     """The refusal of rates whose compounding, or whose being par yields, the range hints at and the options lack."""
     options, columns = scan.options, layout.choices[0].columns
     if are_par and options.curves == "instantaneous":
         return "rate: par yields are not instantaneous rates. Leave curves= out of options, or add rates=zero."
-    if are_par and options.compounding not in ("annual", "semiannual", "simple"):
+    if are_par and compounding not in ("annual", "semiannual", "simple"):
         return (
             "rate: par yields and swap rates need to say how often their coupons fall. Add compounding=semiannual (as "
             "for US Treasuries) or compounding=annual to options; or if these are zero rates, rates=zero."
         )
+    time = layout.shapes[0].keys.time
+    if time and time.said.quantity is Q.DATE and columns[0].said.tenor and not (options.rates or is_from_today):
+        problem = "has a tenor of its own, so by date these may be forward rates. Give zero rates; or if these are"
+        return scan.refusal(columns[0].place, f"{problem} they, add rates=zero to options.")
     tenors = [record.when for records in layout.records.values() for record in records]
     is_dated = layout.shapes[0].keys.day or any(column.day is not None for column in columns)
     if (
@@ -215,15 +242,14 @@ def _unsaid_convention(scan: Scan, layout: Layout, are_par: bool, is_from_today:
     ):
         return (
             "rate: the range is laid out as the US Treasury's table of par yields. Add rates=par; "
-            "compounding=semiannual to options; or if these are zero rates, rates=zero."
+            "compounding=semiannual; percent=rate to options; or if these are zero rates, rates=zero."
         )
     spare_heads = {
         column.head for shape in layout.shapes for column in shape.free if column.has_numbers and column not in columns
     }
     labels = [" ".join(words(scan.cell(place))) for place in scan.text_places if place not in spare_heads]
     labels += [f"compounding {label}" for label in labels if "compounding" in labels and " " not in label]
-    said = next((how for how, pattern in _COMPOUNDINGS.items() if any(map(pattern.search, labels))), "continuous")
-    if options.compounding is None and said != "continuous":
+    if compounding is None and (said := _compounding(labels)) not in (None, "continuous"):
         return (
             f"rate: the range says that its compounding is {said}. Add compounding={said} to options; or if the rates "
             "are continuous, compounding=continuous."

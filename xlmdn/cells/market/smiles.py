@@ -19,6 +19,7 @@ from xlmdn.cells.cell.values import (
     shown,
 )
 from xlmdn.cells.cell.vocabulary import Q, meaning
+from xlmdn.cells.decoder.captions import contract
 from xlmdn.cells.decoder.layout import Layout, Record
 from xlmdn.cells.decoder.numbers import VOL, Numbers
 from xlmdn.cells.decoder.reading import PLACEHOLDER
@@ -55,7 +56,7 @@ class SmileTable:
         records = [
             record
             for record in everything
-            if scan.kinds[record.place] == "number" or not (self.is_chain or scan.kinds[record.place] == "blank")
+            if scan.kinds[record.place] == "number" or not (self.is_chain or scan.is_gap(record.place))
         ]
         with_strikes = {
             record.asset
@@ -199,6 +200,8 @@ def _strike_place(record: Record) -> int | None:
 
 
 def _strike(cell: Cell, scale: Scale, commas: bool) -> float:
+    if option := contract(cell):
+        cell = option.strike
     if meaning(cell).words in (("atm",), ("spot",)):
         return AT_THE_MONEY
     if scale is Scale.LEVEL and has_unit(cell):
@@ -225,17 +228,16 @@ def _scale(scan: Scan, layout: Layout, shape: Shape) -> Scale:
         return Scale.MONEYNESS if key.said.quantity is Q.MONEYNESS else Scale.LEVEL
     heads = list(map(scan.cell, key.cells)) if key else [column.strike for column in shape.free if column.strike]
     corner = (key and key.head) or shape.corner
-    if any(map(has_unit, heads)):
-        return Scale.MONEYNESS
+    are_percentages = any(map(has_unit, heads))
     if scan.options.strikes:
-        return Scale.LEVEL if scan.options.strikes == "level" else Scale.MONEYNESS
+        return Scale.LEVEL if scan.options.strikes == "level" and not are_percentages else Scale.MONEYNESS
     if any(Q.MONEYNESS in scan.meaning(place).subjects for place in (corner, *layout.titles)):
         return Scale.MONEYNESS
     if corner is not None and Q.STRIKE in scan.meaning(corner).subjects:
-        return Scale.MONEYNESS if says_percent(scan.cell(corner)) else Scale.LEVEL
+        return Scale.MONEYNESS if are_percentages or says_percent(scan.cell(corner)) else Scale.LEVEL
     if any({25, 50, 75} <= {round(factor * magnitude(head), 6) for head in heads} <= _DELTAS for factor in (1, 100)):
         raise InputError(
             "vols: the grid's heads look like deltas, and quotes by delta are not read. Turn each into its strike; or "
             "if they are strikes, add strikes=level to options."
         )
-    return Scale.UNSAID
+    return Scale.MONEYNESS if are_percentages else Scale.UNSAID

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.units import currency_in
-from xlmdn.cells.cell.vocabulary import Q
-from xlmdn.cells.decoder.layout import Record, decode
+from xlmdn.cells.cell.vocabulary import Q, words
+from xlmdn.cells.decoder.layout import Layout, Record, decode
 from xlmdn.cells.decoder.numbers import PRICE
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
@@ -47,19 +47,23 @@ def read_spots(source: Range, basket: Basket, options: Options) -> Reading[Spots
     return Reading(Spots(quotes.values[0], currencies, if_drifting), about, quotes.bad)
 
 
-def currency_of(scan: Scan, record: Record) -> str | None:
-    """As the number's own cell, a cell beside it, or its header gives it."""
+def currency_of(scan: Scan, layout: Layout, record: Record) -> str | None:
+    """As the number's own cell, a cell beside it, its header or a title gives it."""
     beside = (record.line[column.at] for column in record.shape.free if column.is_text)
-    codes = (place for place in beside if scan.kinds[place] == "text" and len(scan.key(place)) == 3)
-    head = record.column.head if record.column.said.is_known else None
-    places = (record.place, record.beside(Q.CURRENCY), head, *codes)
-    texts = (
-        scan.cell(place) for place in places if place is not None and scan.is_text(place) and not scan.is_held(place)
+    codes = (place for place in beside if len(words(scan.cell(place))) == 1)
+    head, stated = record.column.head if record.column.asset is None else None, record.beside(Q.CURRENCY)
+    titles = (
+        place
+        for place in layout.titles
+        if scan.meaning(place).subjects & {Q.PRICE, Q.DIVIDEND, Q.CASH_DIVIDEND, Q.AMOUNT}
     )
-    if found := next(filter(None, map(currency_in, texts)), None):
-        return found
-    place = record.beside(Q.CURRENCY)
-    return scan.key(place).upper() if place is not None and scan.kinds[place] == "text" else None
+    for place in (record.place, stated, head, *codes, *titles):
+        if place is not None and scan.is_text(place) and not scan.is_held(place):
+            if found := currency_in(scan.cell(place)):
+                return found
+            if place == stated and scan.kinds[place] == "text":
+                return scan.key(place).upper()
+    return None
 
 
 @by_layout
@@ -72,5 +76,5 @@ def _plan(scan: Scan) -> tuple[Curves, About, dict[int, str], str | None] | None
         if not any(word.startswith("fut") for word in column.said.words):
             raise InputError(scan.refusal(column.head, _FORWARDS))
         if_drifting = scan.refusal(column.head, _FUTURES)
-    currencies = {record.asset: code for record in records if (code := currency_of(scan, record))}
+    currencies = {record.asset: code for record in records if (code := currency_of(scan, layout, record))}
     return Curves(scan, layout, _SPOT), About.of(scan, layout, layout.in_words), currencies, if_drifting

@@ -38,12 +38,16 @@ _LOOK_ALIKES = {
     Q.DELTA: _BY_DELTA,
     Q.FORWARD_MONEYNESS: _BY_FORWARD,
     Q.LOG_MONEYNESS: _BY_FORWARD,
+    Q.INVERSE_MONEYNESS: _BY_FORWARD,
     Q.OTHER_VOL: _NOT_BLACK,
     Q.OPTION_PRICE: _NOT_BLACK,
 }
 _SPOILERS = {
     **dict.fromkeys((Q.DELTA, Q.QUOTE_BY_DELTA), f"heads quotes by delta. {_BY_DELTA}"),
-    **{other: f"names the {other}. {_BY_FORWARD}" for other in (Q.FORWARD_MONEYNESS, Q.LOG_MONEYNESS)},
+    **{
+        other: f"names the {other}. {_BY_FORWARD}"
+        for other in (Q.FORWARD_MONEYNESS, Q.LOG_MONEYNESS, Q.INVERSE_MONEYNESS)
+    },
     Q.SMILE_SHAPE: "describes a smile, which would be lost if the at-the-money vols were read alone. Give a grid under "
     "Tenor, 90%, 100%, 110%; or select the at-the-money vols alone.",
 }
@@ -65,7 +69,7 @@ def _schema(headers: tuple[Q, ...], look_alikes: dict[Q, str]) -> Schema:
         (*headers, Q.VOL, Q.ATM, Q.FX_VOL, Q.MID, Q.VALUE),
         fallbacks=(Q.PRICE,),  # Last, Close and PX_LAST head a vendor's latest number of any kind
         best_words=("implied", "impl", "imp", "iv", "ivm", "vim", "ivol", "impvol"),
-        worst_words=("historical", "hist", "hv", "realised", "realized", "previous", "prev", "prior"),
+        worst_words=("historical", "hist", "hv", "realised", "realized", "previous", "prev", "prior", "price"),
         not_words=("spot", "price", "prices", "nav"),
         is_shared=True,
         own=Q.VOL,
@@ -100,7 +104,7 @@ def read_vols(source: Range, basket: Basket, options: Options) -> Reading[Any]:
     if isinstance(table, list):
         return _read_local(source, table, about, options)
     if unknown:
-        largest = VOL.plausible[1] * (100 if table.numbers.in_percent(source, VOL, options) else 1)
+        largest = VOL.plausible[1] * (100 if table.numbers.divisors(source, VOL, options) else 1)
         refuse_unknown(
             source, unknown, largest, "vols, or the shape of a smile", "If so, head each vol with its strike."
         )

@@ -24,7 +24,7 @@ _WEIGHT = Field("weights", (Q.WEIGHT, Q.UNITS, Q.NOTIONAL, Q.AMOUNT, Q.MARKET_VA
 _UNITS = Field("weights", (Q.UNITS, *_WEIGHT.headers))
 _INITIAL = Field("initial levels", (Q.INITIAL,), best_words=("initial",))
 _LAYOUTS = 'Give one row or column of numbers, with or without names beside them. Head names that are numbers "Asset".'
-_SCHEMAS = {field: Schema((field, _INITIAL), _LAYOUTS) for field in (_WEIGHT, _UNITS)}
+_SCHEMAS = {field: Schema((field, _INITIAL), _LAYOUTS, doubts=frozenset({Q.INITIAL})) for field in (_WEIGHT, _UNITS)}
 _ANY_ASSETS = Basket(0)
 _MAY_BE_INITIAL = "may head initial levels. If so, head them Initial; if not, leave them out."
 _AT_START = ("inception", "entry", "date", "start", "issue", "launch", "original", "strike", "fixing")
@@ -217,6 +217,8 @@ def _may_be_initial(said: Any) -> bool:
 def _is_short(scan: Scan, record: Record) -> bool:
     """By the column headed Side, or any other of Long and Short."""
     for column in record.shape.free:
+        if column.said.quantity is Q.SIDE and scan.kinds[record.line[column.at]] == "number":
+            return scan.size(record.line[column.at]) < 0
         if column.is_text and (
             column.said.quantity is Q.SIDE or scan.key(column.cells[0]) in ("long", "short", "buy", "sell")
         ):
