@@ -57,6 +57,12 @@ def ladder(name, points, *arguments):
     return np.array(xlmdn.evaluate(name, column(points), *arguments), dtype=float).ravel()
 
 
+def over_seeds(compute, seeds=3):
+    """The mean of `compute(options)` over some seeds, and its standard error."""
+    runs = np.array([compute(f"seed={seed}") for seed in range(seeds)], float)
+    return runs.mean(axis=0), runs.std(axis=0, ddof=1) / seeds**0.5
+
+
 def black(forward, strike, deviation):
     """A call, not discounted."""
     distance = np.log(forward / strike) / deviation + deviation / 2

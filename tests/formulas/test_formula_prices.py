@@ -16,6 +16,7 @@ from formula_cases import (
     every_model,
     ladder,
     market,
+    over_seeds,
     two_asset_call,
 )
 from scipy.stats import norm
@@ -113,10 +114,13 @@ def test_a_strike_of_zero_or_less_is_always_exercised(engine):
 @every_model
 @every_engine
 def test_digitals_agree_with_tight_call_spreads(model, engine):
-    strikes, arguments = np.array([85.0, 100.0, 120.0]), market(model, engine)
-    lower, upper = ladder("MDN_CALL", np.r_[strikes - 0.05, strikes + 0.05], *arguments).reshape(2, -1)
-    tolerance = 1e-5 if engine == "network" else 5e-4
-    assert ladder("MDN_DIGITAL", strikes, *arguments) == pytest.approx((lower - upper) / 0.1, abs=tolerance)
+    def gaps(seed):
+        strikes, arguments = np.array([85.0, 100.0, 120.0]), market(model, engine, seed)
+        lower, upper = ladder("MDN_CALL", np.r_[strikes - 0.05, strikes + 0.05], *arguments).reshape(2, -1)
+        return ladder("MDN_DIGITAL", strikes, *arguments) - (lower - upper) / 0.1
+
+    gap, error = over_seeds(gaps, 6)
+    assert gap == pytest.approx(0, abs=5 * error.max() + 2e-5)
 
 
 def test_digital_calls_and_puts_add_up_to_the_discount_factor():

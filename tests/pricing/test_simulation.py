@@ -1,10 +1,12 @@
 """The simulation engine against engines that share no code with it."""
 
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
 import pytest
-from formula_cases import black, ladder, market, two_asset_call
+from formula_cases import VOLS, black, ladder, market, two_asset_call
 from scipy.fft import irfft, rfft
 from scipy.linalg import solve_banded
 from scipy.stats import lognorm, norm
@@ -49,6 +51,21 @@ def test_local_vol_matches_dupires_equation(engine, budget, parameters):
     strikes, vols = [0.7, 0.9, 1.05, 1.3, 1.8], [LOCAL_HEADER, list(parameters)]
     found = ladder("MDN_PUT", strikes, 2, 1, vols, 0, 0.06, 0.01, None, f"engine={engine}")
     assert found == pytest.approx(np.exp(-0.12) * local_vol_puts(strikes, 2, *parameters, 0.05), abs=budget)
+
+
+@pytest.mark.parametrize(("years", "spots"), [(0.04, [0.72, 0.75]), (1.5, [0.9, 1.0])])
+def test_a_barriers_deltas_under_local_vol_match_dupires_equation(years, spots):
+    """The two assets are independent, so the chance that both end above the barrier is a product."""
+    parameters, step = [(1.2, 0.3, 0.3), (0.8, 0.4, 0.35)], 0.004
+    above, densities = [], []
+    for spot, own in zip(spots, parameters, strict=True):
+        logs = step * (np.log(0.7 / spot) // step + np.arange(-3, 5))  # on the equation's own grid
+        curve = np.polynomial.Polynomial.fit(np.exp(logs), local_vol_puts(np.exp(logs), years, *own, 0.0), 6)
+        above.append(1 - curve.deriv()(0.7 / spot))
+        densities.append(curve.deriv(2)(0.7 / spot) * 0.7 / spot**2)
+    basket = years, [[1, 1]], [LOCAL_HEADER, *map(list, parameters)], 0, 0, 0, [spots], "combine=worst"
+    rows = xlmdn.evaluate("MDN_GREEKS", [[0, 0], [0.7, 0], [0.7, 0.3], [2, 0.3]], *basket)
+    assert [row[1] for row in rows[1:3]] == pytest.approx(0.3 * np.multiply(densities, above[::-1]), abs=10e-4)
 
 
 def test_the_network_does_not_price_the_steepest_local_vol():
@@ -106,12 +123,25 @@ def test_moments_of_a_spread_are_those_of_the_raw_sums():
     assert [row[1] for row in found] == pytest.approx([mean, variance**0.5, skewness, kurtosis], rel=1e-9)
 
 
-def test_two_hundred_assets_are_simulated_in_bounded_memory():
+@pytest.mark.parametrize(
+    ("function", "assets", "options"),
+    [("MDN_CALL", 200, ""), ("MDN_GREEKS", 12, "fixings=2600"), ("MDN_GREEKS", 200, "fixings=100")],
+)
+def test_the_largest_trades_are_simulated_in_bounded_memory(function, assets, options):
+    xlmdn.evaluate("MDN_GREEKS", 0, 1, [[1, -1] * 3], 0.3, 0.4, 0.02)  # compiling is not counted
     tracemalloc.start()
-    xlmdn.evaluate("MDN_CALL", 1, 1, [[0.005] * 200], 0.3, 0.4, 0.02)
+    xlmdn.evaluate(function, 1, 1, [[1 / assets] * assets], 0.3, 0.4, 0.02, 0, None, options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 150e6
+    assert peak < 200e6  # beside 270 MB of libraries
+
+
+def test_a_price_from_a_network_does_not_import_numba():
+    trades = [market(model) for model in VOLS] + [market(options="fixings=12")]
+    trades += [market(model, options="combine=worst", weights=[[1, 1, 1]]) for model in ("term", "smile")]
+    script = f"import sys, xlmdn; [xlmdn.evaluate('MDN_CALL', 95, *each) for each in {trades}]; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "onnxruntime" in modules and "numba" not in modules
 
 
 def alike_assets_put(strike, count, deviation, correlation):
@@ -135,7 +165,7 @@ def test_wide_baskets_are_unbiased_and_their_standard_error_is_honest(count, vol
     [[_, price, error, _]] = xlmdn.evaluate("MDN_VERIFY", strike, *basket)
     expected = alike_assets_put(strike, count, vol * years**0.5, correlation)
     assert price == pytest.approx(expected, abs=4 * error + 0.1e-4)
-    assert error < 0.4e-4
+    assert error < 0.7e-4  # about 0.35, and eight scrambles give it to within a quarter
 
 
 def test_moments_that_a_few_draws_would_decide_are_refused():

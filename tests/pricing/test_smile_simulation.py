@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from formula_cases import black
+from formula_cases import black, ladder, over_seeds
 from lets_be_rational import implied_volatility_from_a_transformed_rational_guess as implied_vol
 from scipy.fft import irfft, rfft
 from scipy.stats import norm
@@ -77,16 +77,16 @@ def test_rounding_is_no_price_at_a_remote_strike(strikes):
 
 def test_a_ladder_on_heavy_right_wings():
     terms, strikes = (RISING, 1, 4, [0.1] * 10, 0.5), np.linspace(0.2, 2.1, 20).tolist()
-    [ladder] = xlmdn.evaluate("MDN_PUT", [strikes], *basket(*terms), "engine=simulation")
-    assert ladder[::6] == pytest.approx([convolved_put(strike, *terms) for strike in strikes[::6]], abs=0.3e-4)
+    found = ladder("MDN_PUT", strikes, *basket(*terms), "engine=simulation")
+    assert found[::6] == pytest.approx([convolved_put(strike, *terms) for strike in strikes[::6]], abs=0.3e-4)
 
 
 def test_a_ladder_and_a_book_of_steep_smiles_have_the_same_prices():
     terms, strikes = (SKEWED, 4, 4, [0.4, 0.3, 0.2, 0.1], 0.5), np.linspace(0.2, 2.1, 20).tolist()
     maturity, [weights], *market = basket(*terms)
     expected = [convolved_put(strike, *terms) for strike in strikes[::6]]
-    ladder = xlmdn.evaluate("MDN_PUT", [strikes], maturity, [weights], *market, "engine=simulation")
-    assert ladder[0][::6] == pytest.approx(expected, abs=0.3e-4)
+    found = ladder("MDN_PUT", strikes, maturity, [weights], *market, "engine=simulation")
+    assert found[::6] == pytest.approx(expected, abs=0.3e-4)
     # So many laws that each is refined for its own strike alone.
     rows = [["put", strikes[6 * (row % 4)], maturity + row * 1e-7, *weights] for row in range(34)]
     book = xlmdn.evaluate(
@@ -125,21 +125,31 @@ def test_the_greeks_of_typed_smiles_take_lines_and_are_those_of_the_convolution(
 @pytest.mark.parametrize("weights", [[0.6, 0.4], [0.6, -0.3] * 3])
 @pytest.mark.parametrize("strike", [0.9, [[0, 0], [0.5, 0], [0.5, 0.1], [1, 0.2], [2, 0.2]]])
 def test_lines_and_draws_give_the_same_greeks(weights, strike, monkeypatch):
-    def tables():
-        market = basket(SKEWED, 1, 1, weights, 0.4, 0.03)
-        found = (xlmdn.evaluate("MDN_GREEKS", strike, *market, f"engine=simulation; seed={seed}") for seed in range(3))
-        return np.array([[[value or 0.0 for value in row[1:]] for row in rows[1:]] for rows in found])
+    def table(seed):
+        rows = xlmdn.evaluate(
+            "MDN_GREEKS", strike, *basket(SKEWED, 1, 1, weights, 0.4, 0.03), f"engine=simulation; {seed}"
+        )
+        return [[value or 0.0 for value in row[1:]] for row in rows[1:]]
 
-    lines = tables()
+    lines, line_errors = over_seeds(table)
     monkeypatch.setattr(derivatives, "_of_sums", lambda *_: {})
     forget()
-    draws = tables()
+    draws, draw_errors = over_seeds(table)
     forget()
     assert (lines != draws).any()
-    # Each column's scatter between seeds is pooled over the assets. Draws also round the payoff, which biases them.
-    errors = np.sqrt((lines.var(axis=0, ddof=1) + draws.var(axis=0, ddof=1)).max(axis=0) / 3)
-    biases = np.array([0.002, 0.03, 0.005, 0.02, 0.015, 0.003]) * np.abs(draws).max(axis=(0, 1))
-    assert (np.abs(lines.mean(axis=0) - draws.mean(axis=0)) <= 5 * errors + biases).all()
+    # Each column's error is pooled over the assets. Draws also round the payoff, which biases them.
+    biases = np.array([0.002, 0.03, 0.005, 0.02, 0.015, 0.003]) * np.abs(draws).max(axis=0)
+    assert (np.abs(lines - draws) <= 5 * np.hypot(line_errors, draw_errors).max(axis=0) + biases).all()
+
+
+@pytest.mark.parametrize(
+    ("smile", "tenor", "maturity"), [(SKEWED, 1, 1), (SKEWED, 1, 5), (SKEWED, 3, 3), (STEEP, 1, 2)]
+)
+@pytest.mark.parametrize("weights", [[1.0], [0.6, 0.4]])
+def test_default_probabilities_on_typed_smiles_are_within_three_basis_points(smile, tenor, maturity, weights):
+    terms, levels = (smile, tenor, maturity, weights, 0.5), np.array([0.01, 0.3, 0.8, 1.1])
+    low, high = (np.array([convolved_put(level * step, *terms) for level in levels]) for step in (0.995, 1.005))
+    assert ladder("MDN_CDF", levels, *basket(*terms)) == pytest.approx((high - low) / (0.01 * levels), abs=3e-4)
 
 
 @pytest.mark.parametrize("move", [0.06, 0.08, 0.1, 0.16])

@@ -58,7 +58,8 @@ def test_outside_the_range_the_network_refuses_and_auto_simulates(model, changes
 
 
 def test_a_basket_that_the_network_expects_to_misprice_is_simulated(monkeypatch):
-    monkeypatch.setattr(shipped("term"), "_error_limit", 0.1)
+    for limits in ("_trained", "_cautious"):
+        monkeypatch.setattr(shipped("term"), limits, getattr(shipped("term"), limits)._replace(error=0.1))
     hedged = (3, [[0.5, 0.5]], [[0.6, 0.6]], -1.0, 0)
     assert "estimated price error" in dict(xlmdn.evaluate("MDN_EXPLAIN", *hedged))["Why"]
     assert dict(xlmdn.evaluate("MDN_EXPLAIN", *market()))["Engine"] == "network"

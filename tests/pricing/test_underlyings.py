@@ -154,12 +154,13 @@ def test_one_asset_or_one_fixing_gives_the_plain_price(model, options):
 def test_the_order_of_the_assets_does_not_matter(model, options):
     named = [["", *NAMES], *([name, *row] for name, row in zip(NAMES, CORRELATION, strict=True))]
     first, second = (
-        xlmdn.evaluate(
-            "MDN_PUT", 1, *market(model, options=options, weights=weights, spots=PERFORMANCES, correlation=named)
-        )
+        market(model, options=f"{options}; type=put", weights=weights, spots=PERFORMANCES, correlation=named)
         for weights in ([NAMES, [1, 0.9, 1.1]], [NAMES[::-1], [1.1, 0.9, 1]])
     )
-    assert first == pytest.approx(second, abs=0.4e-4)
+    error = np.hypot(*(xlmdn.evaluate("MDN_VERIFY", 1, *each)[0][2] for each in (first, second)))
+    assert xlmdn.evaluate("MDN_PUT", 1, *first) == pytest.approx(
+        xlmdn.evaluate("MDN_PUT", 1, *second), abs=5 * error + 1e-6
+    )
 
 
 @every_model

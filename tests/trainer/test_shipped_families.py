@@ -10,9 +10,9 @@ from trainer.families import labels, local, samplers, smile, smile_books, term
 from trainer.networks.black import black_prices
 from trainer.networks.soap import Soap
 from xlmdn.market.smile import SCORES
-from xlmdn.pricing.dynamics.smile import FINE_SCORES
 from xlmdn.pricing.holdings import holdings_of
 from xlmdn.pricing.network.features import conditional, term_anchors
+from xlmdn.pricing.smile_tables import FINE_SCORES
 
 
 def test_labels_of_one_asset_are_blacks_puts_and_probabilities():

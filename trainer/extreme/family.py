@@ -20,8 +20,9 @@ from xlmdn.market.market import Market
 from xlmdn.market.smile import SCORES, Smiles, needs_finer_scores
 from xlmdn.market.vols import TermStructure
 from xlmdn.pricing.network.features import extreme
+from xlmdn.pricing.network.features.base import CORRELATION
 from xlmdn.pricing.network.features.extreme_law import LEVELS, SPAN, Curves, estimate
-from xlmdn.pricing.network.model_file import Caution
+from xlmdn.pricing.network.model_file import ESTIMATED_ERROR, Caution
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.underlyings.extreme import BEST, WORST
 
@@ -174,9 +175,11 @@ def _hardest(ranges: Ranges) -> Ranges:
 
 
 # Of 35,000 test prices above half a basis point, these limits leave 4 that are 5% off. A barrier pays a probability's
-# error times its jump, and past this shape error a heavy left wing can put that probability 50 basis points off.
+# error times its jump, which the shape error keeps within 3 basis points. A price can miss by twice the estimate, and
+# by far more between two assets that move as one, so the range keeps it within 1.5.
 # Its deltas can be several basis points off where its prices are right, so Greeks are left to the second engine.
-_CAUTION = Caution(least_price=15.0, shape_error=1.0, greeks_error=0.0, worst_miss=0.6)
+_SAFE = {ESTIMATED_ERROR: [0.0, 0.5], CORRELATION: [-0.98, 0.98]}
+_CAUTION = Caution(least_price=15.0, shape_error=0.25, greeks_error=0.0, worst_miss=0.6, range=_SAFE)
 # Near a tie the features' factor turns quickly, which leaves prices right but bends their gammas.
 _UNTIED = {extreme.RIVALRY: [0.0, 0.01]}
 FAMILY = Family("extreme-2", Ranges, Architecture, draw, trained_range, learner, example, _UNTIED, _CAUTION, _hardest)

@@ -197,7 +197,7 @@ def slope_learner(architecture: PooledArchitecture, shapes: Shapes) -> Learner:
     return SlopeNetwork(architecture, shapes)
 
 
-_CAUTION = Caution(least_price=10.0, shape_error=4.0, greeks_error=1.5)
+_CAUTION = Caution(least_price=10.0, shape_error=1.25, greeks_error=1.25)
 FAMILY = Family("local-2", Ranges, PooledArchitecture, draw, trained_range, slope_learner, example, UNHEDGED, _CAUTION)
 FIRST_FAMILY = replace(
     FAMILY, features="local-1", draw=partial(draw_evenly, describe=local.first_features), learner=learner

@@ -10,10 +10,10 @@ import numpy as np
 
 from trainer.families import sampling
 from xlmdn.arrays import Array
-from xlmdn.pricing.dynamics.smile import FINE_SCORES
 from xlmdn.pricing.network.features.local import parameters_of
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation.factors import factor_order, square_root
+from xlmdn.pricing.smile_tables import FINE_SCORES
 
 _CONTROL_LEVELS = np.array([-1.5, 0.0, 1.5])[:, None]
 _SPACING = FINE_SCORES[1] - FINE_SCORES[0]

@@ -21,11 +21,11 @@ from xlmdn.market.carry import Carry
 from xlmdn.market.curves import Curve
 from xlmdn.market.market import Market
 from xlmdn.market.smile import Smiles
-from xlmdn.pricing.dynamics.smile import level_table, marginals
 from xlmdn.pricing.holdings import holdings_of
 from xlmdn.pricing.network.features import smile
 from xlmdn.pricing.network.model_file import UNHEDGED
 from xlmdn.pricing.scenarios import Scenarios
+from xlmdn.pricing.smile_tables import level_table, marginals
 
 _ROWS = 3  # baskets drawn on each market
 _POOL, _MARKETS_PER_POOL = 12, 50  # fitting is slow, so many markets pick their assets from one pool

@@ -16,10 +16,10 @@ from trainer.markets.smile_ranges import SmileRanges
 from trainer.networks.architecture import LevelArchitecture
 from xlmdn.arrays import Array
 from xlmdn.market.smile import sharpness
-from xlmdn.pricing.dynamics.smile import FINE_SCORES, level_table
 from xlmdn.pricing.network.features import conditional, marginal
 from xlmdn.pricing.network.features.base import Features
 from xlmdn.pricing.network.model_file import UNHEDGED, Caution
+from xlmdn.pricing.smile_tables import FINE_SCORES, level_table
 
 _STRIKE_SCORES = (-4.0, 4.4)
 _FAR_UP, _FARTHEST = np.searchsorted(FINE_SCORES, (3.5, _STRIKE_SCORES[1]))
@@ -143,6 +143,6 @@ def learner(architecture: LevelArchitecture, shapes: Shapes) -> Learner:
 
 
 _SMOOTH = UNHEDGED | {conditional.SHARPNESS: [0.0, 1.5]}  # probabilities feel a peak more than prices do
-# A smile's small bends cost a delta several basis points, which no estimate of a price's error foretells.
-_CAUTION = Caution(least_price=25.0, shape_error=4.0, greeks_error=0.0)
+# A smile's small bends cost a delta or a probability several basis points, which no estimate of a price's error shows.
+_CAUTION = Caution(least_price=25.0, shape_error=0.0, greeks_error=0.0)
 FAMILY = Family("smile-4", Ranges, LevelArchitecture, draw, trained_range, learner, books.example, _SMOOTH, _CAUTION)

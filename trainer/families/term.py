@@ -171,7 +171,7 @@ def learner(architecture: Architecture, shapes: Shapes) -> Learner:
     return AnchoredNetwork(architecture, shapes, term_anchors.LEVELS)
 
 
-_CAUTION = Caution(least_price=20.0, shape_error=0.6, greeks_error=0.3)
+_CAUTION = Caution(least_price=20.0, shape_error=0.3, greeks_error=0.3)
 FAMILY = Family("term-2", Ranges, Architecture, draw, trained_range, learner, example, UNHEDGED, _CAUTION)
 FIRST_FAMILY = replace(
     FAMILY,

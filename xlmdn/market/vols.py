@@ -12,7 +12,7 @@ LOCAL_VOL_CAP = 2.0
 
 
 class VolModel(Protocol):
-    kind: ClassVar[str]  # names its module in pricing/dynamics
+    kind: ClassVar[str]  # names its module in xlmdn/paths
 
     @property
     def at_the_money(self) -> VolCurve:

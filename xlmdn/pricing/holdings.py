@@ -140,7 +140,9 @@ def _condensed(scenarios: Scenarios, schedule: Schedule, most_nodes: int) -> Hol
         rows, -1, steps.shape[1]
     )
     nodes = blends.shape[1]
-    covariance = (shocks @ shocks.mT) * scenarios.correlation.repeat(nodes, axis=-1).repeat(nodes, axis=-2)
+    covariance = shocks @ shocks.mT
+    by_asset = covariance.reshape(rows, -1, nodes, scenarios.weights.shape[1], nodes)
+    by_asset *= scenarios.correlation[..., None, :, None]
     forwards, times = forwards.reshape(rows, -1), (blends @ schedule.times[..., None])[..., 0] / blends.sum(axis=2)
     return Holdings(scenarios, forwards, np.maximum(times, 0.0), schedule.fixed, covariance)
 

@@ -38,9 +38,11 @@ class Caution:
     """What engine=auto leaves to the second engine even inside the range, by the network's estimate of its error."""
 
     least_price: float = 20.0  # in estimated errors. These are as large far from the money as near it
-    shape_error: float = 100.0  # the most, in basis points of the standard deviation, for all but calls and puts
-    greeks_error: float = 100.0  # likewise for Greeks, of a deviation up to 30%. At 0 they are never the network's
+    # The most, in basis points of the standard deviation or of 30% of the forward, whichever is less. At 0, never.
+    shape_error: float = 100.0  # for all but calls and puts
+    greeks_error: float = 100.0  # for Greeks
     worst_miss: float = 3.0  # in estimated errors: how far short of its worth a price that looks negligible may fall
+    range: dict[str, list[float]] = field(default_factory=dict)  # narrower than the card's, for prices too
 
 
 @dataclass(frozen=True)

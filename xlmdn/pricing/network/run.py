@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from xlmdn.pricing.scenarios import Scenarios
 
 onnxruntime.disable_telemetry_events()  # on Windows, or where it was imported before xlmdn
 
+_RUN_OPTIONS = onnxruntime.RunOptions()  # or each run builds its own
 _LOG_WEIGHTS, _LOCATIONS, _DEVIATIONS, _LOG_ERROR = slice(0, 1), slice(1, 2), slice(2, 3), 3  # rows of the output
 _SHAPE_ERROR = "the estimated price error in basis points of the standard deviation"
 _LEAST_NODES, _MOST_NODES = 4, 12  # of an average, for each asset. Fewer would cost more than a basis point
@@ -34,6 +36,32 @@ class Prediction(NamedTuple):
     errors: Array = np.zeros(1)  # (rows,), its estimate of its worst price error, in basis points of the forward
     caution: model_file.Caution = model_file.Caution(least_price=0.0)
     doubts_greeks: bool = False  # whether `caution` leaves those of the first row to the second engine
+
+
+class _Limits(NamedTuple):
+    names: list[str]  # in `Features.extent`
+    bounds: Array  # (2, names), the lowest and the highest
+    error: float  # the most that the network may estimate
+
+    @classmethod
+    def of(cls, *ranges: dict[str, list[float]]) -> "_Limits":
+        """What lies within all of them."""
+        bounds: dict[str, tuple[float, float]] = {}
+        for name, (lowest, highest) in chain.from_iterable(each.items() for each in ranges):
+            low, high = bounds.get(name, (lowest, highest))
+            bounds[name] = max(low, lowest), min(high, highest)
+        error = bounds.pop(model_file.ESTIMATED_ERROR, (0.0, math.inf))[1]
+        return cls(list(bounds), np.reshape(list(bounds.values()), (-1, 2)).T, error)
+
+    def check(self, features: Features, outside: dict[int, str], rows: int, exempt: Array | None = None) -> None:
+        """Adds to `outside` those of the first `rows` that lie beyond the bounds, and are not `exempt`."""
+        values = [features.extent[name]()[:rows] for name in self.names]
+        joined, (lowest, highest) = np.concatenate([[], *values], None), self.bounds.repeat([v.size for v in values], 1)
+        if np.count_nonzero((joined < lowest) | (joined > highest)):
+            for name, own, (low, high) in zip(self.names, values, self.bounds.T, strict=True):
+                _flag(
+                    name, own if exempt is None else np.where(exempt[:rows], np.nan, own.T).T, low, high, outside, rows
+                )
 
 
 class Network:
@@ -54,9 +82,12 @@ class Network:
         self.card = model_file.read_card(path, content, self._session.get_modelmeta().custom_metadata_map)
         self.feature_set = FEATURE_SETS[self.card.features]
         self._features = self.feature_set.load()
-        self._range = dict(self.card.range)
-        self._error_limit = self._range.pop(model_file.ESTIMATED_ERROR, [0, math.inf])[1]
-        self._most_holdings = int(self._range[ASSET_COUNT][1]) if self.feature_set.takes_dates else 0
+        self._trained, self._cautious = (
+            _Limits.of(self.card.range),
+            _Limits.of(self.card.range, self.card.caution.range),
+        )
+        self._shape = _Limits.of(self.card.shape_range)
+        self._most_holdings = int(self.card.range[ASSET_COUNT][1]) if self.feature_set.takes_dates else 0
 
     def predict(
         self, scenarios: Scenarios, judged: int | None = None, shape: bool = False, cautious: bool = False
@@ -77,6 +108,8 @@ class Network:
             outside = dict.fromkeys(range(rows), f"it prices no average on {what}")
         if what := _beyond_local_vol(scenarios):
             outside = dict.fromkeys(range(rows), f"it prices no {what} under local vol")
+        if shape and cautious and not self.card.caution.shape_error:
+            outside = dict.fromkeys(range(rows), "its probabilities can be several basis points off")
         if len(outside) == rows > 0:
             return Prediction(None, outside, self.feature_set.refuses_outside)
         if outside:  # their features must still be finite
@@ -84,29 +117,29 @@ class Network:
         holdings = holdings_of(scenarios, min(nodes, _MOST_NODES))
         total = holdings.forwards.sum(axis=1, keepdims=True)
         features = self._features(holdings, holdings.forwards / total)
-        _check_range(self._range, features, outside, rows)
+        limits = self._cautious if cautious else self._trained
+        limits.check(features, outside, rows)
         if shape:
-            _check_range(self.card.shape_range, features, outside, rows, features.lognormal)
+            self._shape.check(features, outside, rows, features.lognormal)
         if len(outside) == rows > 0:
             return Prediction(None, outside, self.feature_set.refuses_outside)
         output = self._run(features)
         mixture = _mixture(output, features, scenarios, total)
-        errors = np.exp(output[:, _LOG_ERROR, 0]) if output.shape[1] > _LOG_ERROR else np.zeros(len(output))
-        errors[np.isnan(errors)] = math.inf
+        # An estimate of NaN counts as infinite.
+        errors = (
+            np.fmin(np.exp(output[:, _LOG_ERROR, 0]), math.inf)
+            if output.shape[1] > _LOG_ERROR
+            else np.zeros(len(output))
+        )
         if features.lognormal is not None:
             errors[features.lognormal] = 0.0
-        _flag(
-            model_file.ESTIMATED_ERROR,
-            errors if features.error_unit is None else errors * features.error_unit,
-            0.0,
-            self._error_limit,
-            outside,
-            rows,
-        )
+        estimates = errors if features.error_unit is None else errors * features.error_unit
+        _flag(model_file.ESTIMATED_ERROR, estimates, 0.0, limits.error, outside, rows)
         caution, doubts_greeks = self.card.caution, False
         if shape and cautious and features.deviation is not None:
-            _flag(_SHAPE_ERROR, errors / features.deviation, 0.0, caution.shape_error, outside, rows)
-            doubts_greeks = errors[0] > caution.greeks_error * min(features.deviation[0], WIDEST_BULK)
+            shape_errors = errors / np.minimum(features.deviation, WIDEST_BULK)
+            _flag(_SHAPE_ERROR, shape_errors, 0.0, caution.shape_error, outside, rows)
+            doubts_greeks = shape_errors[0] > caution.greeks_error
         law = Shifted(mixture, holdings.fixed) if holdings.fixed else mixture
         return Prediction(law, outside, self.feature_set.refuses_outside, errors, caution, doubts_greeks)
 
@@ -122,7 +155,7 @@ class Network:
 
     def _run(self, features: Features) -> Array:
         try:
-            return self._session.run([model_file.OUTPUT], features.inputs)[0].astype(np.float64)
+            return self._session.run([model_file.OUTPUT], features.inputs, _RUN_OPTIONS)[0].astype(np.float64)
         except Exception:
             raise InputError(
                 f"options: model {self.path} does not take the inputs of features {self.card.features}. "
@@ -147,14 +180,6 @@ def _unfit(weights: Array) -> dict[int, str]:
         for row, held in enumerate(weights.tolist())
         if (least := min(held)) < 0 or not any(held)
     }
-
-
-def _check_range(
-    bounds: dict[str, list[float]], features: Features, outside: dict[int, str], rows: int, exempt: Array | None = None
-) -> None:
-    for name, (lowest, highest) in bounds.items():
-        values = features.extent[name]()
-        _flag(name, values if exempt is None else np.where(exempt, np.nan, values.T).T, lowest, highest, outside, rows)
 
 
 def _flag(name: str, values: Array, lowest: float, highest: float, outside: dict[int, str], rows: int) -> None:

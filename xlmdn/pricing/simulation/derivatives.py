@@ -1,4 +1,4 @@
-"""Chooses how each row's sensitivities are found: along lines, by leaders, or else from draws."""
+"""Chooses how each row's sensitivities are found: along lines, by Johnson's formula, or else from draws."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,11 +11,11 @@ from xlmdn.arrays import Array
 from xlmdn.pricing.holdings import Holdings, require_in_reach
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.simulation.draw_sensitivities import along_draws
+from xlmdn.pricing.simulation.extremes.joint_law import JointLaw
+from xlmdn.pricing.simulation.extremes.orthants import FactorModel
+from xlmdn.pricing.simulation.extremes.quadrature import LEAST_FOR_GREEKS, Quadrature, growths, side_of, suits_johnson
+from xlmdn.pricing.simulation.extremes.sensitivities import of_extreme
 from xlmdn.pricing.simulation.factors import lognormal_factors
-from xlmdn.pricing.simulation.leaders.field import LEAST_FOR_GREEKS, Field, growths, may_race, side_of
-from xlmdn.pricing.simulation.leaders.orthants import Split
-from xlmdn.pricing.simulation.leaders.race import Race
-from xlmdn.pricing.simulation.leaders.sensitivities import along_leaders
 from xlmdn.pricing.simulation.lines.sensitivities import along_lines
 from xlmdn.pricing.simulation.marginals import are_sharp, marginals
 from xlmdn.pricing.simulation.memory import remembered
@@ -100,8 +100,10 @@ def _of_sums(nearby: Nearby, laws: _Laws, outline: Array, payoffs: list[Payoff],
     today, tomorrow, _ = nearby
     if today.scenarios.market.vols.kind == "term":
         require_in_reach(today)
-        rows, blur = np.arange(len(payoffs)), _BLUR * np.eye(today.forwards.shape[1])
-        factors, later = (lognormal_factors(each.forwards, each.covariance + blur) for each in (today, tomorrow))
+        rows, count = np.arange(len(payoffs)), today.forwards.shape[1]
+        factors, later = (
+            lognormal_factors(each.forwards, each.covariance + _BLUR * np.eye(count)) for each in (today, tomorrow)
+        )
     else:
         from xlmdn.pricing.simulation.lines.smile_factors import apt_factors, smile_factors
 
@@ -117,13 +119,14 @@ def _of_sums(nearby: Nearby, laws: _Laws, outline: Array, payoffs: list[Payoff],
 
 def _of_extremes(nearby: Nearby, laws: _Laws, is_apt: Array, payoffs: list[Payoff], seed: int) -> _Found:
     (today, tomorrow, _), side, found = nearby, side_of(nearby.today), _Found()
-    rows, correlation = np.flatnonzero(is_apt & may_race(today, takes_cash=True)), today.correlation()
+    rows, correlation = np.flatnonzero(is_apt & suits_johnson(today, takes_cash=True)), today.correlation()
     turns = tomorrow.correlation() - correlation
-    for row, split in zip(rows.tolist(), Split.of_each(correlation[rows]), strict=True):
+    for row, model in zip(rows.tolist(), FactorModel.of_each(correlation[rows]), strict=True):
         growth = growths(np.concatenate((laws.today[row, None], laws.tomorrow[row, None], laws.moved[row])))
-        if field := Field.of(Race(today.forwards[row], growth[0], correlation[row], side), split, LEAST_FOR_GREEKS):
-            # Tomorrow's race keeps today's correlation, so as to share its points.
-            later = Race(tomorrow.forwards[row], growth[1], correlation[row], side)
-            own = along_leaders(field, later, growth[2:], laws.stretch(row), payoffs[row], 2 * budget(today), seed)
+        joint = JointLaw(today.forwards[row], growth[0], correlation[row], side)
+        if quadrature := Quadrature.of(joint, model, LEAST_FOR_GREEKS):
+            # Tomorrow's law keeps today's correlation, so as to share its points.
+            later = JointLaw(tomorrow.forwards[row], growth[1], correlation[row], side)
+            own = of_extreme(quadrature, later, growth[2:], laws.stretch(row), payoffs[row], 2 * budget(today), seed)
             found[row] = own._replace(decay=own.decay + np.vdot(own.couplings, turns[row]).item())
     return found

@@ -10,7 +10,7 @@ from xlmdn.kernels.sobol import BLOCK
 from xlmdn.pricing.holdings import Holdings, cash_of, joining_correlation
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.simulation import tolerance
-from xlmdn.pricing.simulation.draws import FIRST, PILOT, Draws, key_of
+from xlmdn.pricing.simulation.draws import FIRST, Draws, key_of
 from xlmdn.pricing.simulation.jumps import Jumps
 from xlmdn.pricing.simulation.memory import remembered
 from xlmdn.pricing.simulation.points import SCRAMBLES, mean_and_error
@@ -40,7 +40,8 @@ class _Pass:
     def __init__(self, draws: Draws, tomorrow: Holdings, moves: Holdings, payoff: Payoff) -> None:
         self.draws, self.payoff, self.underlying, today = draws, payoff, draws.underlying, draws.row
         rows = [tomorrow, *(moves.rows(slice(row, row + 1)) for row in range(len(moves.times)))]
-        self.others = in_parallel(partial(walk_of, plan=draws.plan), rows)
+        shared = draws.walk.correlations  # all take the same shocks
+        self.others = in_parallel(lambda row: walk_of(row, draws.plan)._replace(correlations=shared), rows)
         self.turn = (joining_correlation(tomorrow) - joining_correlation(today))[0]
         # The caller accounts for these ratios of the forwards.
         self._scales = np.nan_to_num(moves.forwards / today.forwards, nan=1.0)
@@ -71,12 +72,12 @@ class _Pass:
         if draws.dates == 2 and np.abs(draws.walk.correlations).min() > 1 - 1e-9:
             # On a single factor the points are so even that both kernels can be far narrower.
             usual, self._covariance = usual * usual, self._covariance * _NARROW_RIDGE**2
-        [holdings], counts, *_ = draws.points(PILOT)
+        [holdings], counts, *_ = draws.points(draws.pilot)
         # At a ridge a holding's share of the density can end abruptly, so rounding would bias its delta.
         has_ridge = self.underlying.kind != "sum" and draws.count > 1
         self._rounded = RoundedPayoff.around(self.payoff, self.underlying.level(holdings), counts, usual, has_ridge)
         self._is_cash = cash_of(draws.row.scenarios) if has_ridge else np.zeros(1, bool)
-        self._jumps = Jumps.of(draws, self.payoff, self.others[1:])
+        self._jumps = Jumps.of(draws, self.payoff)
 
     def _is_settled(self, means: dict[str, Array], done: int) -> bool:
         payoff, deltas = self.payoff, means["deltas"]
@@ -114,8 +115,8 @@ class _Pass:
         held, rows = np.vecdot(effects, points.holdings) - excess, slice(max(skipped - 1, 0), None)
         deltas, moved = held[0], held[1 if skipped else 2 :]  # without tomorrow
         if self._jumps is not None:
-            own = self._jumps.effects(points)
-            deltas, moved = deltas + own.sum(axis=0), moved + (own * self._jumps.gains[rows]).sum(axis=1)
+            own = self._jumps.effects(points, self.others[1:][rows])
+            deltas, moved = deltas + own[0], moved + own[1:]
         moves, spots = np.split(moved / self._scales[rows] - deltas, [len(moved) - self._spots])
         found = {"deltas": deltas, "spots": spots, "density": second.sum()}
         if stop > self._more:
@@ -128,7 +129,7 @@ class _Pass:
         if skipped:
             return found
 
-        slopes = np.concatenate([draws.walk.slopes(own) for own, _, _ in draws.shocks(blocks)], axis=2)
+        slopes = draws.walk.slopes(points.shocks)
         couplings = 0.5 * draws.forwards * draws.forwards.T * sum(map(bends, slopes.swapaxes(0, 1)[1:]))
         later = self._rounded.at(self.underlying.level(points.holdings[1]))[0]
         values = np.array((amounts, later)) @ counts - excess[:2].sum(axis=1)

@@ -1,6 +1,6 @@
 """Any vol model and any underlying, on the path engine's Sobol points, for as long as the error seen calls for more."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,17 +14,18 @@ from xlmdn.paths import shocks
 from xlmdn.pricing.holdings import Holdings, require_in_reach
 from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.factors import factor_order, square_root
-from xlmdn.pricing.simulation.points import SCRAMBLES, TAME
+from xlmdn.pricing.simulation.points import SCRAMBLES, TAME, shocks_of
 from xlmdn.pricing.simulation.sample import BINS, Axis, Sample
 from xlmdn.pricing.simulation.tolerance import Purpose
 from xlmdn.pricing.simulation.walks import Walk, plan_of, walk_of
 from xlmdn.threads import in_parallel
 
 FIRST = shocks.SCRAMBLES  # blocks of paths
-PILOT = range(4)
+_PILOT = 4  # blocks, at most
 _BUDGET, _LEAST = 2**24, 2**19  # normals
 _PATH_COST = 10  # in normals, for a path's weight and its bin
-_NORMALS_AT_ONCE, _HOLDINGS_AT_ONCE, _MOST_BLOCKS = 2**16, 2**16, 16
+_NORMALS_AT_ONCE, _HOLDINGS_AT_ONCE, _MOST_BLOCKS = 2**19, 2**16, 16
+_WIDE = 2**10  # shocks of one path
 _WIDENING = 0.9
 _OWN_CONTROLS = 12  # holdings up to which each is a control
 _JUDGED = ndtr(np.array([[-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]]))
@@ -35,7 +36,7 @@ class Points(NamedTuple):
     holdings: Array  # (walks, k, points)
     counts: Array  # (points,): what each stands for. They add up to their number
     main: Array  # (points,), the score of the main factor at the last date
-    shocks: Array  # (k, points), of the last step
+    shocks: Array  # (blocks, dates, k, BLOCK)
 
 
 class Draws:
@@ -49,6 +50,9 @@ class Draws:
         self.plan = plan_of(holdings)
         self.walk = walk_of(holdings, self.plan)
         self.forwards, (self.dates, self.count) = self.walk.forwards, self.walk.shares.shape
+        fitting = min(_HOLDINGS_AT_ONCE, _NORMALS_AT_ONCE // self.dates) // (BLOCK * self.count)
+        self._together = min(max(fitting, 2), _MOST_BLOCKS)
+        self.pilot = range(min(self._together, _PILOT))
         self.key: tuple[Any, ...] = (seed, self.underlying, *key_of(self.walk))
 
     def most_blocks(self, budget: float) -> int:
@@ -58,46 +62,43 @@ class Draws:
 
     def totals(self, work: Callable[[range], dict[str, Any]], start: int, stop: int) -> dict[str, Array]:
         """Each result of `work`, added up by estimate (SCRAMBLES, …) over these blocks, a few at a time."""
-        stride = SCRAMBLES * int(np.clip(_HOLDINGS_AT_ONCE // (BLOCK * self.count), 2, _MOST_BLOCKS))
+        stride = SCRAMBLES * self._together
         found: dict[str, Array] = {}
         for first in range(start, stop, stride):
             pieces = (range(first + each, min(first + stride, stop), SCRAMBLES) for each in range(SCRAMBLES))
-            parts = in_parallel(work, pieces)
+            # The widest pieces take so much memory that they go one at a time.
+            parts = in_parallel(work, pieces) if self.dates * self.count <= _WIDE else list(map(work, pieces))
             found = {name: found.get(name, 0.0) + np.array([part[name] for part in parts]) for name in parts[0]}
         return found
 
     def points(self, blocks: range, *others: Walk) -> Points:
         """The row's holdings on these blocks of paths, and those of other walks on the same shocks."""
         walks = self.walk, *others
-        parts = [
-            (np.array([walk.growth(own) for walk in walks]), ends, weights, np.hstack([*own[:, -1]]))
-            for own, ends, weights in self.shocks(blocks)
-        ]
-        growth, leading, weights, last = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+        own, leading, weights = self.shocks(blocks)
+        growth = np.array([walk.growth(own) for walk in walks])
         require_in_reach(self.row, growth[0])
         counts = _controlled(weights, self._controls(leading, growth[0]))
         growth *= np.array([walk.forwards for walk in walks])
-        return Points(growth, counts, leading[0], last)
+        return Points(growth, counts, leading[0], own)
 
-    def shocks(self, blocks: range) -> Iterator[tuple[Array, Array, Array]]:
-        """A few blocks at a time: shocks (blocks, dates, k, BLOCK), three factors' last scores, and weights.
+    def shocks(self, blocks: range) -> tuple[Array, Array, Array]:
+        """Shocks (blocks, dates, k, BLOCK), three factors' last scores (3, points), and weights (points,).
 
         Sobol points are sparse in the tails, where a high-vol payoff varies most. So the scores are widened, as in
         importance sampling, and the weights make up for it.
         """
-        together, root = max(_NORMALS_AT_ONCE // (BLOCK * self.count * self.dates), 1), max(self.dates - 1, 1) ** 0.5
-        loadings, stretch = self.factors
-        for start in range(0, len(blocks), together):
-            normals = shocks.shocks(self.seed, max(self.dates, 2), self.count, blocks[start : start + together])
-            ends = normals.sum(axis=1) / root
-            weights = np.exp((0.5 - 0.5 * stretch**2) @ (ends * ends) + np.log(stretch).sum()).ravel()
-            own = np.zeros((len(normals), self.dates, self.count, BLOCK), np.float32)
-            widened = normals[:, 1 : self.dates] + (ends * ((stretch[:, None] - 1) / root))[:, None]
-            np.matmul(loadings[1:], widened, out=own[:, 1:])
-            yield own, (ends[:, :3] * stretch[:3, None]).swapaxes(0, 1).reshape(-1, weights.size), weights
+        (loadings, stretch), root = self.factors, max(self.dates - 1, 1) ** 0.5
+        normals = shocks_of(self.seed, max(self.dates, 2), self.count, blocks)
+        ends = normals.sum(axis=1) / root
+        weights = np.exp((0.5 - 0.5 * stretch**2) @ (ends * ends) + np.log(stretch).sum()).ravel()
+        own = np.zeros((len(normals), self.dates, self.count, BLOCK), np.float32)
+        widening = ends * ((stretch[:, None] - 1) / root)
+        for date in range(1, self.dates):
+            np.matmul(loadings[date], normals[:, date] + widening, out=own[:, date])
+        return own, (ends[:, :3] * stretch[:3, None]).swapaxes(0, 1).reshape(-1, weights.size), weights
 
     def sample(self, effort: float, purpose: Purpose) -> Sample:
-        pilot, slope = self.points(PILOT), self.underlying.tail_slope
+        pilot, slope = self.points(self.pilot), self.underlying.tail_slope
         is_positive = bool(self.forwards.min() >= 0 < self.forwards.max())
         axis = Axis.around(self.underlying.level(pilot.holdings[0]), pilot.counts, is_positive)
 
@@ -123,8 +124,12 @@ class Draws:
     @cached_property
     def is_tame(self) -> Array:
         """Whether a sample holds each holding's mean (k,), by its fourth moment along straight paths."""
-        straight = np.zeros((1, self.dates, self.count, 1), np.float32) + _SCORES / max(self.dates - 1, 1) ** 0.5
-        return np.average(self.walk.growth(straight) ** 4, 1, np.exp(-0.5 * _SCORES**2)) < np.exp(6 * TAME)
+        return np.average(self.straight(_SCORES) ** 4, 1, np.exp(-0.5 * _SCORES**2)) < np.exp(6 * TAME)
+
+    def straight(self, scores: Array) -> Array:
+        """Each holding over its forward (k, m), along straight paths that end on these scores (m,) or (k, m)."""
+        steps = (scores / max(self.dates - 1, 1) ** 0.5).astype(np.float32)
+        return self.walk.growth(np.zeros((1, self.dates, self.count, 1), np.float32) + steps)
 
     @cached_property
     def factors(self) -> tuple[Array, Array]:

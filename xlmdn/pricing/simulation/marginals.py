@@ -1,4 +1,4 @@
-"""Each holding's own law on one date, as lines and leaders take it."""
+"""Each holding's own law on one date, as lines and Johnson's formula take it."""
 
 import numpy as np
 
@@ -10,9 +10,9 @@ def marginals(holdings: Holdings, is_sharp: bool = False) -> Array:
     """(rows, k, 1), a lognormal's deviation; or on smiles (rows, k, scores), its quantiles, finer for a sharp one."""
     if holdings.scenarios.market.vols.kind == "term":
         return np.sqrt(np.abs(holdings.covariance.diagonal(0, 1, 2)))[..., None]
-    from xlmdn.pricing.dynamics import smile  # late, as the smile fitter is slow to load
+    from xlmdn.pricing import smile_tables  # late, as the smile fitter is slow to load
 
-    return smile.quantiles(holdings, smile.REFINED if is_sharp else 1)
+    return smile_tables.quantiles(holdings, smile_tables.REFINED if is_sharp else 1)
 
 
 def are_sharp(laws: Array) -> Array:

@@ -11,6 +11,7 @@ from xlmdn.arrays import Array
 SCRAMBLES = 8  # independent estimates, whose scatter is the standard error
 TAME = 1.5  # the largest variance of a log whose exponential a sample can average. Beyond it, a control is a bias
 _MOST_HERMITE = 24  # nodes. Beyond, they crowd into tails that do not matter, and even spacing does better
+_KEPT = 2**23  # normals
 _WIDENING = 0.9
 _NEGLIGIBLE = 1e-14
 
@@ -43,7 +44,7 @@ def _product_rules(rule: Rule) -> tuple[Array, Array, tuple[int, ...]]:
         products = (masses / masses.sum())[grid].prod(axis=0)
         kept = products > 1e-10 / len(products)
         points.append(nodes[grid[:, kept]])
-        weights.append(products[kept])
+        weights.append(products[kept] / products[kept].sum())
     return np.hstack(points), np.hstack(weights), (0, len(weights[0]), sum(map(len, weights)))
 
 
@@ -52,22 +53,24 @@ def _trapezoid(count: int) -> tuple[Array, Array]:
     return nodes, np.exp(-0.5 * nodes**2)
 
 
+def shocks_of(seed: int, dates: int, factors: int, blocks: range) -> Array:
+    """The path engine's. Only the start of a sequence is kept for the next call, which bounds memory."""
+    from xlmdn.paths.shocks import BLOCK, shocks  # late, as it compiles
+
+    is_kept = blocks.stop * BLOCK * dates * factors <= _KEPT
+    return (shocks if is_kept else shocks.__wrapped__)(seed, dates, factors, blocks)
+
+
 def sobol_normals(seed: int, dimensions: int, start: int, count: int) -> Array:
     """Points `start` to `start + count` of each scramble: (dimensions, SCRAMBLES × count), float32."""
-
-    from xlmdn.paths import shocks  # late, as it compiles
+    from xlmdn.paths import shocks
 
     (first, skipped), last = divmod(start, shocks.BLOCK), (start + count - 1) // shocks.BLOCK + 1
     normals = np.empty((dimensions, SCRAMBLES, count), np.float32)
     for scramble in range(SCRAMBLES):
         blocks = range(first * shocks.SCRAMBLES + scramble, last * shocks.SCRAMBLES, shocks.SCRAMBLES)
-        whole = (
-            shocks.shocks(seed, 2, dimensions, blocks)[:, 1]
-            .swapaxes(0, 1)
-            .reshape(dimensions, len(blocks) * shocks.BLOCK)
-        )
-        normals[:, scramble] = whole[:, skipped : skipped + count]
-    return normals.reshape(dimensions, -1)
+        normals[:, scramble] = np.hstack([*shocks_of(seed, 2, dimensions, blocks)[:, 1]])[:, skipped : skipped + count]
+    return normals.reshape(dimensions, SCRAMBLES * count)
 
 
 def widening(normals: Array, importance: Array) -> tuple[Array, Array]:

@@ -1,5 +1,5 @@
 """The second engine's entry points. Where the vol model allows, a sum is taken along lines, and a worst-of or
-best-of by its leaders. All else is drawn. Each of the three is imported late, since a network's price needs no numba.
+best-of by Johnson's formula. All else is drawn. Each is imported late, since a network's price needs no numba.
 """
 
 from collections.abc import Iterator
@@ -86,8 +86,8 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
 
         given = factors, purpose.shape, effort, budget(holdings), seed
         law = remembered(partial(tabulate, *given), "law", *factors, *given[1:])
-    elif (led := _by_leaders(holdings, purpose, effort, seed)) is not None:
-        law = led
+    elif (table := _extreme_law(holdings, purpose, effort, seed)) is not None:
+        law = table
     else:
         from xlmdn.pricing.simulation.draws import Draws  # late, as it imports numba
 
@@ -141,17 +141,17 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
     return found
 
 
-def _by_leaders(holdings: Holdings, purpose: Purpose, effort: float, seed: int) -> SimulatedLaw | None:
+def _extreme_law(holdings: Holdings, purpose: Purpose, effort: float, seed: int) -> SimulatedLaw | None:
     """The law of one row's worst-of or best-of, unless it is left to draws."""
     if holdings.scenarios.underlying.kind == "sum" or holdings.scenarios.follows_paths:
         return None
-    from xlmdn.pricing.simulation.leaders.law import law_of
+    from xlmdn.pricing.simulation.extremes.law import law_of
 
     laws = marginals(holdings)
     laws = marginals(holdings, is_sharp=True) if are_sharp(laws)[0] else laws
     given = laws, purpose.shape, effort, 2 * budget(holdings), seed
     key = holdings.scenarios.underlying, holdings.forwards, holdings.correlation()
-    return remembered(partial(law_of, holdings, *given), "leaders", *key, *given)
+    return remembered(partial(law_of, holdings, *given), "extreme", *key, *given)
 
 
 def _may_have_lines(scenarios: Scenarios) -> bool:

@@ -10,13 +10,14 @@ from xlmdn.kernels.averages import fill_averages, fill_slopes
 from xlmdn.market.signature import product_area
 from xlmdn.market.smile import SCORES, needs_finer_scores
 from xlmdn.paths.steps import Tables, joins_of, model_of
-from xlmdn.pricing.dynamics.smile import quantiles
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.scenarios import Scenarios
+from xlmdn.pricing.smile_tables import quantiles
 
 # Dates at which paths are read. Sharing out the others loses 1 / (4 × stops²) of an average's variance.
 _FEWEST_STOPS, _MOST_STOPS, _ALL_STOPS = 12, 48, 400
 _MOST_SHOCKS = 2**12  # steps × assets
+_OVERRUN = 0.2  # of a step, by which a stretch between stops may exceed its steps before it gets another
 _INSTANT = 1e-9  # years
 _FINENESS, _TWO_PEAKS = 8, 64  # entries of a smile's table for each step of SCORES
 _LINE = np.array([0.0, 1.0])
@@ -42,15 +43,17 @@ class Walk(NamedTuple):
     def growth(self, shocks: Array) -> Array:
         """Each holding over its forward (k, points), from shocks (blocks, the plan's dates, k, paths)."""
         found = np.empty((shocks.shape[2], shocks.shape[0], shocks.shape[3]))
-        own = shocks if len(self.taken) == shocks.shape[1] else shocks.take(self.taken, axis=1)
-        fill_averages(*self.tables, self.drifts, self.shares, own, found)
+        fill_averages(*self.tables, self.drifts, self.shares, self._own(shocks), found)
         return found.reshape(len(found), -1)
 
     def slopes(self, shocks: Array) -> Array:
         """Of each growth in each of its shocks: (k, dates, points), float32."""
         found = np.empty((shocks.shape[2], len(self.taken), shocks.shape[0], shocks.shape[3]), np.float32)
-        fill_slopes(*self.tables, self.drifts, self.shares, shocks.take(self.taken, axis=1), found)
+        fill_slopes(*self.tables, self.drifts, self.shares, self._own(shocks), found)
         return found.reshape(*found.shape[:2], -1)
+
+    def _own(self, shocks: Array) -> Array:
+        return shocks if len(self.taken) == shocks.shape[1] else shocks.take(self.taken, axis=1)
 
 
 def plan_of(holdings: Holdings) -> Plan:
@@ -67,7 +70,7 @@ def plan_of(holdings: Holdings) -> Plan:
         chosen = np.interp(np.linspace(0.0, clock[-1], most), clock, np.arange(1, len(stops)))
         stops = stops[np.union1d(0, chosen.round().astype(int))]
     longest = model_of(scenario.market).longest_step(scenario.market, max(dates[-1], _INSTANT))
-    splits = np.ceil(np.diff(dates[stops]) / max(longest, dates[-1] * assets / _MOST_SHOCKS) - 1e-6).clip(1)
+    splits = np.ceil(np.diff(dates[stops]) / max(longest, dates[-1] * assets / _MOST_SHOCKS) - _OVERRUN).clip(1)
     ends = np.append(0, splits.astype(int).cumsum())
     times = np.interp(np.arange(ends[-1] + 1), ends, dates[stops])
     places = np.interp(times, dates, np.arange(len(dates)))

@@ -8,7 +8,9 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.pricing.holdings import LEAST_VARIANCE, Holdings
 
+_NO_DEVIATION = (2 * LEAST_VARIANCE) ** 0.5
 _AT_ONCE = 256  # holdings: each takes up to thousands of numbers, which should stay in the processor's cache
+CORRELATION = "a correlation"
 ASSET_COUNT = "the number of assets"
 TOTAL_VOL = "an asset's vol × √maturity"
 MAIN_SHARE = "the share of the basket's variance that its main factor explains"
@@ -29,7 +31,8 @@ class Features(NamedTuple):
     forward exactly. None where they describe log(basket / basket today) as they stand."""
 
     lognormal: Array | None = None
-    """(rows,) bool: where the basket is lognormal with that deviation, so the network has nothing to add."""
+    """(rows,) bool: where the basket is lognormal with that deviation, so the network has nothing to add.
+    None where no row is."""
 
     centre: Array | None = None
     """(rows,): for an underlying with no known forward, a typical level over the sum of the holdings' forwards. The
@@ -67,12 +70,13 @@ def in_parts(compute: Callable[..., _Arrays], *arguments: Any) -> _Arrays:
 
 def where_held(values: Array, shares: Array) -> Array:
     """Per-asset values (…, rows, n), with NaN for the assets that a row does not hold."""
-    return np.where(shares > 0, values, np.nan)
+    return values if np.count_nonzero(shares) == shares.size else np.where(shares > 0, values, np.nan)
 
 
-def riskless(variance: Array) -> Array:
-    """(rows,) bool: where a basket's variance, of one value a row, is nil."""
-    return variance.ravel() < 2 * LEAST_VARIANCE
+def lognormal_rows(deviation: Array, is_single: Array | bool = False) -> Array | None:
+    """`Features.lognormal`: the rows with no risk, or with a single lognormal holding."""
+    found = (deviation < _NO_DEVIATION) | is_single
+    return found if np.count_nonzero(found) else None
 
 
 def common_extent(holdings: Holdings, shares: Array) -> dict[str, Callable[[], Array]]:
@@ -80,12 +84,13 @@ def common_extent(holdings: Holdings, shares: Array) -> dict[str, Callable[[], A
     scenarios = holdings.scenarios
 
     def correlations() -> Array:
-        held = scenarios.weights != 0
-        pairs = held[:, :, None] & held[:, None] & ~np.eye(held.shape[1], dtype=bool)
-        return np.where(pairs, scenarios.correlation, np.nan).reshape(len(shares), -1)
+        held = np.where(scenarios.weights, 1.0, np.nan)
+        pairs = (held[:, :, None] * held[:, None] * scenarios.correlation).reshape(len(shares), -1)
+        pairs[:, :: held.shape[1] + 1] = np.nan
+        return pairs
 
     return {
         "the maturity in years": lambda: scenarios.maturity,
         ASSET_COUNT: lambda: (shares != 0).sum(axis=1),
-        "a correlation": correlations,
+        CORRELATION: correlations,
     }

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.dynamics.smile import marginals
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.network.features import hermite, smile
 from xlmdn.pricing.network.features.base import (
@@ -23,11 +22,12 @@ from xlmdn.pricing.network.features.base import (
     Features,
     common_extent,
     in_parts,
-    riskless,
+    lognormal_rows,
     where_held,
 )
 from xlmdn.pricing.network.features.marginal import TRAITS, marginals_of
 from xlmdn.pricing.network.features.quadrature import ORDERS, Quadrature
+from xlmdn.pricing.smile_tables import marginals
 
 SHARPNESS = "the sharpness that the smiles' peaks keep in the basket"
 LEVELS = 2.5 * np.sinh(0.09 * np.arange(-14, 16))  # of the factor, in standard deviations: from −4.05 to 4.5
@@ -71,7 +71,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
         smile.ROUGHNESS: lambda: np.vecdot(shares, named[smile.ROUGHNESS]),  # a small holding may be rough
         SHARPNESS: partial(_kept_sharpness, peaks, correlation, shares),
     }
-    return Features(found.inputs(), extent, found.deviation, riskless(found.deviation**2))
+    return Features(found.inputs(), extent, found.deviation, lognormal_rows(found.deviation))
 
 
 def describe(quantiles: Array, correlation: Array, shares: Array) -> Description:

@@ -6,11 +6,11 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.market.smile import SCORES, needs_finer_scores
-from xlmdn.pricing.dynamics.smile import quantiles
 from xlmdn.pricing.holdings import LEAST_VARIANCE, Holdings
 from xlmdn.pricing.network.features import smile
 from xlmdn.pricing.network.features.base import ASSET_COUNT, TOTAL_VOL, Features, common_extent, in_parts, where_held
 from xlmdn.pricing.network.features.extreme_law import Curves, Lines, estimate
+from xlmdn.pricing.smile_tables import quantiles
 from xlmdn.pricing.underlyings.extreme import BEST
 
 VOL_RATIO = "the ratio of one vol to another"

@@ -20,7 +20,7 @@ from xlmdn.pricing.network.features.base import (
     MAIN_SHARE,
     Features,
     common_extent,
-    riskless,
+    lognormal_rows,
     where_held,
 )
 from xlmdn.pricing.scenarios import Scenarios
@@ -138,5 +138,5 @@ def features(holdings: Holdings, shares: Array, cap_power: int = 8) -> Features:
             "the bend in an asset's log forward": lambda: where_held(np.abs(_BEND @ signature).max(axis=1), shares),
         },
         basket.deviation,
-        riskless(basket.deviation**2),
+        lognormal_rows(basket.deviation),
     )

@@ -7,7 +7,6 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.market.smile import SCORES
-from xlmdn.pricing.dynamics.smile import marginals
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.network.features import copula
 from xlmdn.pricing.network.features.base import (
@@ -16,9 +15,10 @@ from xlmdn.pricing.network.features.base import (
     TOTAL_VOL,
     Features,
     common_extent,
-    riskless,
+    lognormal_rows,
     where_held,
 )
+from xlmdn.pricing.smile_tables import marginals
 
 LEFT_WING, RIGHT_WING = "the weight of a smile's left wing", "the weight of a smile's right wing"
 RIGHT_REACH, ROUGHNESS = "the reach of a smile's right wing", "the roughness of a smile"
@@ -44,7 +44,7 @@ def features_from(holdings: Holdings, shares: Array, quantiles: Array, correlati
         basket.inputs(*shape),
         common_extent(holdings, shares) | held | {MAIN_SHARE: lambda: basket.main_share},
         basket.deviation,
-        riskless(basket.deviation**2),
+        lognormal_rows(basket.deviation),
     )
 
 

@@ -23,7 +23,7 @@ from xlmdn.pricing.network.features.base import (
     TOTAL_VOL,
     Features,
     common_extent,
-    riskless,
+    lognormal_rows,
     where_held,
 )
 
@@ -52,7 +52,7 @@ class Size(NamedTuple):
     def features(
         self, holdings: Holdings, shares: Array, inputs: dict[str, Array], own_variance: Callable[[], Array]
     ) -> Features:
-        lognormal = riskless(self.deviation**2) | (shares.max(axis=1) == 1)
+        lognormal = lognormal_rows(self.deviation.ravel(), shares.max(axis=1) == 1)
         extent = common_extent(holdings, shares)
         extent[TOTAL_VOL] = lambda: where_held(np.sqrt(holdings.covariance.diagonal(0, 1, 2)), shares)
         extent[MAIN_SHARE], extent[OWN_VARIANCE] = self.main_share.ravel, own_variance

@@ -38,7 +38,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
     coupling, loops = scaled @ edges, edges * scaled[:, :, _MIDDLE]
     one_edge, convexity = scaled * coupling, scaled @ (own := residual.diagonal(0, 2, 3)[..., None])
     sums = np.concatenate((one_edge, one_edge * coupling), axis=1).reshape(rows, 1, -1, count) @ ones
-    triangles = (loops @ loops * loops.mT).sum(axis=(2, 3))[:, None, :, None]
+    triangles = (np.vecdot(loops @ loops, loops.mT) @ ones)[:, None]
 
     log_widths = 0.5 * np.log(sums[:, :, : len(LEVELS)] + _LEAST_RESIDUAL)
     basket = (

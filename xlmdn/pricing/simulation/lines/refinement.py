@@ -80,7 +80,7 @@ def settle(factors: Factors, strikes: Array, demand: Demand, seed: int) -> Itera
     """Every row once, on the first rule that meets the demand at its strikes (rows, m), or else on the finest."""
     for fineness in set(factors.fineness.tolist()):  # so that no row's nodes depend on the other rows
         rows = np.flatnonzero(factors.fineness == fineness)
-        alike = factors.rows(rows[:1])
+        alike = factors.rows(slice(rows[0], rows[0] + 1))
         rules = _rules(alike, demand)
         rule: Rule | None = next(rules)
         while rule is not None and len(rows):

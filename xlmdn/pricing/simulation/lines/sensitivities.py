@@ -49,10 +49,8 @@ def along_lines(
         # A wild basket's bulk is far narrower than its deviation.
         gaps = _JUMP_GAP * np.fmin(lines.factors.deviation, bell(np.zeros(1)) / found.densities) + 1e-300
         strikes, quantities = payoff.as_puts(gaps)
-        below, (gammas, couplings) = (
-            np.zeros(lines.levels.shape),
-            np.zeros((2, *lines.across.shape[:2], lines.across.shape[1])),
-        )
+        count = lines.across.shape[1]
+        below, (gammas, couplings) = np.zeros(lines.levels.shape), np.zeros((2, len(rows), count, count))
         for strike, quantity in zip(strikes.T, quantities.T, strict=True):
             weights, crossings = lines.below(strike, quantity)
             below += weights

@@ -6,12 +6,12 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.kernels.score_tables import LAST_SCORE, MEDIAN, PER_SCORE, add_along_lines, spread_over_tables
-from xlmdn.pricing.dynamics.smile import level_table
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines.base import Crossings, Lines, by_estimate, trapezoid
 from xlmdn.pricing.simulation.lines.smile_factors import spreads_of
 from xlmdn.pricing.simulation.points import Rule, bell
 from xlmdn.pricing.simulation.score_tables import at_scores
+from xlmdn.pricing.smile_tables import level_table
 
 _STEP = 0.125  # between nodes, at a fineness of 1
 # Controls for Sobol points. A holding's own law is known, and so is its mean at any score of the main factor.

@@ -4,9 +4,9 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.market.smile import SCORES, sharpness
-from xlmdn.pricing.dynamics.smile import REFINED, quantiles
 from xlmdn.pricing.holdings import WIDEST_BULK, Holdings, in_reach
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
+from xlmdn.pricing.smile_tables import REFINED, quantiles
 
 _HEAVY, _HIGHEST = 10.0, 17.5  # log(level / forward) at the last score
 _SHARPEST = 40.0  # beyond it a line all but jumps

@@ -1,4 +1,4 @@
-"""Which rows can be priced by their leaders."""
+"""Which worst-ofs and best-ofs suit Johnson's formula, and the points on which it is integrated."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,8 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.kernels.score_tables import SCORES
 from xlmdn.pricing.holdings import Holdings
-from xlmdn.pricing.simulation.leaders.orthants import Points, Split
-from xlmdn.pricing.simulation.leaders.race import Race, distances
+from xlmdn.pricing.simulation.extremes.joint_law import JointLaw, distances
+from xlmdn.pricing.simulation.extremes.orthants import FactorModel, Points
 from xlmdn.pricing.underlyings.extreme import BEST
 
 GRID_ERROR, LARGEST_GRID = 1e-4, 10_000
@@ -20,22 +20,22 @@ LEAST_FOR_GREEKS, LEAST_FOR_PRICES = 0.08, 0.25
 _TABLE_ERROR = 3e-6
 
 
-class Field(NamedTuple):
+class Quadrature(NamedTuple):
     """Of one row."""
 
-    race: Race
-    split: Split
+    joint: JointLaw
+    model: FactorModel
     grid: Points | None  # where one is small enough
 
     @classmethod
-    def of(cls, race: Race, split: Split, least_width: float) -> "Field | None":
+    def of(cls, joint: JointLaw, model: FactorModel, least_width: float) -> "Quadrature | None":
         """None for what is left to draws."""
-        if not (grid := split.grid(GRID_ERROR, LARGEST_GRID)) and np.log(split.widths / least_width).sum() < 0:
+        if not (grid := model.grid(GRID_ERROR, LARGEST_GRID)) and np.log(model.widths / least_width).sum() < 0:
             return None
-        return cls(race, split, grid) if race.table_error < _TABLE_ERROR else None
+        return cls(joint, model, grid) if joint.table_error < _TABLE_ERROR else None
 
 
-def may_race(holdings: Holdings, takes_cash: bool) -> Array:
+def suits_johnson(holdings: Holdings, takes_cash: bool) -> Array:
     """For each row of a worst-of or best-of on one date. Greeks can take cash, as they need no law of it."""
     forwards, variances = holdings.forwards, holdings.covariance.diagonal(0, 1, 2)
     has_risk = (variances.max(axis=1) if takes_cash else variances.min(axis=1)) > _LEAST_VARIANCE
@@ -51,6 +51,6 @@ def growths(marginals: Array) -> Array:
     """Each holding over its forward (…, k, SCORES), from its `marginals`."""
     if marginals.shape[-1] == 1:
         return np.exp(marginals * (SCORES - 0.5 * marginals))
-    from xlmdn.pricing.dynamics.smile import level_table  # late, as the smile fitter is slow to load
+    from xlmdn.pricing.smile_tables import level_table  # late, as the smile fitter is slow to load
 
     return level_table(marginals)

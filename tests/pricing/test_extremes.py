@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from extreme_cases import all_above, both_below, sector_correlation, stulz_call
+from formula_cases import ladder, over_seeds
 from smile_cases import black, implied
 
 import xlmdn
-from xlmdn.pricing.simulation.leaders.field import Field
+from xlmdn.pricing.simulation.extremes.quadrature import Quadrature
 from xlmdn.pricing.simulation.memory import forget
 
 PAYOFFS = {
@@ -99,25 +100,24 @@ def event_market():
 def test_smiles_agree_with_plain_draws(quotes, combine, monkeypatch):
     market, options = quotes(), f"combine={combine}; engine=simulation"
 
-    def results():
+    def law(seed):
         names = {"MDN_PUT": (0.4, 0.7, 1, 1.5), "MDN_CDF": (0.4, 0.7, 1, 1.5), "MDN_QUANTILE": (0.2, 0.5, 0.9)}
-        law = [xlmdn.evaluate(name, at, *market, options) for name, points in names.items() for at in points]
-        return law, greeks(PAYOFFS["call"], market, options)
+        return np.hstack([ladder(name, points, *market, f"{options}; {seed}") for name, points in names.items()])
 
-    law, sensitivities = results()
-    monkeypatch.setattr(Field, "of", lambda *given: None)
+    def table(seed):
+        return greeks(PAYOFFS["call"], market, f"{options}; {seed}")
+
+    exact_law, sensitivities = law("seed=0"), table("seed=0")  # on a grid, so with no noise
+    with monkeypatch.context() as patch:
+        patch.setattr(Quadrature, "of", lambda *given: None)
+        forget()
+        (drawn_law, law_errors), (drawn, errors) = over_seeds(law), over_seeds(table)
     forget()
-    drawn_law, drawn = results()
-    assert law != drawn_law
-    errors = [xlmdn.evaluate("MDN_VERIFY", at, *market, f"{options}; type=put")[0][2] for at in (0.4, 0.7, 1, 1.5)]
-    forget()
-    assert (np.abs(np.subtract(law, drawn_law))[:4] <= 5 * np.array(errors) + 1e-5).all()
-    assert law[4:] == pytest.approx(drawn_law[4:], abs=4e-4)
-    assert sensitivities[:, 0] == pytest.approx(drawn[:, 0], abs=2e-4)
-    assert sensitivities[:, 1] == pytest.approx(drawn[:, 1], rel=0.02)
-    # Beside an event the draws' own cega is noisier than the gap between two of their prices.
-    others = [2, 4, 5] if quotes is event_market else [2, 3, 4, 5]
-    assert sensitivities[:, others] == pytest.approx(drawn[:, others], abs=3e-5)
+    assert law_errors.any()
+    # Draws also smooth the CDF and round the payoff, which biases them.
+    assert (np.abs(exact_law - drawn_law) <= 5 * law_errors + np.repeat([2e-5, 3e-4], [4, 7])).all()
+    biases = [1e-4, 0.015 * np.abs(drawn[:, 1]).max(), 2e-5, 2e-5, 2e-5, 2e-5]
+    assert (np.abs(sensitivities - drawn) <= 5 * errors.max(axis=0) + biases).all()
     bumped = ((*market[:3], market[3] + step, *market[4:]) for step in (0.02, -0.02))
     up, down = (xlmdn.evaluate("MDN_CALL", 0.95, *each, options) for each in bumped)
     assert sensitivities[-1, 3] == pytest.approx((up - down) / 4, abs=1e-5)
@@ -173,3 +173,33 @@ def test_a_barrier_on_thirty_assets():
     up, down = (by_quadrature(PAYOFFS["barrier"], "worst", spots + step, vols, loadings) for step in (1e-3, -1e-3))
     delta = greeks(PAYOFFS["barrier"], (*market, None), "combine=worst")[-1, 0]
     assert delta == pytest.approx((up - down) / 2e-3, abs=3e-5)
+
+
+def test_a_barriers_deltas_on_many_assets_in_its_last_weeks():
+    generator, years = np.random.default_rng(0), 0.04
+    spots, vols = generator.uniform(0.84, 0.95, 20), generator.uniform(0.2, 0.4, 20)
+    loadings = generator.uniform(0.4, 0.7, 20), generator.uniform(0.5, 0.65, 20), np.arange(20) // 2
+    market = years, [[1] * 20], [vols.tolist()], sector_correlation(*loadings).tolist(), 0, 0, [spots.tolist()]
+    found, nearest = greeks(PAYOFFS["barrier"], market, "combine=worst")[:, 0], spots.argmin()
+    for delta, step in ((found[nearest], np.eye(20)[nearest]), (found[-1], spots / spots.min())):
+        up, down = (
+            by_quadrature(PAYOFFS["barrier"], "worst", spots + s * step, vols, loadings, years) for s in (1e-4, -1e-4)
+        )
+        assert delta == pytest.approx((up - down) / 2e-4, abs=10e-4)
+
+
+@pytest.mark.parametrize("combine", ["worst", "best"])
+def test_default_prices_and_digitals_of_random_pairs_are_stulzs(combine):
+    generator, side, misses = np.random.default_rng(1), 1 if combine == "worst" else -1, []
+    for _ in range(60):
+        years, correlation = np.exp(generator.uniform(-4, 1.5)), np.cos(generator.uniform(0.05, 2.6))
+        vols, spots = generator.uniform(0.1, 0.6, 2), np.exp(0.2 * years**0.5 * generator.normal(size=2))
+        deviations, market = vols * years**0.5, (years, [[1, 1]], [vols.tolist()], correlation, 0, 0, [spots.tolist()])
+        strikes = np.exp(deviations.max() * np.linspace(-2, 2, 15))
+        both = both_below(
+            *side * (np.log(spots[:, None] / strikes) / deviations[:, None] - deviations[:, None] / 2), correlation
+        )
+        calls, digitals = (ladder(name, strikes, *market, f"combine={combine}") for name in ("MDN_CALL", "MDN_DIGITAL"))
+        exact = stulz_call(strikes, spots, deviations, correlation, combine)
+        misses.append([(calls - exact) / spots.mean(), digitals - (both if side > 0 else 1 - both)])
+    assert (np.abs(misses).max(axis=(0, 2)) < [1.5e-4, 3e-4]).all()

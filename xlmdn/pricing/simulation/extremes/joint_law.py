@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.kernels.leaders import invert, run_clock, tabulate
+from xlmdn.kernels.extremes import invert, run_clock, tabulate
 from xlmdn.kernels.score_tables import SCORES
 from xlmdn.pricing.simulation.score_tables import at_scores
 
@@ -24,7 +24,7 @@ class Marginals(NamedTuple):
     densities: Array  # of its log
 
 
-class Race:
+class JointLaw:
     """Of one row. A log is side × log(level), so that the least log leads on either side."""
 
     def __init__(self, forwards: Array, growth: Array, correlation: Array, side: float) -> None:
@@ -45,7 +45,7 @@ class Race:
         return at_scores(tables, np.broadcast_to(self.side * scores, (*tables.shape[:-1], scores.shape[1])))
 
     def logs(self, levels: Array) -> Array:
-        """Kept to where the leader can be."""
+        """Kept to where the least log can be."""
         return self._within(self.side * np.log(np.maximum(levels, 1e-300)))
 
     def levels(self, logs: Array) -> Array:

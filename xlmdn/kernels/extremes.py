@@ -1,4 +1,4 @@
-"""A race between k holdings with correlated normal scores, in which the least log level leads.
+"""The least of k holdings with correlated normal scores. The holding with the least log level is said to lead.
 
 `tables` (k, SCORES) are the holdings' rising logs. `distances` (k, k) has each score's deviation given each other.
 """

@@ -4,6 +4,7 @@ Each normal is split into common factors and noise of its own. Given the factors
 a smooth product, which few points integrate.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -11,11 +12,13 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from xlmdn.arrays import Array
-from xlmdn.kernels.leaders import add_orthants
+from xlmdn.kernels.extremes import add_orthants
 from xlmdn.pricing.simulation.factors import principal_axes
 from xlmdn.pricing.simulation.points import SCRAMBLES, sobol_normals, widening
 from xlmdn.threads import in_parallel
 
+FIRST_POINTS, _POINTS_AT_ONCE = 2**8, 2**11  # of Sobol's, in each scramble
+_COST, _DRAWING = 2.0, 8.0  # about the nanoseconds that one holding takes at one point: for each node, and to draw
 _SHARES = (0.7, 0.7, 0.7, 1.0)  # of the own variance that is left to take, in each sweep
 _WEAKEST = 1e-5  # strength of a factor that counts
 _REACH, _LEAST_WEIGHT = 5.5, 1e-7  # of a grid
@@ -26,14 +29,14 @@ class Points(NamedTuple):
     weights: Array  # (estimates, p): one estimate on a grid, and SCRAMBLES from Sobol points
 
 
-class Split(NamedTuple):
+class FactorModel(NamedTuple):
     """Normal i is widthᵢ × (loadingsᵢ · factors + its own standard normal)."""
 
     loadings: Array  # (k, factors), the strongest first
     widths: Array  # (k, 1)
 
     @classmethod
-    def of_each(cls, correlations: Array) -> list["Split"]:
+    def of_each(cls, correlations: Array) -> list["FactorModel"]:
         """From matrices (rows, k, k)."""
         widths = np.sqrt(_own_variances(correlations))
         strengths, vectors = principal_axes(correlations / (widths * widths.mT) - np.eye(widths.shape[1]))
@@ -73,6 +76,23 @@ class Split(NamedTuple):
 
         in_parallel(add, range(len(weights)))
         return found
+
+    def refined(
+        self,
+        thresholds: Array,
+        totals: Array,
+        is_rough: Callable[[Array], bool],
+        with_pairs: bool,
+        budget: float,
+        seed: int,
+    ) -> Array:
+        """The `totals` of the FIRST_POINTS, with as many more as `is_rough` asks for and the budget allows."""
+        done, cost = FIRST_POINTS, SCRAMBLES * len(self.widths) * (len(thresholds) * _COST + _DRAWING)
+        while 2 * done * cost <= budget and is_rough(totals):
+            for start in range(done, 2 * done, count := min(done, _POINTS_AT_ONCE)):
+                totals = totals + self.totals(thresholds, self.sobol(seed, start, count), with_pairs)
+            done *= 2
+        return totals
 
 
 def chances(totals: Array) -> Array:
