@@ -13,6 +13,7 @@ from xlmdn.market.bumps import DAY, POINT, Bumps, Greeks
 from xlmdn.pricing import engine
 from xlmdn.pricing.measures.chain_rule import RATE_BUMP, VOL_BUMP, Derivatives, by_simulation
 from xlmdn.pricing.measures.moments import is_certain, is_fixed, point_mass
+from xlmdn.pricing.network.run import Prediction
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import run as simulation
@@ -27,7 +28,7 @@ _TINY, _RISE = 0.06, 0.02  # its share of the basket, and each rise's, in the ba
 _SPOT_STEPS = np.array([[-2.0, -1.0, 1.0, 2.0], [1.0, 2.0, 3.0, 4.0]])
 # From the changes in price at either set of steps to the first and second derivatives: (2, 2, 4).
 _STENCILS = np.linalg.inv(_SPOT_STEPS[..., None] ** np.arange(1, 5))[:, :2] * np.array([[1.0], [2.0]])
-_FEW_ASSETS = 12  # beyond, even engine=network checks the range before the bumps are made
+_FEW_ASSETS = 12  # beyond, the bumps are dear, so the range is checked before they are made
 _ROWS_AT_ONCE, _PAIRS_AT_ONCE = 256, 2**14  # in the second engine: trades, and their pairs of assets
 _SOME_VARIANCE = 1e-8
 _BATCH_SIZE = 4_000_000  # rows × assets² in one network call
@@ -144,18 +145,18 @@ def _crosses(steps: Array) -> Array:
     return (steps[:, :, None] + steps[:, None]) * (1 - np.eye(steps.shape[1]))
 
 
-def _is_handed_over(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> bool:
-    prediction = engine.decide(base, settings)
+def _is_handed_over(base: Scenarios, settings: engine.Settings, payoff: Payoff, prediction: Prediction) -> bool:
     # A jump's delta is a density, which lines have exactly and a mixture to about 0.1%.
     prefers_lines = settings.engine == "auto" and payoff.has_jumps and simulation.is_lognormal_sum(base)
-    return bool(prediction.outside) or prediction.doubts_greeks or (prefers_lines and not prediction.refuses_outside)
+    return 0 in prediction.outside or prediction.doubts_greeks or (prefers_lines and not prediction.refuses_outside)
 
 
 def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> Derivatives | None:
     """Central differences in one batch, or None where the row is the second engine's."""
     count, correlation = base.weights.shape[1], base.market.correlation
-    is_checked_first = settings.engine != "network" or count > _FEW_ASSETS or base.weights.min() < 0
-    if is_checked_first and _is_handed_over(base, settings, payoff):
+    is_small = count <= _FEW_ASSETS and base.underlying.schedule(base.maturity) is None
+    is_likely = is_small and base.weights.min() > 0 and engine.may_give_greeks(base, settings)
+    if not is_likely and _is_handed_over(base, settings, payoff, engine.decide(base, settings)):
         return None
     if 8 * count**3 > _BATCH_SIZE:
         return _give_up(settings)
@@ -178,7 +179,7 @@ def _by_network(base: Scenarios, settings: engine.Settings, payoff: Payoff) -> D
     later = base.later(DAY)
     bumped.maturity[-1:] = later.maturity
     prediction = engine.decide(bumped, settings)
-    if prediction.law is None or 0 in prediction.outside:
+    if prediction.law is None or _is_handed_over(base, settings, payoff, prediction):
         return None
     if prediction.outside:
         return _give_up(settings)
