@@ -59,10 +59,13 @@ def reference(basket: Scenarios, kind: Any, strikes: Array) -> Array:
 
 
 def errors(label: str, count: int) -> dict[str, list[Array]]:
-    """Errors of out-of-the-money options in basis points of the forward, by method; and the default's relative ones."""
+    """Errors of out-of-the-money options in basis points of the forward, by method.
+
+    Also the default's relative errors, and those of its probabilities.
+    """
     name, source = KINDS[label]
     recipe, generator = load(name, []), np.random.default_rng(SEED)
-    found: dict[str, list[Array]] = {key: [] for key in ("auto", "network", "averages", "relative", "reference")}
+    found: dict[str, list[Array]] = {key: [] for key in ("auto", "network", "averages", "relative", "reference", "cdf")}
     for _ in range(count):
         basket = (source or recipe.family.example)(recipe.ranges, generator).rows(slice(1))
         rough = simulate(basket, seed=2, effort=1 / 16)
@@ -80,6 +83,8 @@ def errors(label: str, count: int) -> dict[str, list[Array]]:
             results = [measure(priced, Settings(engine), kind, points) for kind, points in sides.items()]
             if not results[0].refusals:
                 found[method].append(np.abs(np.hstack([each.values[0] for each in results]) * unit - prices))
+        below = measure(basket, Settings(), "cdf", strikes).values[0]
+        found["cdf"].append(1e4 * np.abs(below - reference(basket, "cdf", strikes)[0]))
         found["relative"].append(100 * (found["auto"][-1] / prices)[prices > LEAST_PRICE])
     return found
 
@@ -91,13 +96,16 @@ def figures(values: list[Array]) -> str:
 @np.errstate(all="ignore")
 def main(count: int) -> None:
     results = {}
-    print("| Baskets | Median | 99th percentile | Worst | Worst relative | On the network | Reference's worst error |")
-    print("|---|---|---|---|---|---|---|")
+    print(
+        "| Baskets | Median | 99th percentile | Worst | Worst relative | "
+        "Worst probability | In the network's range | Reference's worst error |"
+    )
+    print("|---" * 8 + "|")
     for label in KINDS:
         results[label] = found = errors(label, count)
-        relative, noise = (np.concatenate(found[key]).max() for key in ("relative", "reference"))
-        share = len(found["network"]) / count
-        print(f"| {label} | {figures(found['auto'])} | {relative:.1f}% | {share:.0%} | {noise:.2g} |", flush=True)
+        relative, cdf, noise = (np.concatenate(found[key]).max() for key in ("relative", "cdf", "reference"))
+        rest = f"{relative:.1f}% | {cdf:.1f} | {len(found['network']) / count:.0%} | {noise:.2g}"
+        print(f"| {label} | {figures(found['auto'])} | {rest} |", flush=True)
     print("\n| Vols | The network is given | Median | 99th percentile | Worst |\n|---|---|---|---|---|")
     for name in ("term", "local"):
         print(f"| {name} | signature terms | {figures(results[name]['network'])} |")

@@ -37,7 +37,7 @@ def formula(
 ) -> Any:
     import xlmdn
 
-    # New rates would refit the smiles, which smile_fit.py times.
+    # New rates would refit the smiles, and time that too.
     rate = 0.03 if kind == "smile" else [[tenor, 0.03 + nudge()] for tenor in TENORS]
     market = [weights or [1 / count] * count], vols(kind, count), 0.5 + nudge(), rate, 0.01, None, options
     return xlmdn.evaluate(name, strike, years, *market)
@@ -113,7 +113,10 @@ def main() -> None:
     line("Greeks, 10 assets at 3 years", "MDN_GREEKS", 10, years=3.0)
     line("Greeks, 60 assets", "MDN_GREEKS", 60, KINDS[:2])
     line("Greeks, 200 assets", "MDN_GREEKS", 200, KINDS[:1])
-    line("Greeks of a worst-of-3 note", "MDN_GREEKS", 3, strike=NOTE, options="combine=worst", weights=[1] * 3)
+    line("Greeks, 100 assets with 252 fixings", "MDN_GREEKS", 100, options="fixings=252")
+    for count in (3, 20):
+        barrier: dict[str, Any] = {"strike": NOTE, "options": "combine=worst", "weights": [1] * count}
+        line(f"Greeks of a barrier on the worst of {count}", "MDN_GREEKS", count, **barrier)
 
 
 if __name__ == "__main__":
