@@ -78,7 +78,8 @@ def desk(work: str, scale: int) -> list[float]:
     def one_by_one() -> None:
         for trade in book:
             names = trade["Underlying"].split("; ")
-            market = vols, 0.5, 0.03, 0.02, [[name, 1.0] for name in names], f"combine={trade['Combine']}"
+            own = [vols[0], *(row for row in vols if row[0] in names)]  # so that reading the others costs nothing
+            market = own, 0.5, 0.03, 0.02, [[name, 1.0] for name in names], f"combine={trade['Combine']}"
             if trade["Type"] == "note":
                 initial = [["Asset", "Initial"], *zip(names, trade["Initial"].split("; "), strict=True)]
                 xlmdn.evaluate("MDN_NOTE", TERMS | {"Start": trade["Start"]}, trade["Maturity"], initial, *market)
