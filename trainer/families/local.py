@@ -11,7 +11,8 @@ from numpy.random import Generator
 from trainer.families import labels, samplers
 from trainer.family import Bounds, Family, Learner, Shapes, Shard
 from trainer.markets import baskets
-from trainer.networks.architecture import PooledArchitecture, learner
+from trainer.networks.architecture import PooledArchitecture
+from trainer.networks.plain import plain_learner
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.carry import Carry
@@ -200,5 +201,5 @@ def slope_learner(architecture: PooledArchitecture, shapes: Shapes) -> Learner:
 _CAUTION = Caution(least_price=10.0, shape_error=1.25, greeks_error=1.25)
 FAMILY = Family("local-2", Ranges, PooledArchitecture, draw, trained_range, slope_learner, example, UNHEDGED, _CAUTION)
 FIRST_FAMILY = replace(
-    FAMILY, features="local-1", draw=partial(draw_evenly, describe=local.first_features), learner=learner
+    FAMILY, features="local-1", draw=partial(draw_evenly, describe=local.first_features), learner=plain_learner
 )

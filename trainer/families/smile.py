@@ -13,7 +13,8 @@ from trainer.family import Bounds, Family, Shard
 from trainer.markets import baskets
 from trainer.markets.smile_quotes import draw_quotes
 from trainer.markets.smile_ranges import SmileRanges as Ranges
-from trainer.networks.architecture import PooledArchitecture, learner
+from trainer.networks.architecture import PooledArchitecture
+from trainer.networks.plain import plain_learner
 from xlmdn.arrays import Array
 from xlmdn.errors import InputError
 from xlmdn.market.bumps import Bumps
@@ -116,4 +117,4 @@ def trained_range(ranges: Ranges, seen: Bounds) -> Bounds:
     return ranges.bounds() | ranges.shapes()
 
 
-FAMILY = Family("smile-1", Ranges, PooledArchitecture, draw, trained_range, learner, example, UNHEDGED)
+FAMILY = Family("smile-1", Ranges, PooledArchitecture, draw, trained_range, plain_learner, example, UNHEDGED)

@@ -12,7 +12,7 @@ from trainer.families import labels, samplers
 from trainer.family import Bounds, Family, Learner, Shapes, Shard
 from trainer.markets import baskets
 from trainer.networks.architecture import Architecture, PooledArchitecture
-from trainer.networks.architecture import learner as plain_learner
+from trainer.networks.plain import plain_learner
 from xlmdn.arrays import Array
 from xlmdn.market.bumps import Bumps
 from xlmdn.market.carry import Carry

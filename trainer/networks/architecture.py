@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, fields
 
-from trainer.family import Learner, Shapes
 from xlmdn.errors import InputError
 
 
@@ -32,9 +31,3 @@ class LevelArchitecture(PooledArchitecture):
 
     components: int = 3
     level_width: int = 32  # of the network that reads each level
-
-
-def learner(architecture: Architecture, shapes: Shapes) -> Learner:
-    from trainer.networks.mixture import MixtureNetwork  # late, so that generating data does not load torch
-
-    return MixtureNetwork(architecture, shapes)
