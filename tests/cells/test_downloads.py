@@ -121,6 +121,7 @@ ZERO, SEMIANNUAL_PAR = exp(-0.04), (1 - 0.02 / 1.015) / 1.02  # after 3% for six
             "percent=rate",
             ZERO,
         ),
+        ("Tenor,Rate,Spread\n(months),%,bp\n6,3,20\n12,4,30", "", ZERO),
         ("Tenor,Today,1 month ago\n1-year,4%,5%\n2-year,3%,5%", "", ZERO),
         ("Restlaufzeit,Rendite in %\n6 Monate,3\n1 Jahr,4", "", ZERO),
         ("Tenor,Nominal yield,Real yield,Breakeven\n1Y,4%,1.5%,2.5%", "", ZERO),
@@ -204,7 +205,8 @@ def test_a_side_may_be_a_sign(call):
     assert call(weights=weights, spots=[[100.0, 100.0]]) == pytest.approx(exchange, rel=1e-3)
 
 
-def test_a_files_decimal_points_settle_its_thousands(tmp_path):
-    (tmp_path / "spots").write_text('Ticker,Price\nASH,12.5\nFIR,"2,500"')
+@pytest.mark.parametrize("text", ['Ticker,Price\nASH,12.5\nFIR,"2,500"', "Ticker;Kurs\nASH;12,5\nFIR;2.500"])
+def test_a_files_decimal_marks_settle_its_thousands(tmp_path, text):
+    (tmp_path / "spots").write_text(text)
     forward = evaluate("MDN_CALL", 0.0, 1.0, [["FIR", 1.0]], 0.2, 0.4, 0.0, None, tmp_path / "spots")
     assert forward == pytest.approx(2500)

@@ -107,13 +107,18 @@ def has_decimal_commas(cells: Iterable[Cell]) -> bool:
 
 
 def settle_thousands(rows: list[list[str]]) -> list[list[str]]:
-    """The rows of a file, with 1250 for 1,250 if its other numbers have decimal points, and none a decimal comma."""
-    texts = {text for row in rows for text in row}
-    numerals: dict[str, Numeral] = {text: _read_text(text)[1] for text in texts if kind(text) == "number"}
-    has_points = any("." in text and not numeral.point_in_doubt for text, numeral in numerals.items())
-    if not has_points or any(numeral.has_decimal_comma for numeral in numerals.values()):
+    """The rows of a file, with 1250 for 1,250 or 1.250 where its other numbers all have the other decimal mark."""
+    numerals: dict[str, Numeral] = {
+        text: _read_text(text)[1] for text in {text for row in rows for text in row} if kind(text) == "number"
+    }
+    has_commas = any(numeral.has_decimal_comma for numeral in numerals.values())
+    has_points = any(
+        "." in text and not (each.point_in_doubt or each.has_decimal_comma) for text, each in numerals.items()
+    )
+    if has_commas == has_points:
         return rows
-    plain = {text: text.replace(",", "") for text, numeral in numerals.items() if numeral.in_doubt}
+    mark = "," if has_points else "."
+    plain = {text: text.replace(mark, "") for text, each in numerals.items() if each.in_doubt or each.point_in_doubt}
     return [[plain.get(text, text) for text in row] for row in rows]
 
 

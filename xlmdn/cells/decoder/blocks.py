@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from typing import TypeAlias
 
 from xlmdn.cells.cell.values import is_date
-from xlmdn.cells.cell.vocabulary import MEASURES, NAMES, STRIKES, TIMES, Q, Quantity, meaning
+from xlmdn.cells.cell.vocabulary import CURRENCIES, MEASURES, NAMES, STRIKES, TIMES, Q, Quantity, meaning
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Schema
 from xlmdn.cells.tables.table import DATELINE, HEADER_DEPTH
@@ -17,6 +17,7 @@ Line: TypeAlias = range
 
 KEYS = TIMES | NAMES | STRIKES | {Q.EX_DATE, Q.VALUATION_DATE}
 """Quantities that say whose a number is, or for when."""
+_UNIT = re.compile(rf"[(\[].+[)\]]|[-$€£]|(in )?(%|percent|bps?|days|months|years|{'|'.join(CURRENCIES)})( p\.?a\.?)?")
 _TWO_EDGES = re.compile(r" ?[\\/] ?")
 
 
@@ -24,6 +25,7 @@ _TWO_EDGES = re.compile(r" ?[\\/] ?")
 class Block:
     titles: list[Line] = field(default_factory=list)
     header: Line | None = None
+    units: Line | None = None  # under the header
     body: list[Line] = field(default_factory=list)
     remarks: set[Line] = field(default_factory=set)  # lines of the body that hold text alone
 
@@ -99,7 +101,9 @@ def _blocks(scan: Scan, lines: Sequence[Line], schema: Schema) -> list[Block]:
     blocks = [Block()]
     for line in lines:
         block = blocks[-1]
-        if line in titles:
+        if block.header and not (block.body or block.units) and all(_is_unit(scan, at) for at in scan.filled(line)):
+            block.units = line
+        elif line in titles:
             if block.header is None and not block.body and not _lacks_its_number(scan, line, others):
                 block.titles.append(line)
             else:
@@ -115,6 +119,11 @@ def _blocks(scan: Scan, lines: Sequence[Line], schema: Schema) -> list[Block]:
             block.body.append(line)
     _find_lone_header(scan, blocks[0])
     return blocks
+
+
+def _is_unit(scan: Scan, place: int) -> bool:
+    is_word = scan.kinds[place] in ("text", "fault") and not scan.is_held(place)
+    return is_word and _UNIT.fullmatch(scan.key(place)) is not None
 
 
 def _lacks_its_number(scan: Scan, line: Line, others: Sequence[Line]) -> bool:

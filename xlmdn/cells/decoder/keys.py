@@ -25,6 +25,7 @@ class Column:
     said: Meaning
     cells: list[int]  # the places of the filled ones below it
     kinds: Counter[str]
+    unit: int | None  # the place of a unit under that
     # What the header says of its numbers, as written:
     asset: Cell = None
     time: Cell = None

@@ -137,7 +137,7 @@ def _unit(scan: Scan, layout: Layout, field: Field, record: Record) -> tuple[int
     """
     column, shape = record.column, record.shape
     is_a_name = column.asset is not None and not column.said.is_known
-    own = [] if column.head is None or is_a_name else [column.head]
+    own = [place for place in (None if is_a_name else column.head, column.unit) if place is not None]
     beside = (record.line[other.at] for other in shape.columns if other.is_text)
     own += [
         place

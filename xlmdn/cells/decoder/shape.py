@@ -32,7 +32,9 @@ class Shape:
             head = block.header[at] if block.header and scan.kinds[block.header[at]] != "blank" else None
             if cells or head is not None:
                 kinds = Counter[str](scan.kinds[place] for place in cells)
-                self.columns.append(Column(at, head, scan.meaning(head), cells, kinds))
+                self.columns.append(
+                    Column(at, head, scan.meaning(head), cells, kinds, block.units[at] if block.units else None)
+                )
         self.corner = self.columns[0].head if self.columns else None
         below, beside = corner_words(scan, self.corner, turned)
         if beside:
@@ -40,7 +42,8 @@ class Shape:
         finder = KeyFinder(scan, schema, self.columns, len(self.lines))
         self.keys, self.free = finder.find(), finder.free  # `free` are the columns that are no key
         over_times = corner_words(scan, self.keys.time.head, turned)[0] if self.keys.time else beside or below
-        self.time_unit = tenor_unit([over_times])  # of times that are plain numbers
+        under = self.keys.time and self.keys.time.unit
+        self.time_unit = tenor_unit([over_times, under and scan.cell(under)])  # of times that are plain numbers
         self.heads_are_names = schema.assets and not self.keys.asset and self._heads_are_names()
         for column in self.free:
             if column.head is not None:

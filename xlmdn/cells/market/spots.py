@@ -57,7 +57,7 @@ def currency_of(scan: Scan, layout: Layout, record: Record) -> str | None:
         for place in layout.titles
         if scan.meaning(place).subjects & {Q.PRICE, Q.DIVIDEND, Q.CASH_DIVIDEND, Q.AMOUNT}
     )
-    for place in (record.place, stated, head, *codes, *titles):
+    for place in (record.place, stated, head, record.column.unit, *codes, *titles):
         if place is not None and scan.is_text(place) and not scan.is_held(place):
             if found := currency_in(scan.cell(place)):
                 return found

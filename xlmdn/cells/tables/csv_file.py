@@ -42,9 +42,9 @@ def split(content: bytes) -> list[list[str]]:
     import chardet  # imported late: only files need these
     import clevercsv
 
-    if (encoding := chardet.detect(content, include_encodings=_ENCODINGS)["encoding"]) is None:
+    encoding = chardet.detect(content, include_encodings=_ENCODINGS)["encoding"]
+    if encoding is None or "\0" in (text := content.decode(encoding, "replace")):
         raise csv.Error("it is not text")
-    text = content.decode(encoding, "replace")
     dialect = clevercsv.Detector().detect(text[:_SAMPLE], delimiters=list("\t;|,"))
     separator = (dialect and dialect.delimiter) or "\t"
     return list(csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True))
