@@ -20,6 +20,11 @@ class BadQuote(NamedTuple):
     refusal: str
     until: float = math.inf  # years: from here on, only prices that follow the path to maturity depend on it
 
+    @classmethod
+    def always(cls, asset: int, refusal: object) -> "BadQuote":
+        """One on which the asset's price depends at every maturity."""
+        return cls(asset, -math.inf, str(refusal))
+
 
 @dataclass(slots=True)
 class Market:

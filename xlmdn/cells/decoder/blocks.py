@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from typing import TypeAlias
 
 from xlmdn.cells.cell.values import is_date
-from xlmdn.cells.cell.vocabulary import CURRENCIES, MEASURES, NAMES, STRIKES, TIMES, Q, Quantity, meaning
+from xlmdn.cells.cell.vocabulary import CURRENCIES, MEASURES, NAMES, STRIKES, TIMES, Q, Quantity, meaning, words
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Schema
 from xlmdn.cells.tables.table import DATELINE, HEADER_DEPTH
@@ -18,6 +18,7 @@ Line: TypeAlias = range
 KEYS = TIMES | NAMES | STRIKES | {Q.EX_DATE, Q.VALUATION_DATE}
 """Quantities that say whose a number is, or for when."""
 _UNIT = re.compile(rf"[(\[].+[)\]]|[-$€£]|(in )?(%|percent|bps?|days|months|years|{'|'.join(CURRENCIES)})( p\.?a\.?)?")
+_LONGEST_NAME = 4  # words
 _TWO_EDGES = re.compile(r" ?[\\/] ?")
 
 
@@ -45,6 +46,13 @@ def is_title(scan: Scan, line: Line) -> bool:
         return is_date(scan.cell(rest[0]))
     is_remark = scan.key(first).endswith(":") or scan.meaning(first).quantity is Q.REMARK
     return is_remark and scan.kinds[rest[0]] in ("text", "date") and scan.meaning(rest[0]).quantity is None
+
+
+def is_prose(scan: Scan, line: Line) -> bool:
+    """A title that is surely no name."""
+    first, *rest = scan.filled(line)
+    is_long = len(words(scan.cell(first))) > _LONGEST_NAME or ":" in scan.key(first)
+    return is_title(scan, line) and (bool(rest) or is_long)
 
 
 def corner_words(scan: Scan, place: int | None, turned: bool) -> tuple[str, str]:
@@ -188,7 +196,11 @@ def _is_header(scan: Scan, line: Line, below: Line | None, block: Block, schema:
 
 
 def _repeats(scan: Scan, heads: Sequence[int], header: Line | None) -> bool:
-    return header is not None and list(map(scan.key, heads)) == list(map(scan.key, scan.filled(header)[-len(heads) :]))
+    above = scan.filled(header or ())[-len(heads) :]
+    pairs = zip(heads, above, strict=False)
+    return len(above) == len(heads) and all(
+        scan.kinds[one] == scan.kinds[other] and scan.key(one) == scan.key(other) for one, other in pairs
+    )
 
 
 def _heads_a_grid(scan: Scan, corner: int | None, heads: Sequence[int], side: int, schema: Schema) -> bool:

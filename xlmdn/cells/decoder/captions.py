@@ -28,8 +28,12 @@ class Caption(NamedTuple):
 
     def then(self, later: "Caption") -> "Caption":
         """What holds after a later caption."""
-        named = later if later.asset is not None or later.stranger is not None else self
+        named = self if later.owner is None else later
         return Caption(named.asset, named.stranger, later.time or self.time, later.side or self.side)
+
+    @property
+    def owner(self) -> Cell:
+        return self.stranger if self.asset is None else self.asset
 
     @property
     def looks_like_a_name(self) -> bool:

@@ -101,12 +101,12 @@ def _unsaid(shape: Shape, field: Field, columns: list[Column]) -> list[Column]:
     if schema.dates_suffice and shape.keys.time:
         return unknown or [shape.keys.time]
     if found := schema.look_alike(column.said for column in columns):
-        raise InputError(scan.refusal(columns[found[0]].place, found[1]))
+        raise scan.error(columns[found[0]].place, found[1])
     if shape.keys.strike and shape.block.header:
         raise InputError(f"{scan.argument}: the header has no Vol column. Head the implied vols IV. {schema.layouts}")
     for column in columns:
         if column.said.quantity is not None and schema.is_other(column.said):
-            raise InputError(scan.refusal(column.place, schema.misnamed(column.said.quantity)))
+            raise scan.error(column.place, schema.misnamed(column.said.quantity))
     if chosen := unknown or [column for column in columns if column.said.quantity not in KEYS]:
         return chosen
     raise InputError(f"{scan.argument}: the range has no {field.what}, only their labels or blanks. {schema.layouts}")
@@ -118,11 +118,11 @@ def _refuse_by_titles(shape: Shape) -> None:
     labels = [place for line in shape.block.titles for place in scan.filled(line)]
     if not shape.lines:
         last = scan.filled(shape.block.header or labels)[-1]
-        raise InputError(scan.refusal(last, f"is not a number, and has no quotes below it. {schema.layouts}"))
+        raise scan.error(last, f"is not a number, and has no quotes below it. {schema.layouts}")
     labels += [shape.corner] if shape.corner is not None and shape.columns[0] not in shape.free else []
     is_sure = any(schema.is_own(column.said) and column.said.says(schema.fields[0].best_words) for column in shape.free)
     if not is_sure and (found := schema.look_alike(map(scan.meaning, labels))):
-        raise InputError(scan.refusal(labels[found[0]], found[1]))
+        raise scan.error(labels[found[0]], found[1])
 
 
 def _refuse_by_heads(shape: Shape, free: list[Column], has_strikes: bool) -> None:
@@ -145,7 +145,7 @@ def _refuse_by_heads(shape: Shape, free: list[Column], has_strikes: bool) -> Non
         elif is_keyless and schema.times and column is free[0] and column.said.words and not column.said.is_known:
             problem = "is a header that xlmdn does not know. If it is over tenors, head them Years, Months or Days."
         if problem:
-            raise InputError(scan.refusal(column.place, problem))
+            raise scan.error(column.place, problem)
 
 
 def _tell_apart(shape: Shape, field: Field, columns: list[Column]) -> None:
@@ -175,4 +175,4 @@ def _tell_apart(shape: Shape, field: Field, columns: list[Column]) -> None:
         if column.asset is not None and column.said == other.said:
             raise InputError(f'{scan.argument}: the asset "{column.asset}" appears twice. Keep one, or rename them.')
         problem = f"could hold the {field.what}, but so could {scan.shown(other.place)}. Keep one of them."
-        raise InputError(scan.refusal(column.place, f"{problem} {schema.layouts}"))
+        raise scan.error(column.place, f"{problem} {schema.layouts}")

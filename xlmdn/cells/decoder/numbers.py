@@ -73,7 +73,7 @@ class Numbers:
                 self._units[at] = unit
                 if not unit[1]:
                     problem = f"is under {scan.shown(unit[0])}. Give it in full, and take the unit out of the header."
-                    raise InputError(scan.refusal(self.places[at], problem, self.labels[records[at].asset]))
+                    raise scan.error(self.places[at], problem, self.labels[records[at].asset])
 
     @property
     def say_percent(self) -> bool:

@@ -15,6 +15,7 @@ from xlmdn.cells.cell.vocabulary import NAMES, NO_MEANING, TIMES, Meaning, Q, me
 from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import Basket
 from xlmdn.cells.tables.ranges import Range, remembered
+from xlmdn.errors import InputError
 
 T = TypeVar("T")
 _NO_NUMBER = frozenset({"nan", "null", "none"})
@@ -69,9 +70,13 @@ class Scan:
     def shown(self, place: int) -> str:
         return shown(self.cell(place))
 
-    def refusal(self, place: int, problem: object, asset: str | None = None) -> str:
+    def error(self, place: int, problem: object, asset: str | None = None) -> InputError:
         self.cell(place)
-        return str(self._source.refusal(place, problem, asset))
+        return self._source.refusal(place, problem, asset)
+
+    def refusal(self, place: int, problem: object, asset: str | None = None) -> str:
+        """The words of an error that may have to wait for a price that needs the cell."""
+        return str(self.error(place, problem, asset))
 
     def filled(self, line: Iterable[int]) -> list[int]:
         kinds = self.kinds

@@ -70,6 +70,12 @@ class Shape:
             found[place] = last = last if self.scan.kinds[place] == "blank" else place
         return found
 
+    @property
+    def is_fully_headed(self) -> bool:
+        """Whether the header names the numbers and their tenors or strikes, which settles the way round."""
+        is_keyed = any(key and key.said.is_header for key in (self.keys.time, self.keys.strike))
+        return is_keyed and any(column.has_numbers and self.schema.is_own(column.said) for column in self.free)
+
     def misfits(self) -> float:
         """How badly the block's words suit these parts. Read the wrong way round, headers become names."""
         scan, keys = self.scan, self.keys

@@ -8,7 +8,7 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import name_key
-from xlmdn.cells.decoder.layout import decode
+from xlmdn.cells.decoder.decode import decode
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
 from xlmdn.cells.market import dividends as dividend_tables

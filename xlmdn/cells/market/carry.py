@@ -33,14 +33,7 @@ _NO_CASH = re.compile(
     r"\b(split|scrip|spin ?-?off|rights|stock dividend|bonus issue|cancell?ed|omitted|discontinued)\b|^stock$"
 )
 _A_YIELD = re.compile(r"(\w+ )?(continuous|cont\.?|yield|proportional|relative|percent(age)?|pct|%)( \w+)?")
-_NOT_EACH_PAYMENT = (
-    "annual",
-    "annualised",
-    "annualized",
-    "trailing",
-    "ttm",
-    "cumulative",
-)
+_NOT_EACH_PAYMENT = ("annual", "annualised", "annualized", "trailing", "ttm", "cumulative")
 _NOT_OUTRIGHT = ("points", "pts", "pips", "basis", "spread", "premium")
 _QUOTED_IN_CENTS = {"GBP": "GBX", "ZAR": "ZAC", "ILS": "ILA"}  # shares that pay in the first may trade in the second
 _SIGNS = {"$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN"), "¥": ("JPY", "CNY", "CNH")}
@@ -76,7 +69,7 @@ class CashTable:
             if scan.is_gap(record.place) and (is_wide or scan.is_gap(record.when_place)):
                 continue
             if record.problem and scan.size(record.place) != 0:  # an amount of 0 needs no date
-                self.bad.append(BadQuote(record.asset, -math.inf, record.problem))
+                self.bad.append(BadQuote.always(record.asset, record.problem))
             elif record.time > 0:
                 time = record.time - is_date(record.when) * scan.options.clock / 365  # a price drops as its day starts
                 problem = _other_kind(scan, record, self.labels[record.asset])
@@ -149,23 +142,19 @@ class ForwardTable:
     def __init__(self, scan: Scan, layout: Layout, field: Field, records: Sequence[Record]) -> None:
         for column in {record.column for record in records}:
             if column.said.says(_NOT_OUTRIGHT):
-                raise InputError(
-                    scan.refusal(column.place, "does not head outright forwards. Give those, and head them so.")
-                )
+                raise scan.error(column.place, "does not head outright forwards. Give those, and head them so.")
         live = [record for record in records if not record.time < 0 and not scan.is_gap(record.place)]
         self.curves, self.places = Curves(scan, layout, field, live, 0.0), [record.place for record in live]
         self.bad = [
             *layout.found.missing("dividends"),
-            *(BadQuote(record.asset, -math.inf, record.problem) for record in live if record.problem),
+            *(BadQuote.always(record.asset, record.problem) for record in live if record.problem),
         ]
         quoted = {record.asset for record in live if record.time > 0}
         for asset, label in enumerate(layout.found.labels):
             if asset not in quoted:
                 self.bad.append(
-                    BadQuote(
-                        asset,
-                        -math.inf,
-                        f"dividends{f' ({label})' if label else ''}: there is no forward after today. Give one.",
+                    BadQuote.always(
+                        asset, f"dividends{f' ({label})' if label else ''}: there is no forward after today. Give one."
                     )
                 )
         self.in_words = f"forwards, {len(live)} in all, read as the yields they imply"
@@ -200,7 +189,7 @@ class ForwardTable:
                 )
             if not is_near or not (time or is_spot):
                 faults[at] = str(source.refusal(record.place, problem, curves.numbers.labels[record.asset]))
-                bad += [] if time else [BadQuote(record.asset, -math.inf, faults[at])]  # it throws doubt on them all
+                bad += [] if time else [BadQuote.always(record.asset, faults[at])]  # it throws doubt on them all
         quotes = curves.arrange(source, values, faults)
         tenors, yields = quotes.tenors, quotes.values
         if len(tenors) > 1 and not tenors[0]:  # the spot implies no yield
@@ -227,16 +216,12 @@ def _check_cash_header(scan: Scan, record: Record) -> None:
         and column.said.is_known
         and (column.said.says(_NOT_EACH_PAYMENT) or says_percent(scan.cell(column.head)))
     ):
-        raise InputError(
-            scan.refusal(
-                column.head,
-                "does not head each payment's own amount in the units of the spot. Give those, and head them so.",
-            )
+        raise scan.error(
+            column.head,
+            "does not head each payment's own amount in the units of the spot. Give those, and head them so.",
         )
     if time and time.head is not None and time.said.quantity is Q.OTHER_DATE:
-        raise InputError(
-            scan.refusal(time.head, "is not the day on which the price drops. Give each amount's Ex-date.")
-        )
+        raise scan.error(time.head, "is not the day on which the price drops. Give each amount's Ex-date.")
 
 
 def _other_kind(scan: Scan, record: Record, label: str | None) -> str | None:

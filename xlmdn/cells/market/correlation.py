@@ -387,7 +387,7 @@ def _symmetric(entries: Array, layout: _Layout, found: Match, percent: bool) -> 
     while counts.any():  # an asset without prices has a line of errors, so each is laid to the asset that has most
         asset = int(counts.argmax())
         if found.positions[asset] is not None:
-            bad.append(BadQuote(asset, -math.inf, _fault(layout, found, asset, int(faulty[asset].argmax()), percent)))
+            bad.append(BadQuote.always(asset, _fault(layout, found, asset, int(faulty[asset].argmax()), percent)))
         counts -= faulty[asset]
         counts[asset], faulty[asset], faulty[:, asset], matrix[asset], matrix[:, asset] = 0, False, False, 0.0, 0.0
     np.fill_diagonal(matrix, 1.0)

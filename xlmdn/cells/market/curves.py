@@ -64,13 +64,13 @@ class Curves:
             record.asset: record for record in reversed(records) if absent is None and record.asset not in counts
         }.values():
             blank = "is blank. Enter its number." if math.isnan(record.time) else _BLANK_CURVE
-            bad.append(BadQuote(record.asset, -math.inf, scan.refusal(record.place, blank, labels[record.asset])))
+            bad.append(BadQuote.always(record.asset, scan.refusal(record.place, blank, labels[record.asset])))
         kept = []
         for record in filled:
             problem = record.problem or (record.time < 0 and expired(scan, record, labels[record.asset]))
             needs_no_tenor = counts[record.asset] == 1 and (record.shape.keys.asset or absent is not None)
             if problem and not needs_no_tenor:
-                bad.append(BadQuote(record.asset, -math.inf, problem))
+                bad.append(BadQuote.always(record.asset, problem))
             else:
                 kept.append(record._replace(time=_ANY_TENOR) if problem or math.isnan(record.time) else record)
         self.bad, self._absent = tuple(bad), PLACEHOLDER if absent is None else absent
@@ -148,7 +148,7 @@ def units_in_doubt(
     others = [abs(value) for value in values if not math.isnan(value)]
     if beyond and measure.usual < math.inf and (len(beyond) > len(others) or median(others) >= measure.usual):
         raise InputError(faults[beyond[0]])
-    return [BadQuote(numbers.records[at].asset, -math.inf, faults[at]) for at in beyond if measure is not VOL]
+    return [BadQuote.always(numbers.records[at].asset, faults[at]) for at in beyond if measure is not VOL]
 
 
 def set_aside(quotes: Sequence[Quote], asset: int, needs_path: bool = False) -> tuple[list[Quote], list[BadQuote]]:
@@ -179,7 +179,7 @@ def _repeats(source: Range, quotes: list[Quote], asset: int, label: str | None) 
         if early.tenor == late.tenor and abs(late.value - early.value) > SAME:
             what = "every tenor" if late.record.when is None else f"tenor {shown(late.record.when)}"
             refusal = source.second_quote(late.record.place, early.record.place, what, label)
-            return [BadQuote(asset, -math.inf, f"{refusal} {late.record.shape.schema.layouts}")]
+            return [BadQuote.always(asset, f"{refusal} {late.record.shape.schema.layouts}")]
     return []
 
 

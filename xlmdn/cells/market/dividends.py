@@ -10,7 +10,8 @@ import numpy as np
 from xlmdn.cells.cell.units import currency_in, says_percent
 from xlmdn.cells.cell.values import is_date, magnitude
 from xlmdn.cells.cell.vocabulary import Q
-from xlmdn.cells.decoder.layout import Layout, Record, decode, labels_of
+from xlmdn.cells.decoder.decode import decode
+from xlmdn.cells.decoder.layout import Layout, Record, labels_of
 from xlmdn.cells.decoder.numbers import DIVIDEND_YIELD, RATE, UNNAMED_YIELD, Unknown, refuse_unknown
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
@@ -297,7 +298,7 @@ def _refuse_payments(scan: Scan, records: list[Record]) -> None:
                 and not scan.is_gap(record.place)
                 and record.column.said.quantity not in _SUBJECTS["yields"]
             ):
-                raise InputError(scan.refusal(place, f"says that this row is no yield. {_CASH_OR_YIELDS}"))
+                raise scan.error(place, f"says that this row is no yield. {_CASH_OR_YIELDS}")
 
 
 def _doubt(scan: Scan, layout: Layout, field: Field) -> str | None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.cells.cell.vocabulary import Q
-from xlmdn.cells.decoder.layout import decode
+from xlmdn.cells.decoder.decode import decode
 from xlmdn.cells.decoder.numbers import CORRELATION, RATE, VOL, Unknown, refuse_unknown
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
@@ -100,9 +100,8 @@ def _plan(scan: Scan) -> _Plan | None:
         for asset in foreign.keys() - {record.asset for record in records}:
             place = foreign[asset].beside(*field.headers) or 0
             bad.append(
-                BadQuote(
+                BadQuote.always(
                     asset,
-                    -np.inf,
                     scan.refusal(
                         place, f"is blank, where the {field.what} is needed. Enter it.", layout.found.labels[asset]
                     ),

@@ -75,7 +75,7 @@ class QuotedSmiles:
             try:
                 moneyness, is_by_strike = _moneyness(asset, spots.item(position), names[position])
             except InputError as refusal:
-                bad.append(BadQuote(position, -math.inf, str(refusal)))
+                bad.append(BadQuote.always(position, refusal))
                 quotes.append(SmileQuotes(np.ones(1), np.ones(1), np.full(1, PLACEHOLDER)))
                 by_strike.append(False)
                 continue

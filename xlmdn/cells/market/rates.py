@@ -9,7 +9,8 @@ import numpy as np
 
 from xlmdn.cells.cell.values import Rule, date_readings, is_date, magnitude
 from xlmdn.cells.cell.vocabulary import CURRENCIES, Meaning, Q, words
-from xlmdn.cells.decoder.layout import Layout, decode, labels_of
+from xlmdn.cells.decoder.decode import decode
+from xlmdn.cells.decoder.layout import Layout, labels_of
 from xlmdn.cells.decoder.numbers import RATE, Measure, Unknown, refuse_unknown
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
@@ -197,24 +198,20 @@ def _refuse_other_curves(scan: Scan, layout: Layout, is_from_today: bool) -> Non
     """Rates for periods, such as 3x6 or those with a start each, and several currencies' rates, pass for one curve."""
     for place in () if is_from_today or scan.options.curves == "instantaneous" else _texts_beside(scan, layout):
         if not scan.meaning(place).subjects.isdisjoint(_FORWARDS):
-            raise InputError(scan.refusal(place, f"names a forward rate. {_FORWARDS[Q.FORWARD]}"))
+            raise scan.error(place, f"names a forward rate. {_FORWARDS[Q.FORWARD]}")
     for column in (column for shape in layout.shapes for column in shape.columns if column.cells):
         if column.said.says(("contract",)) and not is_from_today:
             problem = "heads futures, whose rates are for periods ahead. Give zero rates from today."
-            raise InputError(scan.refusal(column.place, problem))
+            raise scan.error(column.place, problem)
         texts = {scan.key(place) for place in column.cells if scan.kinds[place] == "text"}
         is_start = column.said.says(("start", "from", "begin", "reset")) and column not in layout.choices[0].columns
         are_starts = is_start and len(set(map(scan.key, column.cells))) == len(column.cells) > 1
         place = column.cells[0] if column.head is None else column.head
         if not is_from_today and (are_starts or any(map(_PERIOD.fullmatch, texts))):
-            raise InputError(
-                scan.refusal(place, "heads periods, so these are forward rates. Give zero rates from today.")
-            )
+            raise scan.error(place, "heads periods, so these are forward rates. Give zero rates from today.")
         names_curves = column.said.quantity is Q.CURRENCY or column.said.says(("curve", "index", "country"))
         if len(texts) > 1 and column is not layout.shapes[0].keys.time and (names_curves or texts <= CURRENCIES):
-            raise InputError(
-                scan.refusal(place, "lists several currencies or curves. Select the rows of the payoff's.")
-            )
+            raise scan.error(place, "lists several currencies or curves. Select the rows of the payoff's.")
 
 
 def _unsaid_convention(

@@ -49,7 +49,7 @@ class SmileTable:
         self.is_chain = any(record.side for record in everything) or any(_is_traded(shape) for shape in shapes)
         if untimed := next((record for record in everything if record.when is None and not record.problem), None):
             place = (untimed.shape.keys.strike or untimed.column).place
-            raise InputError(scan.refusal(place, f"{_NO_TENOR} {shapes[0].schema.layouts}"))
+            raise scan.error(place, f"{_NO_TENOR} {shapes[0].schema.layouts}")
         scales = {shape: _scale(scan, layout, shape) for shape in shapes}
         self.scales: dict[int, Scale] = {}
         self.bad = [*layout.found.missing("vols"), *layout.found.slips("vols")]
@@ -79,7 +79,7 @@ class SmileTable:
                 except Unreadable as error:
                     problem = scan.refusal(at, error, label)
             if problem:
-                self.bad.append(BadQuote(record.asset, -math.inf, problem))
+                self.bad.append(BadQuote.always(record.asset, problem))
             elif record.time > 0:  # a quote that expires today says nothing of any later time
                 kept.append(record)
                 self.strikes.append(strike)
@@ -116,7 +116,7 @@ class SmileTable:
                 else live or positions[asset]
             )
             if not live:
-                bad.append(BadQuote(asset, -math.inf, self._no_quotes(source, asset, positions[asset], values, faults)))
+                bad.append(BadQuote.always(asset, self._no_quotes(source, asset, positions[asset], values, faults)))
             points: dict[tuple[float, float, int], Quote] = {}
             for at in live:
                 record = self.numbers.records[at]
@@ -130,9 +130,7 @@ class SmileTable:
                 elif abs(first.value - quote.value) > SAME and not self._may_repeat:
                     what = f"tenor {shown(record.when)} and strike {self.strikes[at]:g}"
                     bad.append(
-                        BadQuote(
-                            asset, -math.inf, str(source.second_quote(record.place, first.record.place, what, label))
-                        )
+                        BadQuote.always(asset, source.second_quote(record.place, first.record.place, what, label))
                     )
             good, spoiled = set_aside(list(points.values()), asset)
             bad += spoiled
@@ -224,7 +222,7 @@ def _scale(scan: Scan, layout: Layout, shape: Shape) -> Scale:
     key = shape.keys.strike
     if key and (shape.keys.time or not any(column.time for column in shape.free)):  # a row per quote
         if key.said.quantity is Q.STRIKE and says_percent(scan.cell(key.place)):
-            raise InputError(scan.refusal(key.place, "heads percentages. Head it Moneyness, and give 0.9 or 90%."))
+            raise scan.error(key.place, "heads percentages. Head it Moneyness, and give 0.9 or 90%.")
         return Scale.MONEYNESS if key.said.quantity is Q.MONEYNESS else Scale.LEVEL
     heads = list(map(scan.cell, key.cells)) if key else [column.strike for column in shape.free if column.strike]
     corner = (key and key.head) or shape.corner

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.units import currency_in
 from xlmdn.cells.cell.vocabulary import Q, words
-from xlmdn.cells.decoder.layout import Layout, Record, decode
+from xlmdn.cells.decoder.decode import decode
+from xlmdn.cells.decoder.layout import Layout, Record
 from xlmdn.cells.decoder.numbers import PRICE
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
@@ -14,7 +15,6 @@ from xlmdn.cells.market.curves import Curves
 from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import Basket
 from xlmdn.cells.tables.ranges import Range, remembered
-from xlmdn.errors import InputError
 
 _SPOT = Field(
     "spots",
@@ -74,7 +74,7 @@ def _plan(scan: Scan) -> tuple[Curves, About, dict[int, str], str | None] | None
     records, if_drifting = layout.records[_SPOT], None
     if (column := records[0].column).said.quantity is Q.FORWARD and column.head is not None:
         if not any(word.startswith("fut") for word in column.said.words):
-            raise InputError(scan.refusal(column.head, _FORWARDS))
+            raise scan.error(column.head, _FORWARDS)
         if_drifting = scan.refusal(column.head, _FUTURES)
     currencies = {record.asset: code for record in records if (code := currency_of(scan, layout, record))}
     return Curves(scan, layout, _SPOT), About.of(scan, layout, layout.in_words), currencies, if_drifting

@@ -6,7 +6,7 @@ import numpy as np
 
 from xlmdn.cells.cell.values import Rule
 from xlmdn.cells.cell.vocabulary import Q
-from xlmdn.cells.decoder.layout import decode
+from xlmdn.cells.decoder.decode import decode
 from xlmdn.cells.decoder.numbers import VOL, Measure, Unknown, refuse_unknown
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout

@@ -9,7 +9,8 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import Cell, is_date, kind, magnitude, name, unexpected
 from xlmdn.cells.cell.vocabulary import MEASURES, NAMES, SIDES, Q, is_total, meaning
-from xlmdn.cells.decoder.layout import Layout, Record, decode
+from xlmdn.cells.decoder.decode import decode
+from xlmdn.cells.decoder.layout import Layout, Record
 from xlmdn.cells.decoder.numbers import PRICE, WEIGHTS, Measure, Numbers, Unknown
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
@@ -173,10 +174,10 @@ def _plan(scan: Scan) -> _Plan:
                 and _may_be_initial(other.said)
                 and scan.key(other.head) not in scan.options.ignore
             ):
-                raise InputError(scan.refusal(other.head, _MAY_BE_INITIAL))
+                raise scan.error(other.head, _MAY_BE_INITIAL)
     if not weights and len(initial) > 1 and scan.options.combine == "sum":
         problem = "heads initial levels, but no weights. Add a column Weight; or add combine=worst or best to options."
-        raise InputError(scan.refusal(column.place, problem))
+        raise scan.error(column.place, problem)
     numbers = Numbers(scan, layout, field, weights) if weights else None
     has_prices = any(other.said.quantity is Q.PRICE for other in spare)
     has_sizes = any(other.said.quantity in (Q.UNITS, Q.MARKET_VALUE) for other in spare)
@@ -223,7 +224,7 @@ def _is_short(scan: Scan, record: Record) -> bool:
             column.said.quantity is Q.SIDE or scan.key(column.cells[0]) in ("long", "short", "buy", "sell")
         ):
             if (side := SIDES.get(scan.key(place := record.line[column.at]))) is None:
-                raise InputError(scan.refusal(place, unexpected(scan.cell(place), "a side", "Write long or short.")))
+                raise scan.error(place, unexpected(scan.cell(place), "a side", "Write long or short."))
             return side < 0
     return False
 
@@ -239,10 +240,8 @@ def _doubt(scan: Scan, layout: Layout, first: Record) -> tuple[str, str] | None:
         and is_date(scan.cell(first.place))
         and all(abs(scan.size(line[first.column.at])) <= 1 for line in shape.lines[1:])
     ):
-        raise InputError(
-            scan.refusal(
-                first.place, "could be a weight or the date of the weights. Make the top row a header of Asset, Weight."
-            )
+        raise scan.error(
+            first.place, "could be a weight or the date of the weights. Make the top row a header of Asset, Weight."
         )
     if top is None or len(top) != len(first.line) or len(shape.free) > 1:
         return None

@@ -1,6 +1,5 @@
 """The basket's assets, and how the names in a table are matched to them."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -64,9 +63,7 @@ class Match(NamedTuple):
         """For a table that must list every asset."""
         for asset, (position, label) in enumerate(zip(self.positions, self.labels, strict=True)):
             if position is None:
-                yield BadQuote(
-                    asset, -math.inf, _unlisted(argument, label, self.listed or (), self.basket) + _SPELL_ALIKE
-                )
+                yield BadQuote.always(asset, _unlisted(argument, label, self.listed or (), self.basket) + _SPELL_ALIKE)
 
     def slips(self, argument: str, if_absent: str | None = None) -> Iterator[BadQuote]:
         """Assets that seem to be in the table under another spelling too, so that their rows would be lost.
@@ -87,9 +84,7 @@ class Match(NamedTuple):
                 problem += f"If not, {(if_absent or '').format(label)}; or"
             else:
                 continue
-            yield BadQuote(
-                asset, -math.inf, f"{argument}: {shown(cell)} {problem} if it is another asset, leave it out."
-            )
+            yield BadQuote.always(asset, f"{argument}: {shown(cell)} {problem} if it is another asset, leave it out.")
 
 
 _SPELL_ALIKE = " Spell the names alike, add it here, or remove it there."

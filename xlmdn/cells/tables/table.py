@@ -57,9 +57,13 @@ def filled_rows(rows: Sequence[Sequence[Cell]], argument: str) -> list[int]:
         raise InputError(f"{argument}: a cell holds an array. Give rows of single values.") from None
     found = (position for position in candidates if type(rows[position][0]) is float or not is_blank(rows[position]))
     positions = list(islice(found, MAX_ROWS + 1))
-    if len(positions) > MAX_ROWS:
-        raise InputError(f"{argument}: more than {MAX_ROWS:,} filled rows, which is the limit. Split the range.")
+    check_rows(len(positions), argument)
     return positions
+
+
+def check_rows(count: int, argument: str) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"{argument}: more than {MAX_ROWS:,} filled rows, which is the limit. Split the range.")
 
 
 def without_unused_rows(rows: Sequence[Sequence[Cell]], argument: str) -> Sequence[Sequence[Cell]]:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from xlmdn.cells.cell.values import Unreadable, magnitude, name_key, settle_dates, time_from
 from xlmdn.cells.cell.vocabulary import Q
-from xlmdn.cells.decoder.layout import Layout, decode
+from xlmdn.cells.decoder.decode import decode
+from xlmdn.cells.decoder.layout import Layout
 from xlmdn.cells.decoder.numbers import LEVEL, Numbers
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan
@@ -107,7 +108,7 @@ def _check_columns(scan: Scan, layout: Layout) -> None:
     for shape in layout.shapes:
         top = [place for line in (*shape.block.titles[-1:], shape.block.header or ()) for place in scan.filled(line)]
         if top and not any(scan.meaning(place).subjects or scan.meaning(place).says(_TITLE_WORDS) for place in top):
-            raise InputError(scan.refusal(top[0], f"is not a date or a tenor, nor a header such as Date. {_LAYOUT}"))
+            raise scan.error(top[0], f"is not a date or a tenor, nor a header such as Date. {_LAYOUT}")
         for column in shape.free:
             head, time = column.cells[0] if column.head is None else column.head, shape.keys.time
             is_its_tenor = time is not None and bool(column.kinds["label"]) != bool(time.kinds["label"])
@@ -117,9 +118,7 @@ def _check_columns(scan: Scan, layout: Layout) -> None:
             ):
                 raise InputError("fixings: there are several columns of dates. List every fixing, in one column.")
             if column.said.quantity is Q.WEIGHT and len(set(map(scan.key, column.cells))) > 1:
-                raise InputError(
-                    scan.refusal(head, "heads unequal weights, which are not built: each date counts alike.")
-                )
+                raise scan.error(head, "heads unequal weights, which are not built: each date counts alike.")
 
 
 def _split(source: Range, fixings: Sequence[_Fixing]) -> Fixings:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.cell.values import Cell, Rule, Unreadable, has_unit, magnitude, number
+from xlmdn.cells.cell.values import Cell, Rule, Unreadable, has_unit, number
 from xlmdn.cells.market.weights import read_weights
 from xlmdn.cells.options import Options
 from xlmdn.cells.trades.fixings import Fixings
@@ -47,11 +47,6 @@ def refuse_fractions(argument: str, strikes: Sequence[float], long_level: Callab
             f"{argument}: {highest:g} looks like a fraction, as the underlying stands at {level:.8g}. Give strikes in "
             f"its units, such as {highest * level:.8g}; or bring it to 1, with initial levels or weights=value."
         )
-
-
-def is_percentage(cell: Cell) -> bool:
-    """Text such as 100%. A cell that only shows a percentage arrives as a plain number."""
-    return has_unit(cell) and magnitude(cell) != 0
 
 
 def level_far_from_one(holdings: Array, is_extreme: Array | bool) -> Array:
