@@ -188,6 +188,7 @@ def test_reports_give_their_correlation(call, correlation):
         ({"rate": "Date,1M Term SOFR\n2026-04-16,3.6%\n2027-05-16,3.1%"}, "forward rates"),
         ({"rate": "Index,Tenor,Rate\nSOFR,1Y,0.04\nESTR,2Y,0.02"}, "several"),
         ({"dividends": "Ticker,Dividend yield\nFIR,0.45"}, "fractions=dividends"),
+        ({"spots": "Timestamp,Symbol,Price\n2026-03-16 09:30,FIR,101\n2026-03-16 16:00,FIR,104"}, "second, different"),
         ({"dividends": "Ticker,Cost of carry\nFIR,1%"}, "the rate less"),
         ({"dividends": "Ex-date,Amount,Unit\n2026-06-15,5,cents"}, "cents"),
         ({"dividends": "Dividends (GBP)\nEx-date,Amount\n2026-06-15,0.03", "spots": IN_PENCE}, "GBX"),

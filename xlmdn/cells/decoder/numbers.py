@@ -83,7 +83,7 @@ class Numbers:
         """The numbers as fractions, with NaN for those that are bad; and the refusal of each of those, by position."""
         cells, rule = source.cells, measure.rule
         values, faults = [cells[place] for place in self.places], {}
-        divisors = self.divisors(source, measure, options)
+        divisors = self.divisors(source, measure, options) if self._units or options.percent else {}
         low, high = max(rule.low, ABOVE_ERRORS), rule.high
         for at, cell in enumerate(values):
             if type(cell) is not float or not low <= cell <= high or at in divisors:

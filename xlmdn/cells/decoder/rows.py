@@ -1,10 +1,9 @@
 """The lines of a table that count, each with whose it is and what the titles above it say."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
-from xlmdn.cells.cell.values import Cell, Unreadable, calendar_date, is_date, kind, name, unexpected
+from xlmdn.cells.cell.values import Cell, date_readings, is_date, kind, name, unexpected
 from xlmdn.cells.cell.vocabulary import words
 from xlmdn.cells.decoder.blocks import Line, is_prose
 from xlmdn.cells.decoder.captions import Caption, contract, read_caption
@@ -56,10 +55,8 @@ def of_one_day(scan: Scan, rows: list[Row]) -> tuple[list[Row], Cell]:
     if len(heads) < 2 and not _repeats_by_day(scan, rows):
         return rows, None
     days = heads if len(heads) > 1 else list({row.day: None for row in rows if is_date(row.day)})
-    for day in days:
-        with suppress(Unreadable):
-            if calendar_date(day) == scan.options.asof:
-                return [row for row in rows if row.day == day or (row.day is None and heads)], day
+    if chosen := [day for day in days if is_date(day) and set(date_readings(day).values()) == {scan.options.asof}]:
+        return [row for row in rows if row.day in chosen or (row.day is None and heads)], chosen[0]
     raise InputError(
         f"{scan.argument}: the range is a history of {len(days)} days ({listing(list(map(name, days[:5])), 4)}). "
         "Give one day's quotes, or one number; or set asof=YYYY-MM-DD in options to one of those days."

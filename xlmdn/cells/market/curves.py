@@ -60,11 +60,10 @@ class Curves:
         filled = [record for record in records if not scan.is_gap(record.place)]
         counts = Counter(record.asset for record in filled)
         bad = [] if absent is not None else [*layout.found.missing(scan.argument), *layout.found.slips(scan.argument)]
-        for record in {
-            record.asset: record for record in reversed(records) if absent is None and record.asset not in counts
-        }.values():
+        for record in {each.asset: each for each in reversed(records) if each.asset not in counts}.values():
             blank = "is blank. Enter its number." if math.isnan(record.time) else _BLANK_CURVE
-            bad.append(BadQuote.always(record.asset, scan.refusal(record.place, blank, labels[record.asset])))
+            refusal = scan.refusal(record.place, blank, labels[record.asset])
+            bad += [BadQuote.always(record.asset, refusal)] if absent is None else []
         kept = []
         for record in filled:
             problem = record.problem or (record.time < 0 and expired(scan, record, labels[record.asset]))
@@ -75,15 +74,17 @@ class Curves:
                 kept.append(record._replace(time=_ANY_TENOR) if problem or math.isnan(record.time) else record)
         self.bad, self._absent = tuple(bad), PLACEHOLDER if absent is None else absent
         self.numbers = Numbers(scan, layout, field, sorted(kept, key=lambda record: record.time))
-        self.times = np.array([record.time for record in self.numbers.records])
-        self.assets = np.array([record.asset for record in self.numbers.records], int)
-        self.tenors = np.unique(self.times) if kept else np.full(1, _ANY_TENOR)
+        kept = list(self.numbers.records)
+        self.tenors = np.unique([record.time for record in kept] or _ANY_TENOR)
         self.tenors.flags.writeable = False
-        self._cells = self.tenors.searchsorted(self.times) * self.size + self.assets
-        taken = Counter(self._cells.tolist())
-        self._has_gaps = len(taken) < len(self.tenors) * self.size
-        self._irregular = {cell % self.size for cell, count in taken.items() if count > 1}
-        self._irregular |= set(range(self.size)).difference(self.assets.tolist())
+        # Which of the numbers each tenor and asset takes. In a gap it is the NaN after them.
+        self._positions = np.full((len(self.tenors), self.size), len(kept))
+        for at, record in enumerate(kept):
+            self._positions[self.tenors.searchsorted(record.time), record.asset] = at
+        self._has_gaps = len(kept) in self._positions
+        taken = Counter((record.asset, record.time) for record in kept)
+        self._irregular = {asset for (asset, _), count in taken.items() if count > 1}
+        self._irregular |= set(range(self.size)).difference(record.asset for record in kept)
 
     def read(
         self, source: Range, measure: Measure, options: Options, needs_path: bool = False, rising: bool = False
@@ -105,8 +106,7 @@ class Curves:
 
         With `needs_path`, as for the vols of several assets, a price depends on every quote before its maturity.
         """
-        table = np.full((len(self.tenors), self.size), math.nan)
-        table.put(self._cells, values)
+        table = np.array([*values, math.nan])[self._positions]
         suspects = self._irregular.union(self.numbers.records[at].asset for at in faults) if faults else self._irregular
         if rising and len(table) > 1:
             total = table * table * self.tenors[:, None]

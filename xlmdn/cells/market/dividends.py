@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlmdn.cells.cell.units import currency_in, says_percent
-from xlmdn.cells.cell.values import is_date, magnitude
+from xlmdn.cells.cell.units import currency_in, says_percent, scale_in
+from xlmdn.cells.cell.values import has_unit, is_date, magnitude
 from xlmdn.cells.cell.vocabulary import Q
 from xlmdn.cells.decoder.decode import decode
 from xlmdn.cells.decoder.layout import Layout, Record, labels_of
@@ -16,13 +16,17 @@ from xlmdn.cells.decoder.numbers import DIVIDEND_YIELD, RATE, UNNAMED_YIELD, Unk
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
 from xlmdn.cells.decoder.schema import Field, Schema
-from xlmdn.cells.market.carry import NO_YIELD, CashTable, ForwardTable, Income
+from xlmdn.cells.market.cash import NO_YIELD, CashTable
 from xlmdn.cells.market.curves import Curves, side_by_side
+from xlmdn.cells.market.forwards import ForwardTable
+from xlmdn.cells.market.spots import Spots
 from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import Basket
 from xlmdn.cells.tables.ranges import Range, remembered
 from xlmdn.errors import InputError
+from xlmdn.market.carry import Carry, Quanto
 from xlmdn.market.curves import Curve
+from xlmdn.market.market import BadQuote
 
 _PAST = ("adj", "adjusted", "prior", "previous", "prev", "trailing", "historical", "spot")
 _UNSAID = Field(
@@ -65,16 +69,43 @@ _CASH_OR_YIELDS = (
     "For cash, add carry=cash to options, with rows under Asset, Ex-date, Amount; for yields, add carry=yields; for "
     "yields in percent, add percent=dividends."
 )
+_MAY_BE_CASH = "dividends: {:g} could be a cash amount per share, or a yield of {:g}%. " + _CASH_OR_YIELDS
+_MAY_BE_PERCENT = (
+    "dividends: a dividend yield of {0:g} could be {0:g}% or {1:g}%. For the first, add percent=dividends to options; "
+    "for the second, fractions=dividends."
+)
+
+
+class Income(NamedTuple):
+    yields: Curve
+    amounts: CashTable | ForwardTable | None = None
+    source: Range | None = None  # of the amounts
+    are_futures: bool = False
+
+    def carry(self, spots: Spots | None, rate: Curve, quanto: Quanto | None) -> tuple[Carry, list[BadQuote]]:
+        """The assets' carry, and the amounts that are bad."""
+        carry = Carry(self.yields, None, quanto, self.are_futures)
+        return self.amounts.carry(self.source, spots, rate, carry) if self.amounts and self.source else (carry, [])
+
+
 _NONE = Reading(Income(NO_YIELD), About("not given, so none"))
 _FUTURES = Reading(Income(NO_YIELD, are_futures=True), About("none: the spots are futures prices, which do not drift"))
+
+
+class _Doubt(NamedTuple):
+    """Yields have a second reading if one of them is above a limit."""
+
+    without_spots: float = math.inf
+    with_spots: float = math.inf
+    refusal: str = _MAY_BE_CASH
 
 
 class _Plan(NamedTuple):
     about: About
     yields: list[Curves]  # to be added up
     amounts: CashTable | ForwardTable | None
-    doubt: str | None  # where no word says that they are yields: "dates", "tenors" or "word"
     unknown: list[Unknown]
+    doubt: _Doubt = _Doubt()
 
 
 @remembered
@@ -88,58 +119,34 @@ def read_dividends(source: Range, basket: Basket, options: Options, has_spots: b
         return _FUTURES
     if (plan := _plan(source, basket, options)) is None:
         return _NONE
-    if plan.doubt:
-        _refuse_possible_cash(source, plan.yields[0], plan.doubt, has_spots)
+    limit = plan.doubt.with_spots if has_spots else plan.doubt.without_spots
+    if limit < math.inf and (largest := _largest(source, plan.yields[0].numbers.places)) > limit:
+        raise InputError(plan.doubt.refusal.format(largest, 100 * largest))
     if plan.unknown:
         in_percent = any(curves.numbers.divisors(source, _YIELD, options) for curves in plan.yields)
-        amounts = (
-            [magnitude(source.cells[place]) for place in plan.amounts.places]
-            if isinstance(plan.amounts, CashTable)
-            else []
-        )
-        largest = max([RATE.rule.high * (100 if in_percent else 1), *(10 * amount for amount in amounts if amount > 0)])
-        refuse_unknown(
-            source,
-            plan.unknown,
-            largest,
-            "a further yield or amount",
-            "If so, head a cost Borrow, and add anything else to the dividends.",
-        )
+        cash = _largest(source, plan.amounts.places) if isinstance(plan.amounts, CashTable) else 0.0
+        largest = max(RATE.rule.high * (100 if in_percent else 1), 10 * cash)
+        cure = "If so, head a cost Borrow, and add anything else to the dividends."
+        refuse_unknown(source, plan.unknown, largest, "a further yield or amount", cure)
     instantaneous = options.curves == "instantaneous"
     parts = [curves.read(source, _YIELD, options, instantaneous) for curves in plan.yields]
     curves = [Curve(part.tenors, part.values, instantaneous, part.has_gaps) for part in parts] or [NO_YIELD]
     if len(curves) > 1:
         tenors, quotes = side_by_side(curves)
         curves = [Curve(tenors, np.sum(quotes, axis=0), instantaneous)]
-    return Reading(
-        Income(curves[0], plan.amounts, source), plan.about, tuple(bad for part in parts for bad in part.bad)
-    )
+    bad = tuple(each for part in parts for each in part.bad)
+    return Reading(Income(curves[0], plan.amounts, source), plan.about, bad)
 
 
-def _refuse_possible_cash(source: Range, curves: Curves, doubt: str, has_spots: bool) -> None:
-    """Cash is ruled out where there are no dates to pay it on, or no spots to take it from."""
-    sizes = [size for place in curves.numbers.places if (size := magnitude(source.cells[place])) > 0]
-    is_plausible = max(sizes, default=0) <= UNNAMED_YIELD or (doubt == "tenors" and not has_spots)
-    if doubt == "percent":
-        if max(sizes, default=0) > DIVIDEND_YIELD:
-            raise InputError(
-                f"dividends: a dividend yield of {max(sizes):g} could be {max(sizes):g}% or {100 * max(sizes):g}%. For "
-                "the first, add percent=dividends to options; for the second, fractions=dividends."
-            )
-    elif sizes and (doubt == "payments" or (doubt == "dates" and has_spots) or not is_plausible):
-        raise InputError(
-            f"dividends: {max(sizes):g} could be a cash amount per share, or a yield of {100 * max(sizes):g}%. "
-            f"{_CASH_OR_YIELDS}"
-        )
+def _largest(source: Range, places: list[int]) -> float:
+    return max((size for place in places if (size := magnitude(source.cells[place])) > 0), default=0.0)
 
 
 @by_layout
 def _plan(scan: Scan) -> _Plan | None:
     said = scan.options.carry
-    is_cash_form = scan.is_form and any(
-        scan.meaning(place).quantity in (Q.EX_DATE, *_SUBJECTS["cash"]) for place in scan.text_places
-    )
-    if scan.is_omitted or is_cash_form:
+    heads = (scan.meaning(place).quantity for place in scan.text_places)
+    if scan.is_omitted or (scan.is_form and not {Q.EX_DATE, *_SUBJECTS["cash"]}.isdisjoint(heads)):
         if said == "forwards":
             raise InputError(f"dividends: not given, but options has carry=forwards. {_LAYOUTS[said]}")
         return None
@@ -147,62 +154,36 @@ def _plan(scan: Scan) -> _Plan | None:
     layout = decode(scan, schema)
     offers, is_unsaid = _offers(scan, layout, schema.fields[0])
     kind = _kind(scan, offers, said)
-    (field, records), borrow = offers[kind], layout.records[_BORROW]
-    if kind != "yields" and not _is_timed(records):
-        what = scan.shown(records[0].column.place)
-        raise InputError(
-            f"dividends: {what} speaks of {_FIELDS[kind].what}, which need a date or a tenor for each number. "
-            f"{_LAYOUTS[kind]} Or give yields, under Dividend yield."
-        )
-    if kind != "yields" and "dividends" in scan.options.percent and not (borrow or "yields" in offers):
-        raise InputError(f"options: percent=dividends is for yields, but dividends holds {kind}. Leave it out.")
-    amounts: CashTable | ForwardTable | None = None
-    doubt = None
-    if kind == "forwards":
-        amounts, yields = ForwardTable(scan, layout, field, records), []
-    elif kind == "cash":
-        amounts = CashTable(
-            scan, layout, [record for record in records if record.asset not in _on_yields(scan, offers)]
-        )
-        others = [
-            (
-                _FIELDS["yields"],
-                [record for record in layout.records[_FIELDS["yields"]] if record.asset in _on_yields(scan, offers)],
-            ),
-            (_BORROW, borrow),
-        ]
-        yields = [
-            Curves(
-                scan,
-                layout,
-                each,
-                [
-                    record._replace(time=math.nan, when=None, problem=None)
-                    for record in own
-                    if not scan.is_gap(record.place)
-                ],
-                0.0,
-            )
-            for each, own in others
-            if own
-        ]
-    else:
+    field, records = offers[kind]
+    borrow = [] if field is _BORROW else [each for each in layout.records[_BORROW] if not scan.is_gap(each.place)]
+    added, unknown = ", with borrow costs added" if borrow else "", Unknown.of(scan, layout)
+    if kind == "yields":
         _refuse_payments(scan, records)
         yields = [Curves(scan, layout, field, records)]
-        yields += (
-            [Curves(scan, layout, _BORROW, [record for record in borrow if not scan.is_gap(record.place)], 0.0)]
-            if borrow and field is not _BORROW
-            else []
+        yields += [Curves(scan, layout, _BORROW, borrow, 0.0)] if borrow else []
+        doubt = _doubt(scan, layout, yields[0], is_unsaid and not said and field is _UNSAID)
+        return _Plan(About.of(scan, layout, layout.in_words + added), yields, None, unknown, doubt)
+    if not _is_timed(records):
+        raise InputError(
+            f"dividends: {scan.shown(records[0].column.place)} speaks of {_FIELDS[kind].what}, which need a date or a "
+            f"tenor for each number. {_LAYOUTS[kind]} Or give yields, under Dividend yield."
         )
-        doubt = _doubt(scan, layout, field) if is_unsaid and not said and field is schema.fields[0] else None
-        is_plain = not (yields[0].numbers.say_percent or any(scan.has_unit(record.place) for record in records))
-        if records[0].column.said.quantity is Q.DIVIDEND_YIELD and is_plain:
-            doubt = None if "dividends" in scan.options.percent | scan.options.fractions else "percent"
-    words = amounts.in_words if amounts else layout.in_words
-    words += ", with borrow costs added" if borrow and kind != "forwards" and field is not _BORROW else ""
-    return _Plan(
-        About.of(scan, layout, words), yields, amounts, doubt, [] if kind == "forwards" else Unknown.of(scan, layout)
-    )
+    if "dividends" in scan.options.percent and not (borrow or "yields" in offers):
+        raise InputError(f"options: percent=dividends is for yields, but dividends holds {kind}. Leave it out.")
+    if kind == "forwards":
+        forwards = ForwardTable(scan, layout, field, records)
+        return _Plan(About.of(scan, layout, forwards.in_words), [], forwards, [])
+    # An asset with a yield and no amount has that yield. Beside ex-dates, yields and borrow costs hold at every tenor.
+    of_yields = offers["yields"][1] if "yields" in offers else []
+    on_yields = _quoted(scan, of_yields) - _quoted(scan, records)
+    cash = CashTable(scan, layout, [record for record in records if record.asset not in on_yields])
+    of_yields = [record for record in of_yields if record.asset in on_yields and not scan.is_gap(record.place)]
+    yields = [
+        Curves(scan, layout, each, [record._replace(time=math.nan, when=None, problem=None) for record in own], 0.0)
+        for each, own in ((_FIELDS["yields"], of_yields), (_BORROW, borrow))
+        if own
+    ]
+    return _Plan(About.of(scan, layout, cash.in_words + added), yields, cash, unknown)
 
 
 _Offers = dict[str, tuple[Field, list[Record]]]
@@ -213,34 +194,27 @@ def _offers(scan: Scan, layout: Layout, main: Field) -> tuple[_Offers, bool]:
     offers = {kind: (field, layout.records[field]) for kind, field in _FIELDS.items() if layout.records[field]}
     if not (records := layout.records[main]):
         return offers or {"yields": (_BORROW, layout.records[_BORROW])}, False
-    heads, shape = labels_of(scan, layout, main), records[0].shape
-    titles = [label for label in map(scan.meaning, layout.titles) if label.is_known]
-    about = {subject for label in (*heads, *titles) for subject in label.subjects}
-    texts = [
-        scan.cell(place)
-        for record in records
-        for place in (record.place, record.column.head if record.column.said.is_known else None)
-        if place is not None and scan.is_text(place)
-    ]
+    heads = labels_of(scan, layout, main)
     says_dividend = any(head.quantity is Q.DIVIDEND for head in heads)
-    dates = {column.said.quantity for column in shape.columns} & {Q.EX_DATE, Q.OTHER_DATE}
-    claims = [kind for kind, subjects in _SUBJECTS.items() if about & subjects]
-    if (
-        any(says_percent(text) or "%" in text or "bp" in text for text in texts)
-        or heads[0].quantity is Q.RATE
-        or any(
-            says_percent(scan.cell(place))
-            for place in (*layout.titles, shape.corner)
-            if place is not None and scan.meaning(place).is_known
-        )
-    ):
-        claims = claims or ["yields"]
-    if any(map(currency_in, texts)) or Q.EX_DATE in dates or (says_dividend and (dates or "yields" in offers)):
-        claims = claims or ["cash"]
-    if offers and not says_dividend and not any(record.column.asset is not None for record in records):
+    if offers and not says_dividend and all(record.column.asset is None for record in records):
         return offers, False
-    if "dividends" in scan.options.percent | scan.options.fractions:
-        claims = claims or ["yields"]
+    corner = [] if records[0].shape.corner is None else [records[0].shape.corner]
+    titles = [place for place in (*layout.titles, *corner) if scan.meaning(place).is_known]
+    about = {subject for label in (*heads, *map(scan.meaning, titles)) for subject in label.subjects}
+    places = {
+        place for each in records for place in (each.place, each.column.head if each.column.said.is_known else None)
+    }
+    texts = [scan.cell(place) for place in places if place is not None and scan.is_text(place)]
+    is_percent = any(map(has_unit, texts)) or any(map(says_percent, [*texts, *map(scan.cell, titles)]))
+    dates = {column.said.quantity for column in records[0].shape.columns} & {Q.EX_DATE, Q.OTHER_DATE}
+    is_paid = any(map(currency_in, texts)) or Q.EX_DATE in dates or (says_dividend and (dates or "yields" in offers))
+    hints = (
+        ("yields", is_percent or any(map(scale_in, texts)) or heads[0].quantity is Q.RATE),
+        ("cash", is_paid),
+        ("yields", "dividends" in scan.options.percent | scan.options.fractions),
+    )
+    claims = [kind for kind, subjects in _SUBJECTS.items() if about & subjects]
+    claims = claims or [kind for kind, is_hinted in hints if is_hinted][:1]
     for kind in claims or ([] if offers and not scan.options.carry else [scan.options.carry or "yields"]):
         offers.setdefault(kind, (main, records))
     return offers, not claims
@@ -255,12 +229,8 @@ def _kind(scan: Scan, offers: _Offers, said: str | None) -> str:
     timed = [kind for kind, (_, records) in offers.items() if kind != "yields" and _is_timed(records)]
     if said or len(offers) == 1 or not timed:
         return said or max(offers)
-    both = (
-        _quoted(scan, offers["cash"][1]) & _quoted(scan, offers["yields"][1])
-        if {"cash", "yields"} <= offers.keys()
-        else ()
-    )
-    if len(timed) > 1 or both:
+    cash, yields = (_quoted(scan, offers[kind][1]) if kind in offers else set() for kind in ("cash", "yields"))
+    if len(timed) > 1 or cash & yields:
         cures = " or ".join(f"carry={kind}" for kind in sorted(offers))
         raise InputError(
             f"dividends: the table has {' and '.join(_FIELDS[kind].what for kind in sorted(offers))}, and could be "
@@ -277,11 +247,6 @@ def _quoted(scan: Scan, records: Sequence[Record]) -> set[int]:
     return {record.asset for record in records if not scan.is_gap(record.place)}
 
 
-def _on_yields(scan: Scan, offers: _Offers) -> set[int]:
-    """Beside others' cash amounts, the assets that have a yield alone."""
-    return _quoted(scan, offers["yields"][1]) - _quoted(scan, offers["cash"][1]) if "yields" in offers else set()
-
-
 def _refuse_payments(scan: Scan, records: list[Record]) -> None:
     time = records[0].shape.keys.time
     if time and time.said.quantity is Q.EX_DATE and (len(records) > len({record.asset for record in records})):
@@ -290,34 +255,27 @@ def _refuse_payments(scan: Scan, records: list[Record]) -> None:
             "Give those as cash, under Ex-date, Amount; or head the dates of a curve of annual yields Date."
         )
     for record in records:
-        for column in record.shape.free:
-            place = record.line[column.at]
-            if (
-                column.said.says(("type", "kind"))
-                and scan.meaning(place).says(("cash", "discrete", "absolute"))
-                and not scan.is_gap(record.place)
-                and record.column.said.quantity not in _SUBJECTS["yields"]
-            ):
-                raise scan.error(place, f"says that this row is no yield. {_CASH_OR_YIELDS}")
+        if record.column.said.quantity not in _SUBJECTS["yields"] and not scan.is_gap(record.place):
+            for place in (record.line[column.at] for column in record.shape.free if column.said.says(("type", "kind"))):
+                if scan.meaning(place).says(("cash", "discrete", "absolute")):
+                    raise scan.error(place, f"says that this row is no yield. {_CASH_OR_YIELDS}")
 
 
-def _doubt(scan: Scan, layout: Layout, field: Field) -> str | None:
-    records = layout.records[field]
-    says_dividend = any(
-        Q.DIVIDEND in label.subjects for label in (*labels_of(scan, layout, field), *map(scan.meaning, layout.titles))
-    )
-    is_dated, is_timed = (
-        any(is_date(record.when) for record in records),
-        any(record.when is not None for record in records),
-    )
+def _doubt(scan: Scan, layout: Layout, yields: Curves, is_unsaid: bool) -> _Doubt:
+    """Cash is ruled out where there are no dates to pay it on, or no spots to take it from."""
+    numbers, options = yields.numbers, scan.options
+    if not is_unsaid:
+        has_units = numbers.say_percent or any(map(scan.has_unit, numbers.places))
+        is_bare = not has_units and "dividends" not in options.percent | options.fractions
+        is_dividend_yield = any(record.column.said.quantity is Q.DIVIDEND_YIELD for record in numbers.records)
+        return _Doubt(DIVIDEND_YIELD, DIVIDEND_YIELD, _MAY_BE_PERCENT) if is_bare and is_dividend_yield else _Doubt()
+    records, labels = layout.records[_UNSAID], [*labels_of(scan, layout, _UNSAID), *map(scan.meaning, layout.titles)]
+    says_dividend = any(Q.DIVIDEND in label.subjects for label in labels)
+    is_dated, is_timed = any(is_date(each.when) for each in records), any(each.when is not None for each in records)
     if is_dated and (says_dividend or any(record.time < 0 for record in records)):
-        return "payments"
-    return (
-        "dates"
-        if is_dated or (is_timed and says_dividend)
-        else "word"
-        if says_dividend
-        else "tenors"
-        if is_timed
-        else None
+        return _Doubt(0.0, 0.0)
+    if is_dated or (is_timed and says_dividend):
+        return _Doubt(UNNAMED_YIELD, 0.0)
+    return _Doubt(
+        UNNAMED_YIELD if says_dividend else math.inf, UNNAMED_YIELD if says_dividend or is_timed else math.inf
     )

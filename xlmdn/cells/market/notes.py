@@ -7,8 +7,8 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.decoder.reading import Reading
-from xlmdn.cells.market.carry import Income
 from xlmdn.cells.market.compounding import SimpleCurve
+from xlmdn.cells.market.dividends import Income
 from xlmdn.cells.market.spots import Spots
 from xlmdn.cells.market.weights import Holdings
 from xlmdn.cells.options import Options

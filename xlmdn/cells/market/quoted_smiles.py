@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from enum import Enum, auto
+from enum import Enum
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -28,9 +28,9 @@ _APART, _FAR_APART = 0.05, 0.2  # calls' and puts' vols at the forward, as a sha
 class Scale(Enum):
     """What strikes are written in."""
 
-    LEVEL = auto()
-    MONEYNESS = auto()
-    UNSAID = auto()
+    LEVEL = "strike"
+    MONEYNESS = "moneyness"
+    UNSAID = "strike or moneyness"
 
 
 class AssetQuotes(NamedTuple):

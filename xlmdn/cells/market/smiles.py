@@ -1,8 +1,7 @@
 """Vols by strike, from a typed grid to an option chain as downloaded: which cells are quotes, and at what strikes."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -38,6 +37,7 @@ _MONEYNESS = Rule.between(1e-6, 999, "is not a moneyness. Give strike ÷ spot, s
 _NO_QUOTE = 1e-4  # Yahoo writes 0.00001 where others write 0
 _WIDE = 2.0  # an ask this many times its bid, as a penny quote's is, says little of the vol
 _NO_TENOR = "heads a smile, but there is no Tenor column. Add one, of tenors or expiries."
+_A_CHAIN = "smiles, as an option chain, from the side out of the money; an option with no bid is no quote"
 _DELTAS = frozenset(range(5, 100, 5))
 _TRADED = frozenset({Q.BID, Q.ASK, Q.STATISTIC, Q.RESULT})
 
@@ -45,93 +45,79 @@ _TRADED = frozenset({Q.BID, Q.ASK, Q.STATISTIC, Q.RESULT})
 class SmileTable:
     def __init__(self, scan: Scan, layout: Layout, field: Field) -> None:
         self.labels, shapes = layout.found.labels, layout.shapes
-        everything = [record for record in layout.records[field] if not _repeats_the_strikes(scan, record)]
-        self.is_chain = any(record.side for record in everything) or any(_is_traded(shape) for shape in shapes)
-        if untimed := next((record for record in everything if record.when is None and not record.problem), None):
-            place = (untimed.shape.keys.strike or untimed.column).place
-            raise scan.error(place, f"{_NO_TENOR} {shapes[0].schema.layouts}")
-        scales = {shape: _scale(scan, layout, shape) for shape in shapes}
-        self.scales: dict[int, Scale] = {}
+        records = [record for record in layout.records[field] if not _repeats_the_strikes(scan, record)]
+        for record in (record for record in records if record.when is None and not record.problem):
+            raise scan.error(
+                (record.shape.keys.strike or record.column).place, f"{_NO_TENOR} {record.shape.schema.layouts}"
+            )
+        self.is_chain = any(record.side for record in records) or any(map(_is_traded, shapes))
+        is_gap = (lambda place: scan.kinds[place] != "number") if self.is_chain else scan.is_gap
+        records = [record for record in records if not is_gap(record.place)]
         self.bad = [*layout.found.missing("vols"), *layout.found.slips("vols")]
-        records = [
-            record
-            for record in everything
-            if scan.kinds[record.place] == "number" or not (self.is_chain or scan.is_gap(record.place))
-        ]
-        with_strikes = {
-            record.asset
-            for record in records
-            if _strike_place(record) is not None and scan.kinds[_strike_place(record) or 0] != "blank"
+        self.scales: dict[int, Scale] = {}
+        scales = {shape: _scale(scan, layout, shape) for shape in shapes}
+        quotes = list(self._with_strikes(scan, records, scales))
+        self.strikes, self.numbers = (
+            [strike for _, strike in quotes],
+            Numbers(scan, layout, field, [r for r, _ in quotes]),
+        )
+        self._markets = [(each.beside(Q.BID), each.beside(Q.ASK)) for each, _ in quotes] if self.is_chain else []
+        self._may_repeat = any(shape.keys.symbol for shape in shapes)  # weekly and monthly options of one expiry
+        form = "rows" if shapes[0].keys.strike and shapes[0].keys.time else "a grid"
+        self.in_words = _A_CHAIN if self.is_chain else f"smiles, as {form} by {scales[shapes[0]].value}"
+
+    def _with_strikes(
+        self, scan: Scan, records: list[Record], scales: dict[Shape, Scale]
+    ) -> Iterator[tuple[Record, float]]:
+        """The records that are quotes. An asset whose strikes are all blank is flat."""
+        places = [_strike_place(record) for record in records]
+        struck = {
+            each.asset for each, at in zip(records, places, strict=True) if at is not None and scan.kinds[at] != "blank"
         }
-        commas, kept, self.strikes = has_decimal_commas(scan.texts), [], []
-        for record in records:
-            label, scale, at = self.labels[record.asset], scales[record.shape], _strike_place(record)
+        commas = has_decimal_commas(scan.texts)
+        for record, place in zip(records, places, strict=True):
+            label, scale = self.labels[record.asset], scales[record.shape]
             problem, strike = record.problem, AT_THE_MONEY
             if record.time < 0 and not self.is_chain:
                 problem = expired(scan, record, label)
             if self.scales.setdefault(record.asset, scale) is not scale:
                 problem = f"vols ({label or 'the asset'}): some blocks are by strike, some by moneyness. Use one."
-            if record.asset in with_strikes and at is not None:
+            if record.asset in struck and place is not None:
                 try:
-                    strike = _strike(
-                        record.column.strike if record.column.strike is not None else scan.cell(at), scale, commas
-                    )
+                    strike = _strike(record.column.strike or scan.cell(place), scale, commas)
                 except Unreadable as error:
-                    problem = scan.refusal(at, error, label)
+                    problem = scan.refusal(place, error, label)
             if problem:
                 self.bad.append(BadQuote.always(record.asset, problem))
             elif record.time > 0:  # a quote that expires today says nothing of any later time
-                kept.append(record)
-                self.strikes.append(strike)
-        self.numbers = Numbers(scan, layout, field, kept)
-        self._markets = [(record.beside(Q.BID), record.beside(Q.ASK)) for record in kept] if self.is_chain else []
-        self._with_vols = {record.asset for record in records}
-        self._may_repeat = any(shape.keys.symbol for shape in shapes)  # weekly and monthly options of one expiry
-        by = (
-            "strike"
-            if Scale.LEVEL in scales.values()
-            else "moneyness"
-            if Scale.MONEYNESS in scales.values()
-            else "strike or moneyness"
-        )
-        self.in_words = f"smiles, as {'rows' if shapes[0].keys.strike and shapes[0].keys.time else 'a grid'} by {by}"
-        if self.is_chain:
-            self.in_words = (
-                "smiles, as an option chain, from the side out of the money; an option with no bid is no quote"
-            )
+                yield record, strike
 
     def read(self, source: Range, options: Options) -> tuple[QuotedSmiles, tuple[BadQuote, ...]]:
         self._refuse_volumes(source)
         values, faults = self.numbers.read(source, VOL, options)
         bad = [*self.bad, *units_in_doubt(source, self.numbers, VOL, values, faults)]
-        positions: defaultdict[int, list[int]] = defaultdict(list)
+        positions: list[list[int]] = [[] for _ in self.labels]
         for at, record in enumerate(self.numbers.records):
             positions[record.asset].append(at)
         assets = []
-        for asset, label in enumerate(self.labels):
-            live = [at for at in positions[asset] if not values[at] < _NO_QUOTE]  # a vendor's 0 is no quote
+        for asset, own in enumerate(positions):
+            live = [at for at in own if not values[at] < _NO_QUOTE]
             live = (
-                self._with_a_market(source, [at for at in live if at not in faults])
-                if self.is_chain
-                else live or positions[asset]
+                self._with_a_market(source, [at for at in live if at not in faults]) if self.is_chain else live or own
             )
             if not live:
-                bad.append(BadQuote.always(asset, self._no_quotes(source, asset, positions[asset], values, faults)))
+                bad.append(BadQuote.always(asset, self._no_quotes(asset, own, values, faults)))
             points: dict[tuple[float, float, int], Quote] = {}
             for at in live:
                 record = self.numbers.records[at]
-                quote, point = (
-                    Quote(record.time, values[at], record, faults.get(at)),
-                    (record.time, self.strikes[at], record.side),
-                )
-                first = points.setdefault(point, quote)
+                quote = Quote(record.time, values[at], record, faults.get(at))
+                first = points.setdefault(point := (record.time, self.strikes[at], record.side), quote)
                 if quote.refusal:
                     points[point] = quote
                 elif abs(first.value - quote.value) > SAME and not self._may_repeat:
                     what = f"tenor {shown(record.when)} and strike {self.strikes[at]:g}"
-                    bad.append(
-                        BadQuote.always(asset, source.second_quote(record.place, first.record.place, what, label))
-                    )
+                    refusal = source.second_quote(record.place, first.record.place, what, self.labels[asset])
+                    bad.append(BadQuote.always(asset, refusal))
             good, spoiled = set_aside(list(points.values()), asset)
             bad += spoiled
             tenors = {quote.tenor for quote in good}
@@ -153,39 +139,28 @@ class SmileTable:
         tenors = {records[at].time for at in tight}
         return sorted([*tight, *(at for at in bid if records[at].time not in tenors)])
 
-    def _no_quotes(
-        self, source: Range, asset: int, positions: list[int], values: Sequence[float], faults: dict[int, str]
-    ) -> str:
+    def _no_quotes(self, asset: int, positions: list[int], values: Sequence[float], faults: dict[int, str]) -> str:
         start = f"vols ({self.labels[asset] or 'the asset'}):"
-        if asset not in self._with_vols:
+        if asset not in self.scales:
             return f"{start} there is no quote, as all its vols are blank. Give at least one implied vol."
         if not positions:
             return f"{start} no quote expires after today. Give at least one, or correct asof."
         if any(values[at] >= _NO_QUOTE for at in positions):
             return f"{start} no option has a bid, so the vols are placeholders. Download it while the market is open."
-        return next(
-            (faults[at] for at in positions if at in faults),
-            f"{start} every vol is 0, which in a chain is no quote. Give implied vols.",
-        )
+        all_zero = f"{start} every vol is 0, which in a chain is no quote. Give implied vols."
+        return next((faults[at] for at in positions if at in faults), all_zero)
 
     def _refuse_volumes(self, source: Range) -> None:
         """Exchanges head the volume Vol."""
         records = [
-            record
-            for record in self.numbers.records
-            if record.column.said.words == ("vol",) and record.shape.keys.strike
+            each for each in self.numbers.records if each.column.said.words == ("vol",) and each.shape.keys.strike
         ]
+        if not records or sum(column.has_numbers for column in records[0].shape.free) < 2:
+            return
         sizes = [size for record in records if (size := magnitude(source.cells[record.place])) > 0]
-        has_spare_numbers = bool(records) and sum(column.has_numbers for column in records[0].shape.free) > 1
-        if (
-            has_spare_numbers
-            and sizes
-            and all(size.is_integer() for size in sizes)
-            and (self.is_chain or max(sizes) > 5 * min(sizes))
-        ):
-            raise source.refusal(
-                records[0].column.place, "heads whole numbers, which may be the volume. Head the implied vols IV."
-            )
+        if sizes and all(size.is_integer() for size in sizes) and (self.is_chain or max(sizes) > 5 * min(sizes)):
+            problem = "heads whole numbers, which may be the volume. Head the implied vols IV."
+            raise source.refusal(records[0].column.place, problem)
 
 
 def _is_traded(shape: Shape) -> bool:

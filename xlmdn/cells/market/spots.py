@@ -24,6 +24,7 @@ _SPOT = Field(
     worst_words=("previous", "prev", "prior", "adj", "adjusted"),
 )
 SCHEMA = Schema((_SPOT,), "Give one row or column of prices, with or without names beside them.")
+UNSPOTTED = "spots: not given, so every asset starts at 1, but dividends holds {}. Give today's prices, in their units."
 _FORWARDS = "names forwards, where spots are needed. Give the spots here, and the forwards by tenor as dividends."
 _FUTURES = "names futures prices, which do not drift at the rate as spots do. Add carry=futures to options."
 

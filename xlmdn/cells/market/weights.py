@@ -1,6 +1,7 @@
 """The `weights` argument: a number per asset or a table of holdings, and the units of each asset that it means."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,9 +9,9 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import Cell, is_date, kind, magnitude, name, unexpected
-from xlmdn.cells.cell.vocabulary import MEASURES, NAMES, SIDES, Q, is_total, meaning
+from xlmdn.cells.cell.vocabulary import MEASURES, NAMES, SIDES, Meaning, Q, is_total, meaning
 from xlmdn.cells.decoder.decode import decode
-from xlmdn.cells.decoder.layout import Layout, Record
+from xlmdn.cells.decoder.layout import Record
 from xlmdn.cells.decoder.numbers import PRICE, WEIGHTS, Measure, Numbers, Unknown
 from xlmdn.cells.decoder.reading import About, Reading
 from xlmdn.cells.decoder.scan import Scan, by_layout
@@ -50,7 +51,7 @@ class _Plan(NamedTuple):
     initial: Numbers | None
     about: About
     shorts: list[int]
-    totals: list[tuple[int, str]]  # assets with a name such as Total, and the refusal if they are the sum of the rest
+    totals: dict[int, str | None]  # assets with a name such as Total
     unknown: list[Unknown]
     is_weight: bool  # headed so
     in_percent: bool
@@ -116,9 +117,10 @@ def _read(source: Range, options: Options) -> Reading[Holdings]:
     weights = _numbers(source, plan.weights, WEIGHTS, options)
     if plan.shorts:
         weights[plan.shorts] = -abs(weights[plan.shorts])
-    for asset, refusal in plan.totals:
+    for asset, label in plan.totals.items():
         if math.isclose(2 * weights[asset], weights.sum(), rel_tol=1e-3, abs_tol=1e-12):
-            raise InputError(refusal)
+            cure = "Leave it out of the range; or if it is an asset, rename it."
+            raise InputError(f'weights: "{label}" is the sum of the others. {cure}')
     in_percent = plan.in_percent or (plan.is_weight and abs(weights.sum() / 100 - 1) < _ROUNDED / 4)
     unknown = tuple(
         (
@@ -160,55 +162,42 @@ def _plan(scan: Scan) -> _Plan:
     weights, initial, labels = layout.records[field], layout.records[_INITIAL], layout.found.labels
     records = weights or initial
     check_size(len(records), "weights")
-    seen: set[int] = set()
-    for record in records:
-        if record.asset in seen:
-            raise InputError(f'weights: the asset "{labels[record.asset]}" appears twice. Keep one, or rename them.')
-        seen.add(record.asset)
-    shape, column = records[0].shape, records[0].column
-    spare = [other for other in shape.free if other.kinds["number"] and other not in layout.choices[0].columns]
-    if not initial:
-        for other in (column, *spare):
-            if (
-                other.head is not None
-                and _may_be_initial(other.said)
-                and scan.key(other.head) not in scan.options.ignore
-            ):
-                raise scan.error(other.head, _MAY_BE_INITIAL)
+    for asset, count in Counter(record.asset for record in records).items():
+        if count > 1:
+            raise InputError(f'weights: the asset "{labels[asset]}" appears twice. Keep one, or rename them.')
+    column = records[0].column
+    spare = [
+        other for other in records[0].shape.free if other.kinds["number"] and other not in layout.choices[0].columns
+    ]
+    for other in () if initial else (column, *spare):
+        if _may_be_initial(other.said) and scan.key(other.place) not in scan.options.ignore:
+            raise scan.error(other.place, _MAY_BE_INITIAL)
     if not weights and len(initial) > 1 and scan.options.combine == "sum":
         problem = "heads initial levels, but no weights. Add a column Weight; or add combine=worst or best to options."
         raise scan.error(column.place, problem)
     numbers = Numbers(scan, layout, field, weights) if weights else None
-    has_prices = any(other.said.quantity is Q.PRICE for other in spare)
-    has_sizes = any(other.said.quantity in (Q.UNITS, Q.MARKET_VALUE) for other in spare)
-    total = "is the sum of the others. Leave it out of the range; or if it is an asset, rename it."
+    named, others = column.said.quantity, {other.said.quantity for other in spare}
+    words = (
+        f"the column {scan.shown(column.place)} of a table of holdings"
+        if spare and column.said.words
+        else layout.in_words
+    )
+    has_units = bool(numbers and numbers.say_percent) or any(scan.has_unit(record.place) for record in weights)
     return _Plan(
-        numbers,
-        Numbers(scan, layout, _INITIAL, initial) if initial else None,
-        About.of(
-            scan,
-            layout,
-            f"the column {scan.shown(column.head)} of a table of holdings"
-            if spare and column.head is not None
-            else layout.in_words,
-        ),
-        [record.asset for record in weights if _is_short(scan, record)],
-        [
-            (asset, f'weights: "{label}" {total}')
-            for asset, label in enumerate(labels)
-            if len(labels) > 2 and is_total(label)
-        ],
-        [] if initial or has_prices else Unknown.of(scan, layout),
-        column.said.quantity is Q.WEIGHT,
-        "weights" in scan.options.percent
-        or bool(numbers and numbers.say_percent)
-        or any(scan.has_unit(record.place) for record in weights),
-        column.said.quantity is Q.MARKET_VALUE or (column.said.quantity is Q.WEIGHT and has_sizes),
-        _doubt(scan, layout, records[0]),
+        weights=numbers,
+        initial=Numbers(scan, layout, _INITIAL, initial) if initial else None,
+        about=About.of(scan, layout, words),
+        shorts=[record.asset for record in weights if _is_short(scan, record)],
+        totals={asset: label for asset, label in enumerate(labels) if len(labels) > 2 and is_total(label)},
+        unknown=[] if initial or Q.PRICE in others else Unknown.of(scan, layout),
+        is_weight=named is Q.WEIGHT,
+        in_percent=has_units or "weights" in scan.options.percent,
+        of_value=named is Q.MARKET_VALUE or (named is Q.WEIGHT and not others.isdisjoint((Q.UNITS, Q.MARKET_VALUE))),
+        doubt=_doubt(scan, records[0]),
     )
 
 
-def _may_be_initial(said: Any) -> bool:
+def _may_be_initial(said: Meaning) -> bool:
     """Term sheets have more names for the initial level than a list can hold."""
     is_then = Q.PRICE in said.subjects and said.says(_AT_START)
     is_initial = said.quantity is None and Q.INITIAL in said.subjects
@@ -229,36 +218,24 @@ def _is_short(scan: Scan, record: Record) -> bool:
     return False
 
 
-def _doubt(scan: Scan, layout: Layout, first: Record) -> tuple[str, str] | None:
+def _doubt(scan: Scan, first: Record) -> tuple[str, str] | None:
     """Text on top with no familiar word may be an asset whose weight is missing, as in "Oak, pending"."""
     shape, names = first.shape, first.shape.keys.asset
+    is_dated = names and shape.block.header is None and len(shape.lines) > 1 and is_date(scan.cell(first.place))
+    if is_dated and all(abs(scan.size(line[first.column.at])) <= 1 for line in shape.lines[1:]):
+        problem = "could be a weight or the date of the weights. Make the top row a header of Asset, Weight."
+        raise scan.error(first.place, problem)
     top = shape.block.header or (shape.block.titles[-1] if shape.block.titles and names else None)
-    if (
-        names
-        and shape.block.header is None
-        and len(shape.lines) > 1
-        and is_date(scan.cell(first.place))
-        and all(abs(scan.size(line[first.column.at])) <= 1 for line in shape.lines[1:])
-    ):
-        raise scan.error(
-            first.place, "could be a weight or the date of the weights. Make the top row a header of Asset, Weight."
-        )
-    if top is None or len(top) != len(first.line) or len(shape.free) > 1:
+    if top is None or len(top) != len(first.line) or len(shape.free) > 1 or first.column.said.is_known:
         return None
     said = [scan.meaning(place) for place in scan.filled(top)]
-    is_familiar = any(
+    is_familiar = all(each.quantity in MEASURES for each in said) or any(
         each.subjects & {*_WEIGHT.headers} or each.says(("basket", "portfolio")) or each.quantity in NAMES - {Q.STOCK}
         for each in said
     )
     suspect, place = top[(names or first.column).at], top[first.column.at]
-    if (
-        is_familiar
-        or first.column.said.is_known
-        or scan.kinds[suspect] == "blank"
-        or all(each.quantity in MEASURES for each in said)
-    ):
+    if is_familiar or scan.kinds[suspect] == "blank":
         return None
     cure = "Enter a number, or 0 for none. If this is a header or a title, put the word Weight in it."
-    return scan.key(suspect), scan.refusal(
-        place, unexpected(scan.cell(place), "a weight", cure), name(scan.cell(suspect)) if names else None
-    )
+    label = name(scan.cell(suspect)) if names else None
+    return scan.key(suspect), scan.refusal(place, unexpected(scan.cell(place), "a weight", cure), label)

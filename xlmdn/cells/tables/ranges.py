@@ -33,6 +33,8 @@ class Range(NamedTuple):
 
     @classmethod
     def of(cls, value: Any, argument: str) -> "Range":
+        if type(value) in _PLAIN:
+            return cls(argument, (value,), 1)
         rows = without_unused_rows(as_rows(value), argument)
         cells = tuple(chain.from_iterable(rows))
         return cls(argument, cells if _PLAIN.issuperset(map(type, cells)) else tuple(map(_plain, cells)), len(rows[0]))
