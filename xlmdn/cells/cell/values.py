@@ -150,11 +150,13 @@ def date_readings(cell: Cell) -> dict[str, date]:
     return dict.fromkeys(("ymd", "dmy", "mdy"), day)
 
 
-def settle_dates(cells: Sequence[Cell]) -> Sequence[Cell]:
+def settle_dates(cells: Sequence[Cell], asof: date | None = None) -> Sequence[Cell]:
     """The cells of a column, with dates for text such as 04/12/2026 if others, such as 18/09/2026, settle its order."""
     texts = {cell for cell in cells if type(cell) is str}
     readings = {text: date_readings(text) for text in texts if kind(text) == "date" and _YEAR_LAST.match(fold(text))}
     orders = {"ymd", "dmy", "mdy"}.intersection(*readings.values())
+    if "ymd" in orders and len(orders) == 2 and len(readings) > 2:
+        orders = _plausible({order: [days[order] for days in readings.values()] for order in orders}, asof)
     if not readings or len(orders) != 1:
         return cells
     (order,) = orders
@@ -163,6 +165,13 @@ def settle_dates(cells: Sequence[Cell]) -> Sequence[Cell]:
         if clock := time_of_day(text):
             settled[text] = datetime.combine(day, time()) + timedelta(seconds=round(clock * 86_400))
     return [settled.get(cell, cell) if type(cell) is str else cell for cell in cells]
+
+
+def _plausible(readings: dict[str, list[date]], asof: date | None) -> set[str]:
+    """With two-digit years, days taken for years spread the dates over decades, or put them all long ago."""
+    spans = {order: max(days) - min(days) for order, days in readings.items()}
+    live = {order for order, days in readings.items() if asof is None or (asof - max(days)).days < 366}
+    return {order for order in live if spans[order] <= 10 * min(spans[other] for other in live)}
 
 
 def calendar_date(cell: Cell) -> date:

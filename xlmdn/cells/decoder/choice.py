@@ -59,6 +59,8 @@ def choose(shape: Shape) -> Choice:
 
 def _fields(shape: Shape, free: list[Column]) -> dict[Field, list[Column]]:
     schema, scan = shape.schema, shape.scan
+    if shape.keys.strike and not _speaks_of_vols(shape):  # then Mid and Last head the options' prices
+        free = [column for column in free if column.said.quantity not in (Q.BID, Q.ASK, Q.MID, Q.PRICE)]
     titled = [scan.meaning(scan.filled(line)[0]).quantity for line in shape.block.titles[-1:]]
     main = next((field for field in schema.fields if any(named in field.headers for named in titled)), schema.fields[0])
     is_bare = shape.block.header is None and not any(shape.keys)
@@ -77,6 +79,11 @@ def _fields(shape: Shape, free: list[Column]) -> dict[Field, list[Column]]:
         unknown = [column for column in texts if not column.said.quantity and not schema.dates_suffice]
         fields[main] = _unsaid(shape, main, numbers or unknown)
     return fields
+
+
+def _speaks_of_vols(shape: Shape) -> bool:
+    titles = (place for line in shape.block.titles for place in line)
+    return any(Q.VOL in shape.scan.meaning(place).subjects for place in titles)
 
 
 def _best(field: Field, columns: list[Column]) -> list[Column]:
@@ -103,7 +110,8 @@ def _unsaid(shape: Shape, field: Field, columns: list[Column]) -> list[Column]:
     if found := schema.look_alike(column.said for column in columns):
         raise scan.error(columns[found[0]].place, found[1])
     if shape.keys.strike and shape.block.header:
-        raise InputError(f"{scan.argument}: the header has no Vol column. Head the implied vols IV. {schema.layouts}")
+        cure = "Head the implied vols IV; options' prices must first be turned into them."
+        raise InputError(f"{scan.argument}: the header has no Vol column. {cure} {schema.layouts}")
     for column in columns:
         if column.said.quantity is not None and schema.is_other(column.said):
             raise scan.error(column.place, schema.misnamed(column.said.quantity))

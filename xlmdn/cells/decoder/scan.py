@@ -28,7 +28,8 @@ class Scan:
         self.known = basket.keys
         self.kinds: list[Kind] = ["number" if type(cell) is float else self._kind(cell) for cell in source.cells]
         self._has_codes = any(kind(key) == "number" for key in self.known)
-        self._source, self._cells = source, settle_dates(source.cells)  # one 18/09/2026 settles every 04/12/2026
+        self._source = source
+        self._cells = settle_dates(source.cells, options.asof)  # one 18/09/2026 settles every 04/12/2026
 
     def _kind(self, cell: Cell) -> Kind:
         """As far as layouts go, an amount of money is a number, and a program's NaN an error."""

@@ -62,7 +62,6 @@ class SmileTable:
             Numbers(scan, layout, field, [r for r, _ in quotes]),
         )
         self._markets = [(each.beside(Q.BID), each.beside(Q.ASK)) for each, _ in quotes] if self.is_chain else []
-        self._may_repeat = any(shape.keys.symbol for shape in shapes)  # weekly and monthly options of one expiry
         form = "rows" if shapes[0].keys.strike and shapes[0].keys.time else "a grid"
         self.in_words = _A_CHAIN if self.is_chain else f"smiles, as {form} by {scales[shapes[0]].value}"
 
@@ -114,7 +113,7 @@ class SmileTable:
                 first = points.setdefault(point := (record.time, self.strikes[at], record.side), quote)
                 if quote.refusal:
                     points[point] = quote
-                elif abs(first.value - quote.value) > SAME and not self._may_repeat:
+                elif abs(first.value - quote.value) > SAME and not self.is_chain:  # weeklies share expiries
                     what = f"tenor {shown(record.when)} and strike {self.strikes[at]:g}"
                     refusal = source.second_quote(record.place, first.record.place, what, self.labels[asset])
                     bad.append(BadQuote.always(asset, refusal))
