@@ -63,9 +63,10 @@ def test_t_heads_the_tenors_of_dividends(header, numbers, expected):
         assert forward(market(dividends=table, spots=20.0)) == pytest.approx(expected)
 
 
-def test_t_is_still_a_ticker():
-    found = market(weights=[[0.5, 0.5]], dividends=[["T", "VZ"], [0.06, 0.07]])
-    assert found.names == ("T", "VZ") and found.carry.dividends.quotes.tolist() == [[0.06, 0.07]]
+@pytest.mark.parametrize("name", ["T", "DTE"])
+def test_a_word_for_tenors_may_be_a_ticker(name):
+    found = market(weights=[[0.5, 0.5]], dividends=[[name, "VZ"], [0.06, 0.07]])
+    assert found.names == (name, "VZ") and found.carry.dividends.quotes.tolist() == [[0.06, 0.07]]
 
 
 def rate_layouts(header):

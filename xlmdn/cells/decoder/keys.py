@@ -234,9 +234,17 @@ class KeyFinder:
                 column.kinds["text"] + 1, column.kinds["number"]
             )
             tier = None if not is_mostly_times else 0 if column is self.first and not is_dated else len(tiers)
-        if tier is None or (column.said.words == ("t",) and len(self.free) == 1 and not self.schema.dates_suffice):
+        if tier is None or self._is_a_ticker(column):
             return None
         return (column.is_text and not is_series) or not column.cells, is_dated and scan.options.asof is None, tier
+
+    def _is_a_ticker(self, column: Column) -> bool:
+        """T or DTE over a number that stands alone, or over a fraction in a single line under other names."""
+        if column.said.is_header or not column.said.is_known or not self.schema.assets or column.times:
+            return False
+        is_one_each = self.height == 1 and self.scan.basket.size in (0, len(self.free))
+        are_names = is_one_each and all(other.head is not None and not other.said.is_header for other in self.free)
+        return len(self.free) == 1 or (are_names and any(0 < self.scan.size(place) < 1 for place in column.cells))
 
     def _heads_are_tenors(self) -> bool:
         scan = self.scan

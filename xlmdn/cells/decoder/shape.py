@@ -141,7 +141,9 @@ class Shape:
                 not may_be_times and not scan.known and (size == len(numbers) > 1 or not (size or schema.strikes))
             )
             return are_codes and (is_by_count or not schema.times)
-        if all(each.is_known for each in said) and (len(said) == 1 or self.keys.strike or any(map(schema.is_own, said))):
+        if all(each.is_known for each in said) and (
+            len(said) == 1 or self.keys.strike or any(map(schema.is_own, said))
+        ):
             return False
         if len(said) == 1 and not self.keys.time and len(self.lines) > 1:
             return False  # an unknown word over a number for each asset
