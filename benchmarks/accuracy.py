@@ -54,7 +54,7 @@ def averaged(basket: Scenarios) -> Scenarios:
 
 def reference(basket: Scenarios, kind: Any, strikes: Array) -> Array:
     """Prices and their standard errors (2, strikes): the second engine's, on seeds that the default does not use."""
-    values, errors, _ = zip(*(simulated(basket, seed, kind, strikes) for seed in REFERENCE_SEEDS), strict=True)
+    values, errors, *_ = zip(*(simulated(basket, seed, kind, strikes) for seed in REFERENCE_SEEDS), strict=True)
     return np.vstack((np.mean(values, axis=0), np.linalg.norm(errors, axis=0) / len(errors)))
 
 
