@@ -178,10 +178,14 @@ def _unnamed(size: int) -> tuple[tuple[str, ...], Array]:
 
 
 def _check_extreme(held: Holdings, market: Market, options: Options) -> None:
-    start_at_one = held.initial is not None or options.weights == "value" or (market.spots == 1).all()
-    for unfit, problem in unfit_weights(held.weights[None], start_at_one):
-        if unfit.item():
-            raise InputError(f"weights: with combine={options.combine}, {problem}")
+    start_at_one = held.initial is not None or options.weights == "value" or set(market.spots.tolist()) == {1.0}
+    if problem := _unfit(tuple(held.weights.tolist()), start_at_one):
+        raise InputError(f"weights: with combine={options.combine}, {problem}")
+
+
+@lru_cache(maxsize=256)  # quotes tick, but weights stay
+def _unfit(weights: tuple[float, ...], start_at_one: bool) -> str | None:
+    return next((why for unfit, why in unfit_weights(np.array([weights]), start_at_one) if unfit.item()), None)
 
 
 def _check_header(suspect: str, refusal: str, readings: dict[str, Reading[Any]]) -> None:

@@ -134,7 +134,8 @@ class Network:
         if features.lognormal is not None:
             errors[features.lognormal] = 0.0
         estimates = errors if features.error_unit is None else errors * features.error_unit
-        _flag(model_file.ESTIMATED_ERROR, estimates, 0.0, limits.error, outside, rows)
+        if np.count_nonzero(estimates > limits.error):
+            _flag(model_file.ESTIMATED_ERROR, estimates, 0.0, limits.error, outside, rows)
         caution, doubts_greeks = self.card.caution, False
         if shape and cautious and features.deviation is not None:
             shape_errors = errors / np.minimum(features.deviation, WIDEST_BULK)

@@ -31,7 +31,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
     extent = common_extent(holdings, shares)
     counts = extent[ASSET_COUNT]()
 
-    if not shares.all():  # a book's rows hold a few assets each, out of many
+    if np.count_nonzero(shares) < shares.size:  # a book's rows hold a few assets each, out of many
         row, kept = np.arange(len(shares))[:, None], np.argsort(shares == 0, axis=1)[:, : max(counts.max(), 1)]
         shares, deviations = shares[row, kept], deviations[row, kept]
         correlation = correlation[row[..., None], kept[..., None], kept[:, None]]
@@ -43,7 +43,7 @@ def features(holdings: Holdings, shares: Array) -> Features:
     basket, log_centre, deviation, rivalry = in_parts(partial(estimate, sign=sign), logs, correlation)
 
     deviations, log_centre, lognormal = where_held(deviations, shares), sign * log_centre, None
-    if ((deviations < 2 * _LEAST_DEVIATION) | (counts[:, None] < 2)).any():
+    if np.count_nonzero(deviations < 2 * _LEAST_DEVIATION) or np.count_nonzero(counts < 2):
         widest = np.fmax.reduce(deviations, axis=1)
         lognormal = (widest < 2 * _LEAST_DEVIATION) | ((counts == 1) & (table is None))
         exact = sign * (sign * log_shares).min(axis=1) - 0.5 * widest**2

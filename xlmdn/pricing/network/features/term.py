@@ -52,7 +52,7 @@ class Size(NamedTuple):
     def features(
         self, holdings: Holdings, shares: Array, inputs: dict[str, Array], own_variance: Callable[[], Array]
     ) -> Features:
-        lognormal = lognormal_rows(self.deviation.ravel(), shares.max(axis=1) == 1)
+        lognormal = lognormal_rows(self.deviation.ravel(), np.vecdot(shares, shares) == 1)
         extent = common_extent(holdings, shares)
         extent[TOTAL_VOL] = lambda: where_held(np.sqrt(holdings.covariance.diagonal(0, 1, 2)), shares)
         extent[MAIN_SHARE], extent[OWN_VARIANCE] = self.main_share.ravel, own_variance
