@@ -23,6 +23,8 @@ from xlmdn.threads import in_parallel
 FIRST = shocks.SCRAMBLES  # blocks of paths
 _PILOT = 4  # blocks, at most
 _BUDGET, _LEAST = 2**24, 2**19  # normals
+# Beyond these standard errors, of the gross forward and of a probability, it takes up to so many times the budget.
+_BEARABLE_PRICE, _BEARABLE_PROBABILITY, _RESERVE = 4e-5, 2e-4, 8
 _PATH_COST = 10  # in normals, for a path's weight and its bin
 _NORMALS_AT_ONCE, _HOLDINGS_AT_ONCE, _MOST_BLOCKS = 2**19, 2**16, 16
 _WIDE = 2**10  # shocks of one path
@@ -117,8 +119,10 @@ class Draws:
             more, each = self.totals(tally, done, wanted), BLOCK * wanted / SCRAMBLES
             bins, excess, done = bins + more["bins"], excess + more["excess"], wanted
             sample = Sample(axis, bins[:, 0] / each, bins[:, 1] / each, excess / each + slope * self.forwards.sum())
-            if (shortfall := self._shortfall(sample, purpose) * effort) > 1:
+            if done < most and (shortfall := self._shortfall(sample, purpose) * effort) > 1:
                 wanted = min(done * 2 ** int(np.ceil(np.log2(min(shortfall, 8.0)))), most)
+            elif most <= done < _RESERVE * most and self._is_unbearable(sample, purpose, effort):
+                wanted = 2 * done
         return sample
 
     @cached_property
@@ -155,6 +159,13 @@ class Draws:
         errors = np.where(strikes < sample.forward, *(sample.standard_error(strikes, kind) for kind in ("put", "call")))
         of_shape = sample.standard_error(strikes, "cdf").max() / (2 * tolerance.PROBABILITY) if purpose.shape else 0.0
         return max((errors / allowed).max(), of_shape)
+
+    def _is_unbearable(self, sample: Sample, purpose: Purpose, effort: float) -> bool:
+        levels = np.array([purpose.strikes]) if purpose.strikes else sample.rough_quantile(_JUDGED)
+        gross = self.underlying.level(np.abs(self.forwards)).item()
+        prices = sample.standard_error(levels).max() / (_BEARABLE_PRICE * gross + 1e-300)
+        shape = sample.standard_error(levels, "cdf").max() / _BEARABLE_PROBABILITY if purpose.shape else 0.0
+        return bool(max(prices, shape) * effort > 1)
 
     def _controls(self, leading: Array, growth: Array) -> Array:
         if np.count_nonzero(self.is_tame) > _OWN_CONTROLS:
