@@ -73,6 +73,12 @@ def first_price() -> float:
     return time.perf_counter() - start
 
 
+def widest_greeks(kind: str) -> float:
+    start = time.perf_counter()
+    formula("MDN_GREEKS", kind, 200, options="fixings=100")
+    return time.perf_counter() - start
+
+
 def in_fresh_process(*arguments: object) -> str:
     command = [sys.executable, __file__, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
@@ -89,6 +95,7 @@ def main() -> None:
     # First, because a child process starts with its parent's peak memory.
     print("| Work, in a fresh process | term | smile | local |\n|---|---|---|---|")
     print(f"| Import and first price | {in_fresh_process('start')} | | |")
+    print(f"| Greeks, 200 assets with 100 fixings | {' | '.join(in_fresh_process('greeks', kind) for kind in KINDS)} |")
     for trade, counts in BOOKS.items():
         for count in (10_000, 100_000):
             sizes = zip(KINDS, counts, strict=True)
@@ -123,6 +130,8 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["start"]:
             report(first_price())
+        case ["greeks", kind]:
+            report(widest_greeks(kind))
         case [kind, trade, count]:
             report(book(kind, trade, int(count)))
         case _:
