@@ -36,6 +36,7 @@ class Case:
     terms: Terms
     discounts: Array  # (observations,), to each payment
     issuer: Issuer = NO_ISSUER
+    signs: Array | None = None  # (dates,), float32, of the shocks
 
     @classmethod
     def of(cls, note: Note, market: Market, timeline: Timeline, bumps: Bumps) -> "Case":
@@ -71,6 +72,7 @@ class Case:
         def work(first: int) -> None:
             piece = slice(first, first + size)
             normals = shocks(seed, dates, assets, blocks[piece])
+            normals = normals if self.signs is None else normals * self.signs[:, None, None]
             own = np.empty((len(normals), len(self.issuer.blurs), BLOCK), np.float32) if calls is None else calls[piece]
             fill_means(self.steps, self.terms, prices, self.issuer, normals, own, is_frozen, means[piece])
 

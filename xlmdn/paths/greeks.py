@@ -20,6 +20,7 @@ from xlmdn.threads import in_parallel
 _BLOCKS, _MOST_BLOCKS = 64, 2048  # at the usual tolerance. A count that followed the error would jump as spots move
 _MOST_CALLS = 2**23  # of the issuer's decisions that are kept
 _SPOT_BUMP, _LEAST_SPOT_BUMP = 0.15, 1e-3  # of the deviation up to the next test of the level; and of the spot
+_SOON = 3.5 * DAY
 _VOL_BUMP, _CORRELATION_BUMP, _RATE_BUMP = 3e-4, 2e-3, 2e-4  # one way only, so small
 
 
@@ -45,17 +46,20 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int, with_le
     )
     value = base.values(base.means(seed, points, calls)).mean()
 
-    def change(bumps: Bumps | None) -> float:
-        """Under the bumps, or with none over a day."""
-        if bumps and bumps.correlation is not None and (bumps.correlation == market.correlation).all():
-            return 0.0
-        case = (
-            Case.of(today, market, timeline, bumps)
-            if bumps
-            else Case.of(*aged(note, market, timeline, market.spots, DAY), Bumps())
-        )
+    def change(case: Case) -> float:
         case = replace(case.softened(), issuer=base.issuer)
         return case.values(case.means(seed, points, calls, is_frozen=calls is not None)).mean() - value
+
+    def bumped(bumps: Bumps) -> float:
+        is_same = bumps.correlation is not None and (bumps.correlation == market.correlation).all()
+        return 0.0 if is_same else change(Case.of(today, market, timeline, bumps))
+
+    tomorrow = Case.of(*aged(note, market, timeline, market.spots, DAY), Bumps())
+    by_day = change(tomorrow)
+    # A day takes much of a short step's shock away. The same change on its mirror image cancels most of that noise.
+    if (is_soon := (timeline.times > 0) & (timeline.times < _SOON)).any():
+        signs = 1 - 2 * is_soon.astype(np.float32)
+        by_day = 0.5 * (by_day + change(replace(tomorrow, signs=signs)) - change(replace(base, signs=signs)))
 
     directions = np.vstack((np.eye(count), np.ones(count)))[: count + with_level]
     moves = _spot_moves(today, market)[: len(directions)]
@@ -66,7 +70,7 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int, with_le
     ]
     rows += [Bumps(vols=_VOL_BUMP * along[None]) for along in np.eye(count)]
     rows += [Bumps(correlation=each[None]) for each in _correlations(market.correlation)]
-    *changes, by_rate, by_day = in_parallel(change, [*rows, Bumps(rate=np.full(1, _RATE_BUMP)), None])
+    *changes, by_rate = in_parallel(bumped, [*rows, Bumps(rate=np.full(1, _RATE_BUMP))])
     by_spot, by_vol, by_correlation = np.split(np.array(changes), (moves.size, moves.size + count))
 
     slopes = by_spot.reshape(-1, 2) / moves
