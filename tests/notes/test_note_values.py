@@ -97,7 +97,7 @@ def test_singular_markets(vols, correlation, combine):
     assert agrees(value, paid(levels, QUARTERS, *AMOUNTS))
 
 
-def test_smiles_match_a_simulation_of_their_local_vol_also_from_a_forward_start():
+def test_notes_and_averages_on_smiles_match_a_simulation_of_their_local_vol():
     mixture, times = Mixture([0.7, 0.3], [0.17, 0.45]), (np.arange(1, 121) / 120) ** 1.5 * 1.25
     times = np.union1d(times.round(4), np.arange(1, 6) / 4)
     prices = paths(times, mixture.local_vol, np.array([[1.0, 0.5], [0.5, 1.0]]), 150_000)
@@ -108,6 +108,10 @@ def test_smiles_match_a_simulation_of_their_local_vol_also_from_a_forward_start(
         assert agrees(run(PHOENIX, 1.0, vols, options, count=2), paid(level(prices[:4], axis=1), QUARTERS, *AMOUNTS))
         forward = run(f"{PHOENIX}; Start=3M", 1.25, vols, options, count=2)
         assert agrees(forward, paid(level(prices[1:] / prices[0], axis=1), QUARTERS + 0.25, *AMOUNTS))
+    for strike in (0.85, 1.0):  # averages take the same steps
+        puts = np.exp(-RATE) * np.maximum(strike - prices[:4].mean(axis=(0, 1)), 0)
+        average = run(strike, 1.0, vols, "combine=sum; fixings=4", "MDN_PUT", count=2)
+        assert agrees(average, (puts.mean(), puts.std() / len(puts) ** 0.5))
 
 
 def test_the_papers_local_vol_matches_a_simulation():
