@@ -143,7 +143,8 @@ def test_the_greeks_explain_a_days_change_in_value(model):
         risk["Theta"]["Book"],
     ]
     unexplained = tomorrow.values().sum() - risk["Value"]["Book"] - sum(parts)
-    assert abs(unexplained) < 0.2 * np.abs(parts).min()
+    noise = 2 * 1e-4 * NOTE["Quantity"]  # two standard errors of the note
+    assert abs(unexplained) < noise < 0.6 * np.abs(parts).min()
 
 
 @pytest.mark.parametrize("model", ["term", "smile"])
