@@ -69,6 +69,15 @@ def test_a_word_for_tenors_may_be_a_ticker(name):
     assert found.names == (name, "VZ") and found.carry.dividends.quotes.tolist() == [[0.06, 0.07]]
 
 
+def test_a_blank_schedule_pays_nothing():
+    assert forward(market(ASOF, dividends=[["Ex-date", "Oak"], [None, None]], spots=20.0)) == 20
+
+
+@pytest.mark.parametrize("tenor", [1.0, 24.0])
+def test_a_curve_may_have_one_tenor(tenor):
+    assert forward(market(rate=[[tenor, 0.05]])) == pytest.approx(np.exp(0.05))
+
+
 def rate_layouts(header):
     curve = [["Tenor", header], ["1Y", 0.04], ["2Y", 0.04]]
     return curve, turned(curve), [[header], [0.04]]

@@ -98,8 +98,12 @@ class Scan:
     @property
     def is_form(self) -> bool:
         """A header of dates or names with nothing below it, as in a form that is not filled in."""
-        said = [self.meaning(place) for place in self.filled(range(len(self.kinds)))]
-        is_text = all(each.words and not any(map(str.isdigit, each.words)) for each in said)
+        places = self.filled(range(len(self.kinds)))
+        said = [self.meaning(place) for place in places]
+        is_text = all(
+            self.is_held(place) or (each.words and not any(map(str.isdigit, each.words)))
+            for place, each in zip(places, said, strict=True)
+        )
         return is_text and any(each.subjects & {*TIMES, *NAMES, Q.EX_DATE} for each in said[-self.width :])
 
     @property

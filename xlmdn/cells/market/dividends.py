@@ -126,8 +126,8 @@ def read_dividends(source: Range, basket: Basket, options: Options, has_spots: b
         in_percent = any(curves.numbers.divisors(source, _YIELD, options) for curves in plan.yields)
         cash = _largest(source, plan.amounts.places) if isinstance(plan.amounts, CashTable) else 0.0
         largest = max(RATE.rule.high * (100 if in_percent else 1), 10 * cash)
-        cure = "If so, head a cost Borrow, and add anything else to the dividends."
-        refuse_unknown(source, plan.unknown, largest, "a further yield or amount", cure)
+        cure = "If so, head a cost Borrow, and work anything else into the dividends."
+        refuse_unknown(source, plan.unknown, largest, "a part of the carry, or a change to it", cure)
     instantaneous = options.curves == "instantaneous"
     parts = [curves.read(source, _YIELD, options, instantaneous) for curves in plan.yields]
     curves = [Curve(part.tenors, part.values, instantaneous, part.has_gaps) for part in parts] or [NO_YIELD]
