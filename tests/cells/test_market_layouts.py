@@ -380,3 +380,12 @@ def test_notes_say_how_each_range_was_read():
     assert found["Assets"] == "3: Alpha, Beta, Gamma" and "0.5, 0.3, 0.2" in found["Weights"]
     assert "matched by name" in found["Vols"] and "not given" in found["Dividends"]
     assert all(part in found["Rate"] for part in ("along the top", "percentages", "annual", "2 tenors"))
+
+
+@pytest.mark.parametrize("argument", ["dividends", "spots"])
+def test_a_remembered_layout_tells_a_lone_zero_from_a_number(argument):
+    one = {"weights": 1.0, "vols": 0.2, "rate": 0.0, "dividends": None, "spots": None}
+    for number in (0.04, 0.0, 0.03):
+        market, _ = read(**one | {argument: number})
+        found = market.spots if argument == "spots" else market.carry.dividends.quotes
+        assert found.item() == (number or argument == "spots")

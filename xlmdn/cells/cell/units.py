@@ -17,6 +17,7 @@ _SIGNS = {"$": "$", "€": "EUR", "£": "GBP", "¥": "¥"}
 _CODE = re.compile(rf"^({'|'.join(CURRENCIES)}) ?(?=\d)|(?<=\d) ?({'|'.join(CURRENCIES)}|(?-i:p))$", re.IGNORECASE)
 _MINOR = re.compile(r"\b(GBp|ZAc|ILa)\b")  # pence, cents and agorot differ from the main unit only by case
 _PENCE = re.compile(r"\d ?p$|\(p\)|\b[Pp]ence\b")
+_CENTS = re.compile(r"(?<!per )\bcents?\b|\bcps\b|\(ct?\)|¢")
 # A short form counts only alone or in brackets: "End of day" is no unit.
 _TENOR_UNITS = {
     "days": re.compile(r"\b(days|dte|dtm|tage|jours|días)\b|(^|[(\[])(d|day)([)\]]|$)"),
@@ -49,7 +50,7 @@ def currency_in(cell: Cell) -> str | None:
         return {"GBp": "GBX"}.get(minor[1], minor[1].upper())
     if _PENCE.search(cell):
         return "GBX"
-    if "cents" in words(cell) or "cps" in words(cell):
+    if _CENTS.search(name_key(cell)):
         return "cents"
     code = next((word.upper() for word in words(cell) if word in CURRENCIES), None)
     return code or next((code for sign, code in _SIGNS.items() if sign in cell), None)

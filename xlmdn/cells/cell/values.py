@@ -21,7 +21,7 @@ Kind: TypeAlias = Literal["blank", "number", "label", "date", "text", "fault"]
 
 LONGEST_TENOR = 100.0  # years
 _SERIAL_ZERO = date(1899, 12, 30)
-_SERIAL_RANGE = (20_000, 110_000)  # 1954 to 2201: no such number is a tenor in years
+SERIAL_RANGE = (20_000, 110_000)  # 1954 to 2201: no such number is a tenor in years
 _COM_ERROR_ZERO = -2146828288  # Excel's error numbers cross COM added to this
 _COM_ERRORS = {2000: "#NULL!", 2007: "#DIV/0!", 2015: "#VALUE!", 2023: "#REF!", 2029: "#NAME?", 2036: "#NUM!"}
 _COM_ERRORS |= {2042: "#N/A", 2043: "#GETTING_DATA", 2045: "#SPILL!", 2046: "#CONNECT!", 2047: "#BLOCKED!"}
@@ -134,7 +134,7 @@ def is_date(cell: Cell) -> bool:
     if kind(cell) == "date":
         return True
     size = magnitude(cell)
-    return _SERIAL_RANGE[0] <= size <= _SERIAL_RANGE[1] or _from_digits(size) is not None
+    return SERIAL_RANGE[0] <= size <= SERIAL_RANGE[1] or _from_digits(size) is not None
 
 
 def date_readings(cell: Cell) -> dict[str, date]:
@@ -213,6 +213,8 @@ def years(cell: Cell, asof: date | None, unit: str = "years") -> float:
         raise unexpected(cell, "a tenor", _TENOR_CURE)
     if value < 0:
         raise Unreadable("is negative. Give a time of 0 or more.")
+    if 1900 < value < 2200 and float(value).is_integer():
+        raise Unreadable("is a year, where a day or a tenor is needed. Give a date such as 2027-06-30.")
     if value > LONGEST_TENOR:
         raise Unreadable(f"is more than {LONGEST_TENOR:g} years. Write days as a label (365D), a date as 2027-06-30.")
     return value

@@ -23,14 +23,14 @@ class Quantity(Enum):
         "beta change chg chng net_chg return returns performance perf volume volm open_interest open_int oi turnover "
         "market_cap mkt_cap pe p_e eps duration convexity payout_ratio growth count rank bid_size ask_size "
         "in_the_money itm p_value t_stat r_squared observations obs error stderr vol_of_vol ago "
-        "sharpe drawdown percentile decimals earnings fcf buyback franking"
+        "sharpe drawdown percentile decimals earnings fcf buyback franking variation"
     )
     RESULT = (  # of a position
         "fair_value fv intrinsic time_value pnl p_l p_and_l profit gain loss mtm pv npv premium gamma vega theta "
         "vanna volga charm dv01 pv01 coupon coupon_rate payout margin shift exposure"
     )
     CHARGE = "cost costs fee fees commission tax withholding wht"
-    HIGH_OR_LOW = "high low hi lo max min upper lower open"
+    HIGH_OR_LOW = "high low hi lo max min upper lower open ouverture"
     SPREAD = "spread spreads credit_spread cds_spread z_spread funding_spread"
     REAL_RATE = "real_yield real_yields real_rate real_rates real_spot breakeven inflation"
     QUOTE_BY_DELTA = "rr bf fly butterfly risk_reversal reversal strangle straddle str by_delta"
@@ -57,11 +57,11 @@ class Quantity(Enum):
         "discount_factor discount_factors df dfs disc_factor disc_fact pv_factor zcb zero_coupon_bond zero_price "
         "zc_price bond_price abzinsungsfaktor diskontfaktor"
     )
-    EX_DATE = "ex ex_date ex_dt ex_div ex_dividend ex_eff effective_ex xd ex_tag"
+    EX_DATE = "ex ex_date ex_dt ex_div ex_dividend ex_eff effective_ex xd ex_tag détachement"
     OTHER_DATE = (  # of a dividend or a trade: never the date that prices
         "pay_date payment_date payable payable_date paid pay_dt record record_date rec_date declared declaration "
         "announced announcement trade_date last_trade_date deal_date settlement_date settle_date start start_date "
-        "effective effective_date inception strike_date booked accrual_date zahltag"
+        "effective effective_date inception strike_date booked accrual_date zahltag paiement"
     )
     VALUATION_DATE = (
         "as_of as_at valuation val_date value_date curve_date quote_date pricing_date price_date business_date cob "
@@ -80,7 +80,7 @@ class Quantity(Enum):
         "start_level start_price starting_level starting_price starting_value base_level base_price"
     )
     MONEYNESS = "moneyness mny k_s k_s0 strike_spot relative_strike rel_strike"
-    STRIKE = "strike strikes strk exercise_price basispreis"
+    STRIKE = "strike strikes strk exercise_price basispreis prix_d_exercice"
     FIXINGS = "fixing fixings averaging"
     SIDE = "side direction buy_sell buy_or_sell b_s long_short l_s bought_sold way sign"
     OPTION_TYPE = "type call_put put_call call_or_put put_or_call c_p p_c cp_flag right typ"
@@ -118,7 +118,7 @@ class Quantity(Enum):
     FX = "fx exchange_rate fx_rate quanto"
     CURRENCY = "currency ccy crncy curr währung devise"
     DATE = "date dates dt datum"
-    AMOUNT = "amount amounts amt cash payment"
+    AMOUNT = "amount amounts amt cash payment montant betrag"
     ID = (
         "id ids trade_id deal_id ticket order account version no nr num number ref reference "
         "contract_symbol contract_name contract"
@@ -130,11 +130,12 @@ class Quantity(Enum):
         "daycount basis convention compounding rating style"
     )
     PRICE = (
-        "spot spots price prices px prc last last_sale ltp close closing level levels settle settlement nav kurs cours"
+        "spot spots price prices px prc last last_sale ltp close closing level levels settle settlement nav kurs cours "
+        "dernier letzter"
     )
     ASSET = (
         "asset assets name names underlying underlyings underlier und security securities instrument constituent "
-        "constituents component member company issuer"
+        "constituents component member company issuer nom"
     )
     BID = "bid bids geld"
     ASK = "ask asks offer brief"
@@ -215,7 +216,7 @@ _QUALIFIERS = (
     "lognormal model eqy best official daily par swap constant_maturity cmt treasury coefficient coeff first second "
     "other left base by with factor factors final fund mark target smile chain cumulative share regular ytd qtd mtd "
     "details greeks prior previous prev "
-    "weekly monthly implizite implicite"
+    "weekly monthly implizite implicite cents pence cps ct de"
 )
 # These qualify only beside a word that names something: alone, most are tickers too.
 _LETTERS = "d w m y k s t a b c p i j x ce yr mo mos mth wk day week month year mm mn bn"

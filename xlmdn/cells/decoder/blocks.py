@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from typing import TypeAlias
 
-from xlmdn.cells.cell.values import is_date
 from xlmdn.cells.cell.vocabulary import CURRENCIES, MEASURES, NAMES, STRIKES, TIMES, Q, Quantity, meaning, words
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Schema
@@ -43,7 +42,7 @@ def is_title(scan: Scan, line: Line) -> bool:
     if scan.kinds[first] != "text" or len(rest) > 1 or scan.is_held(first):
         return False
     if DATELINE.search(scan.key(first)):
-        return is_date(scan.cell(rest[0]))
+        return scan.is_date(rest[0])
     is_remark = scan.key(first).endswith(":") or scan.meaning(first).quantity is Q.REMARK
     return is_remark and scan.kinds[rest[0]] in ("text", "date") and scan.meaning(rest[0]).quantity is None
 
@@ -51,8 +50,9 @@ def is_title(scan: Scan, line: Line) -> bool:
 def is_prose(scan: Scan, line: Line) -> bool:
     """A title that is surely no name."""
     first, *rest = scan.filled(line)
-    is_long = len(words(scan.cell(first))) > _LONGEST_NAME or ":" in scan.key(first)
-    return is_title(scan, line) and (bool(rest) or is_long)
+    if not is_title(scan, line):
+        return False
+    return bool(rest) or len(words(scan.cell(first))) > _LONGEST_NAME or ":" in scan.key(first)
 
 
 def corner_words(scan: Scan, place: int | None, turned: bool) -> tuple[str, str]:

@@ -58,7 +58,11 @@ def _turned(scan: Scan, rows: list[Line], schema: Schema) -> list[Shape]:
 def _first_stands(scan: Scan, layouts: list[Layout]) -> bool:
     """Of one or two ways round that suit the words equally, and were not refused."""
     first, turned = layouts[0].shapes[0], layouts[-1].shapes[0]
-    if not turned.turned or turned.schema.dates_suffice or (any(first.keys) and not any(turned.keys) and not turned.block.header):
+    if (
+        not turned.turned
+        or turned.schema.dates_suffice
+        or (any(first.keys) and not any(turned.keys) and not turned.block.header)
+    ):
         return True
     if turned.block.header is None and turned.keys.time and not turned.keys.time.times and len(turned.lines) > 1:
         # Numbers alone have their tenors down the side, unless only the top row can be tenors.

@@ -115,7 +115,7 @@ class KeyFinder:
         return len(set(map(self.scan.key, names.cells))) < self.height
 
     def _is_dated(self, column: Column) -> bool:
-        return bool(column.cells) and is_date(self.scan.cell(column.cells[-1]))
+        return bool(column.cells) and self.scan.is_date(column.cells[-1])
 
     def _may_be_key(self, column: Column) -> bool:
         """Whether numbers may be a key though no word says so: they lead, and others follow."""
@@ -170,7 +170,10 @@ class KeyFinder:
         """The column with the basket's names comes first; failing that, one of tickers."""
         if column.kinds["date"] or not (self._holds_names(column) if column.is_text else self._holds_codes(column)):
             return None
-        keys, named = set(map(self.scan.key, column.cells)), column.said.quantity
+        scan, named = self.scan, column.said.quantity
+        keys = {
+            scan.key(at) for at in column.cells if not column.is_text or scan.kinds[at] != "number" or scan.is_held(at)
+        }
         is_constant = len(keys) == 1  # as a fund's own ticker is
         is_ticker = column.said.says(_TICKER_WORDS)
         return -len(self.scan.known & keys), named not in NAMES, is_constant, not is_ticker, named is Q.TICKER

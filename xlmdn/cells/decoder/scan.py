@@ -1,8 +1,8 @@
 """A range as the decoder sees it, and the memory of layouts.
 
 Finding a layout takes far longer than pricing, and live numbers change at every call. So the decoder sees the kind of
-each cell, but must ask for a number. A layout then holds for every range that differs only in numbers that it never
-asked for, and reading that range is no more than gathering them.
+each cell, and which numbers are too small for dates, but must ask for a number. A layout then holds for every range
+that differs only in numbers that it never asked for, and reading that range is no more than gathering them.
 """
 
 from collections.abc import Callable, Iterable
@@ -10,7 +10,19 @@ from functools import cached_property, wraps
 from typing import TypeVar
 
 from xlmdn.cells.cell.units import without_currency
-from xlmdn.cells.cell.values import Cell, Kind, has_unit, is_gap, kind, magnitude, name_key, settle_dates, shown
+from xlmdn.cells.cell.values import (
+    SERIAL_RANGE,
+    Cell,
+    Kind,
+    has_unit,
+    is_date,
+    is_gap,
+    kind,
+    magnitude,
+    name_key,
+    settle_dates,
+    shown,
+)
 from xlmdn.cells.cell.vocabulary import NAMES, NO_MEANING, TIMES, Meaning, Q, meaning
 from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import Basket
@@ -46,6 +58,9 @@ class Scan:
 
     def size(self, place: int) -> float:
         return magnitude(self.cell(place))
+
+    def is_date(self, place: int) -> bool:
+        return not (type(cell := self._cells[place]) is float and cell < SERIAL_RANGE[0]) and is_date(self.cell(place))
 
     def is_text(self, place: int) -> bool:
         """Whether the cell is written as text, though it may say a number."""
@@ -109,7 +124,11 @@ class Scan:
     @property
     def is_omitted(self) -> bool:
         """A blank range, or a lone 0, which some hosts pass for a skipped argument."""
-        return set(self.kinds) == {"blank"} or (len(self.kinds) == 1 and self.size(0) == 0)
+        return (
+            set(self.kinds) == {"blank"}
+            or self._source.cells == (0.0,)
+            or (self.is_text(0) and len(self.kinds) == 1 and self.size(0) == 0)
+        )
 
 
 def by_layout(find: Callable[[Scan], T]) -> Callable[[Range, Basket, Options], T]:
@@ -122,7 +141,8 @@ def by_layout(find: Callable[[Scan], T]) -> Callable[[Range, Basket, Options], T
     @wraps(find)
     def recall(source: Range, basket: Basket, options: Options) -> T:
         argument, cells, width = source
-        skeleton = tuple([float if type(cell) is float else cell for cell in cells])
+        skeleton = tuple([cell < SERIAL_RANGE[0] if type(cell) is float else cell for cell in cells])
+        skeleton = () if cells == (0.0,) else skeleton
         last = slot(Range(argument, skeleton, width), basket, options)
         for asked, numbers, found in last:
             if not asked or [cells[place] for place in asked] == numbers:

@@ -25,7 +25,8 @@ NO_YIELD = Curve.flat(np.zeros(1))
 _CASH = AMOUNT._replace(low=0.0, too_low="is negative. Give the amount paid per share.", example="0.3")
 _JUST_BEFORE = 2e-9  # years: an ex-date counts from its own day
 _NO_CASH = re.compile(
-    r"\b(split|scrip|spin ?-?off|rights|stock dividend|bonus issue|cancell?ed|omitted|discontinued)\b|^stock$"
+    r"\b(split|scrip|spin ?-?off|rights|stock dividend|bonus issue|cancell?ed|omitted|discontinued)\b"
+    r"|^(stock|(sub)?total)$"
 )
 _A_YIELD = re.compile(r"(\w+ )?(continuous|cont\.?|yield|proportional|relative|percent(age)?|pct|%)( \w+)?")
 _NOT_EACH_PAYMENT = ("annual", "annualised", "annualized", "trailing", "ttm", "cumulative")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import Rule, date_readings, is_date, magnitude
 from xlmdn.cells.cell.vocabulary import CURRENCIES, Meaning, Q, words
 from xlmdn.cells.decoder.decode import decode
@@ -55,6 +56,7 @@ _OR_FACTORS = (
 _RATE_OR_FACTOR = RATE._replace(rule=RATE.rule._replace(too_high=_OR_FACTORS))
 _ONE_CURVE = Basket(1)
 _PERIOD = re.compile(r"\d+[dwmy]? ?x ?\d+[dwmy]?|\d+[dwmy]\d+[dwmy]")
+_ON_360 = re.compile(r"\b(a|act|actual)[ /]?360\b")
 _TREASURY_TENOR = re.compile(r"([2-9]|\d\d) yr")
 _COMPOUNDINGS = {
     "continuous": re.compile(r"\bcont"),
@@ -72,6 +74,7 @@ class _Plan(NamedTuple):
     are_factors: bool | None  # None under a bare Discount, which also heads a bill's rate
     are_par: bool
     compounding: str | None
+    to_365: Array | None  # (tenors, 1): what turns rates on Actual/360 into those on Actual/365
     if_rates: str | None  # the refusal if they are rates, whose conventions the options must then say
     unknown: list[Unknown]
 
@@ -99,7 +102,7 @@ def read_rate(source: Range, options: Options) -> Reading[Curve]:
                 "the rates, or a part of them",
                 "If so, give the whole rate alone, headed Rate.",
             )
-    tenors, rates = quotes.tenors, quotes.values
+    tenors, rates = quotes.tenors, quotes.values if are_factors or plan.to_365 is None else quotes.values * plan.to_365
     if quotes.has_gaps:
         tenors, rates = tenors[known := ~np.isnan(rates[:, 0])], rates[known]
     curve = Curve(tenors, rates) if are_factors else continuous(tenors, rates, plan.compounding, options, plan.are_par)
@@ -141,14 +144,29 @@ def _plan(scan: Scan) -> _Plan:
     says_par = not is_from_today and any(map(_says_par, (*heads, *titles, *kinds)))
     are_par = options.rates == "par" or (options.rates is None and says_par)
     compounding = options.compounding or _compounding([" ".join(head.words) for head in heads])
-    how = ", of par yields, bootstrapped" * (are_par and not are_factors)
+    curves = Curves(scan, layout, field)
+    to_365 = _to_365(scan, layout, curves, is_from_today)
+    how = ", on Actual/360" * (to_365 is not None and not are_factors)
+    how += ", of par yields, bootstrapped" * (are_par and not are_factors)
     how += f"; converted from {compounding} to continuous compounding" * (
         compounding in ("annual", "semiannual", "simple") and not are_factors
     )
     about = About.of(scan, layout, layout.in_words + how)
     if_rates = _unsaid_convention(scan, layout, are_par, is_from_today, compounding)
-    curves, unknown = Curves(scan, layout, field), Unknown.of(scan, layout)
-    return _Plan(curves, about, are_factors, are_par, compounding, if_rates, unknown)
+    return _Plan(curves, about, are_factors, are_par, compounding, to_365, if_rates, Unknown.of(scan, layout))
+
+
+def _to_365(scan: Scan, layout: Layout, curves: Curves, is_from_today: bool) -> Array | None:
+    """By a title, a header or a line's own words. Beside zero rates, a line's day count is that of its instrument."""
+    said = {place for place in scan.text_places if _ON_360.search(scan.key(place))}
+    tenors = []
+    for record in curves.numbers.records if said else ():
+        columns = (
+            each for each in record.shape.free if each.is_text and scan.key(each.place) not in scan.options.ignore
+        )
+        beside = [] if is_from_today else [record.line[column.at] for column in columns]
+        tenors += [record.time] * (not said.isdisjoint([*layout.titles, record.column.head, *beside]))
+    return np.where(np.isin(curves.tenors, tenors), 365 / 360, 1.0)[:, None] if tenors else None
 
 
 def _texts_beside(scan: Scan, layout: Layout) -> list[int]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.cell.values import Cell, is_date, kind, magnitude, name, unexpected
+from xlmdn.cells.cell.values import Cell, kind, magnitude, name, unexpected
 from xlmdn.cells.cell.vocabulary import MEASURES, NAMES, SIDES, Meaning, Q, is_total, meaning
 from xlmdn.cells.decoder.decode import decode
 from xlmdn.cells.decoder.layout import Record
@@ -221,7 +221,7 @@ def _is_short(scan: Scan, record: Record) -> bool:
 def _doubt(scan: Scan, first: Record) -> tuple[str, str] | None:
     """Text on top with no familiar word may be an asset whose weight is missing, as in "Oak, pending"."""
     shape, names = first.shape, first.shape.keys.asset
-    is_dated = names and shape.block.header is None and len(shape.lines) > 1 and is_date(scan.cell(first.place))
+    is_dated = names and shape.block.header is None and len(shape.lines) > 1 and scan.is_date(first.place)
     if is_dated and all(abs(scan.size(line[first.column.at])) <= 1 for line in shape.lines[1:]):
         problem = "could be a weight or the date of the weights. Make the top row a header of Asset, Weight."
         raise scan.error(first.place, problem)
