@@ -21,7 +21,7 @@ from xlmdn.errors import CellError, InputError
 from xlmdn.formulas import distribution, explain, notes, prices, risk, solve
 from xlmdn.formulas.broadcast import MOST_CELLS
 from xlmdn.formulas.inputs import Inputs, read_inputs
-from xlmdn.formulas.python_values import as_cells, as_objects, is_pandas
+from xlmdn.formulas.python_values import as_cells, as_objects, is_pandas, joined_options
 from xlmdn.formulas.results import PartlyRefused, Result
 
 Table: TypeAlias = ArrayLike | Sequence[Any] | Mapping[Any, Any] | os.PathLike[str]
@@ -91,7 +91,7 @@ class Basket:
         _check_keywords(settings)
         if isinstance(fixings, Integral):
             settings, fixings = settings | {"fixings": fixings}, None
-        given = weights, vols, correlation, rate, dividends, spots, _joined(options, settings), quanto, fixings
+        given = weights, vols, correlation, rate, dividends, spots, joined_options(options, settings), quanto, fixings
         arguments = dict(zip(_ARGUMENTS, given, strict=True))
         if missing := [argument for argument, value in arguments.items() if value is _REQUIRED]:
             raise TypeError(f"Basket() needs the keyword arguments {', '.join(missing)}")
@@ -266,12 +266,6 @@ def _check_keywords(settings: Mapping[str, Any]) -> None:
         else:
             cure = f"Choose from {', '.join(dict.fromkeys((*_ARGUMENTS, *Options._fields)))}."
         raise InputError(f"Basket has no keyword {key!r}. {cure}")
-
-
-def _joined(options: Any, settings: dict[str, Any]) -> Any:
-    """One range of options, in which the reader will find any that is given twice."""
-    given, keywords = (as_cells({"options": part})[0] for part in (options, settings))
-    return keywords if given is None else given if keywords is None else [*as_rows(given), *keywords]
 
 
 def _copy(cells: Any) -> list[list[Any]]:

@@ -10,14 +10,14 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.errors import CellError, InputError
 from xlmdn.formulas import evaluate
-from xlmdn.formulas.python_values import as_cells
+from xlmdn.formulas.python_values import as_cells, joined_options
 
 
 class Book:
     """Trades and their market, read by the same rules as in a sheet.
 
-    Each table is rows as on a sheet, a DataFrame, a dict, a list of dicts or the Path of a CSV file. `options` is text
-    or a dict, such as `{"asof": "2027-01-04"}`. If any trade or shock is refused, a method raises InputError.
+    Each table is rows as on a sheet, a DataFrame, a dict, a list of dicts or the Path of a CSV file. Further keywords
+    are options, such as `asof="2027-01-04"`. If any trade or shock is refused, a method raises InputError.
     """
 
     def __init__(
@@ -31,7 +31,9 @@ class Book:
         spots: Any = None,
         quanto: Any = None,
         options: str | Mapping[str, Any] | None = None,
+        **settings: Any,
     ) -> None:
+        options = joined_options(options, settings)
         market = {"vols": vols, "correlation": correlation, "rate": rate, "dividends": dividends, "spots": spots}
         self._cells = list(map(_own, as_cells({"trades": trades, **market, "options": options, "quanto": quanto})))
 

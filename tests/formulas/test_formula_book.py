@@ -122,7 +122,7 @@ def test_the_greeks_of_a_late_digital_are_blacks():
         distance = (np.log(spot / 125) + rate * (1 - passed)) / deviation - deviation / 2
         return 30 * exp(-rate * (2 - passed)) * norm.cdf(-distance)
 
-    found = Book([DIGITAL], vols=0.3, rate=RATE, spots=120.0, options={"asof": TODAY}).risk()
+    found = Book([DIGITAL], vols=0.3, rate=RATE, spots=120.0, asof=TODAY).risk()
     assert found["Value"]["Book"] == pytest.approx(value(), rel=1e-3)
     assert found["Delta"]["B"] == pytest.approx((value(120.1) - value(119.9)) / 0.2, rel=1e-3)
     assert found["Rho"]["Book"] == pytest.approx((value(rate=RATE + 1e-4) - value()) * 100, rel=1e-3)

@@ -13,6 +13,7 @@ import numpy as np
 from xlmdn.cells.cell.values import Cell, kind
 from xlmdn.cells.cell.vocabulary import TIMES, Quantity, meaning
 from xlmdn.cells.tables.csv_file import read_csv
+from xlmdn.cells.tables.table import as_rows
 from xlmdn.errors import InputError
 from xlmdn.formulas.broadcast import MOST_CELLS
 from xlmdn.formulas.results import Rows
@@ -38,6 +39,12 @@ def as_cells(arguments: Mapping[str, Any]) -> list[Any]:
     """A cell or a range for each of a function's arguments, which are given by name."""
     _check_row_order(arguments)
     return [_converted(value, argument, arguments.get("weights")) for argument, value in arguments.items()]
+
+
+def joined_options(options: Any, settings: dict[str, Any]) -> Any:
+    """One range of options, in which the reader will find any that is given twice."""
+    given, keywords = (as_cells({"options": part})[0] for part in (options, settings))
+    return keywords if given is None else given if keywords is None else [*as_rows(given), *keywords]
 
 
 def as_objects(values: Any) -> np.ndarray:

@@ -197,5 +197,6 @@ def _refusal(columns: list[Column]) -> InputError:
     ignored = ", ".join(headers) if all(headers) and len(headers) <= _MOST_LISTED else "unknown"
     return InputError(
         f"trades, column {first.at + 1}: {what}.{others} If it cannot change a value, add ignore={ignored} to options. "
-        "Otherwise head it as a term, such as Quantity or Strike, with its numbers in full; or name the asset in vols."
+        "Otherwise head it as a term, such as Quantity, Multiplier or Strike, with numbers in full;"
+        " or name the asset in vols."
     )

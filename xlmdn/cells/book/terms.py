@@ -48,7 +48,7 @@ _PERCENTAGE = (
 )
 _FRACTION = (
     "looks like a fraction, but the holdings reach {:.8g}. Give each asset's level under Initial, or add "
-    f"weights=value to options. {_AS_IT_STANDS}"
+    f"weights=value to options; if the weights are percentages, add percent=weights. {_AS_IT_STANDS}"
 )
 _PRICE = (
     "looks like a price, but the basket starts at {:.8g}. Give a fraction such as 0.9, or give spots and no Initial. "
