@@ -228,3 +228,9 @@ def test_a_files_decimal_marks_settle_its_thousands(tmp_path, text):
     (tmp_path / "spots").write_text(text)
     forward = evaluate("MDN_CALL", 0.0, 1.0, [["FIR", 1.0]], 0.2, 0.4, 0.0, None, tmp_path / "spots")
     assert forward == pytest.approx(2500)
+
+
+@pytest.mark.parametrize("name", ["Fir Inc", "FIR UN"])
+def test_a_term_sheets_assets_go_by_the_names_that_the_market_uses(call, name):
+    weights = "Underlying,Bloomberg Code,Weighting,Initial Fixing Level (100%)\nFir Inc,FIR UN,50%,USD 80.00"
+    assert call(weights=weights, spots=[["Ash", 50.0], [name, 100.0]]) == pytest.approx(0.5 * 100 / 80)

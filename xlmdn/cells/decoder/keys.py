@@ -176,11 +176,22 @@ class KeyFinder:
         }
         is_constant = len(keys) == 1  # as a fund's own ticker is
         is_ticker = column.said.says(_TICKER_WORDS)
-        return -len(self.scan.known & keys), named not in NAMES, is_constant, not is_ticker, named is Q.TICKER
+        return (
+            -len((scan.known or scan.basket.elsewhere) & keys),
+            named not in NAMES,
+            is_constant,
+            not is_ticker,
+            named is Q.TICKER,
+        )
+
+    def _names_elsewhere(self, column: Column) -> bool:
+        is_own_name = column.said.quantity in (Q.ASSET, Q.TICKER) or column.said.says(("code", *_TICKER_WORDS))
+        elsewhere = self.scan.basket.elsewhere
+        return bool(elsewhere) and is_own_name and not elsewhere.isdisjoint(map(self.scan.key, column.cells))
 
     def _holds_names(self, column: Column) -> bool:
         scan, named = self.scan, column.said.quantity
-        if named in NAMES or any(map(scan.is_held, column.cells)):
+        if named in NAMES or any(map(scan.is_held, column.cells)) or self._names_elsewhere(column):
             return True
         if [scan.meaning(place).quantity for place in column.cells] == [Q.VALUE]:  # a list of parameters, turned
             return False

@@ -22,7 +22,7 @@ from xlmdn.cells.decoder.rows import Row, of_one_day, read_rows
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Field, Schema
 from xlmdn.cells.decoder.shape import Shape
-from xlmdn.cells.tables.assets import Match, match, none_listed
+from xlmdn.cells.tables.assets import Match, NoneListed, match
 from xlmdn.errors import InputError
 
 _years = lru_cache(maxsize=1024)(time_from)
@@ -144,7 +144,7 @@ def _match(scan: Scan, schema: Schema, entries: list[_Entry]) -> tuple[Match, li
         return shared, [range(basket.size)] * len(entries)
     found = match(list(written.values()) if are_named else None, len(written), basket, argument, schema.layouts)
     if all(position is None for position in found.positions):
-        raise none_listed(found, argument, schema.if_unlisted.format(found.labels[0]))
+        raise NoneListed.of(found, argument, schema.if_unlisted.format(found.labels[0]))
     order = list(written)
     assets = {order[position]: (asset,) for asset, position in enumerate(found.positions) if position is not None}
     return found, [assets.get(key, ()) for key in keys]

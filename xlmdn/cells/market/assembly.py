@@ -24,7 +24,7 @@ from xlmdn.cells.market.spots import NO_SPOTS, read_spots
 from xlmdn.cells.market.vols import read_vols
 from xlmdn.cells.market.weights import Holdings, read_weights, unfit_weights, units_held
 from xlmdn.cells.options import Options
-from xlmdn.cells.tables.assets import MAX_ASSETS, Basket, listing
+from xlmdn.cells.tables.assets import MAX_ASSETS, Basket, NoneListed, listing
 from xlmdn.cells.tables.ranges import Range
 from xlmdn.errors import InputError
 from xlmdn.market.market import BadQuote, Market
@@ -51,14 +51,16 @@ def read_market(
     The arrays may be shared with other calls: copy one before changing it.
     """
     held = read_weights(weights, options)
+    ranges = vols, correlation, rate, dividends, spots, options, quanto
+    try:
+        market, readings = _assemble(_basket(held), *ranges)
+    except NoneListed as refusal:  # a term sheet has both names and codes, and the market may use either
+        held = read_weights(weights, options, refusal.keys)
+        market, readings = _assemble(_basket(held), *ranges)
     holdings, about = held.value, held.about
-    basket = Basket(
-        len(holdings.weights), about.names, "weights", f"Or see {holdings.doubt[1]}" if holdings.doubt else ""
-    )
-    market, readings = _assemble(basket, vols, correlation, rate, dividends, spots, options, quanto)
     if holdings.doubt:
         _check_header(*holdings.doubt, readings)
-    if about.names is None and market.names is not _unnamed(basket.size)[0]:
+    if about.names is None and market.names is not _unnamed(len(market.names))[0]:
         _check_order(holdings, readings)
     if about.line:
         _check_alignment(about.line, readings)
@@ -162,6 +164,11 @@ def _assemble(
             dated |= {argument}
         bad_quotes += reading.bad_quotes  # the first has its say, and a bad spot spoils the rest
     return Market(names, today, model, matrix.value, interest.value, carry, dated, bad_quotes[::-1], sticky), readings
+
+
+def _basket(held: Reading[Holdings]) -> Basket:
+    weights, doubt = held.value.weights, held.value.doubt
+    return Basket(len(weights), held.about.names, "weights", f"Or see {doubt[1]}" if doubt else "")
 
 
 def _named(basket: Basket, reading: Reading[Any], argument: str) -> Basket:

@@ -59,8 +59,9 @@ class _Plan(NamedTuple):
     doubt: tuple[str, str] | None
 
 
-def read_weights(value: Any, options: Options) -> Reading[Holdings]:
-    return _read(Range.of(value, "weights"), options)
+def read_weights(value: Any, options: Options, elsewhere: frozenset[str] = frozenset()) -> Reading[Holdings]:
+    """Of several columns of names, one with some of the keys `elsewhere` counts."""
+    return _read(Range.of(value, "weights"), options, elsewhere)
 
 
 def read_holdings(value: Any, options: Options) -> Holdings:
@@ -108,8 +109,8 @@ def unfit_weights(weights: Array, start_at_one: bool) -> Iterator[tuple[Array, s
 
 
 @remembered
-def _read(source: Range, options: Options) -> Reading[Holdings]:
-    plan = _plan(source, _lone_asset(source.cells), options)
+def _read(source: Range, options: Options, elsewhere: frozenset[str]) -> Reading[Holdings]:
+    plan = _plan(source, _lone_asset(source.cells)._replace(elsewhere=elsewhere), options)
     initial = _numbers(source, plan.initial, PRICE, Options()) if plan.initial else None
     if plan.weights is None:
         assert initial is not None

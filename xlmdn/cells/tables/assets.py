@@ -26,6 +26,7 @@ class Basket(NamedTuple):
     names: tuple[str, ...] | None = None  # None until some table has named the assets
     source: str = "weights"  # the argument that lists the assets
     doubt: str = ""  # added to a refusal of a table's count
+    elsewhere: frozenset[str] = frozenset()  # the keys of other ranges' names, to choose among columns of names
 
     @property
     def is_book(self) -> bool:
@@ -90,6 +91,18 @@ class Match(NamedTuple):
 _SPELL_ALIKE = " Spell the names alike, add it here, or remove it there."
 
 
+class NoneListed(InputError):
+    """A table has none of the basket's assets."""
+
+    keys: frozenset[str] = frozenset()  # of those that it has
+
+    @classmethod
+    def of(cls, found: Match, argument: str, cure: str) -> "NoneListed":
+        refusal = cls(f"{_unlisted(argument, found.labels[0], found.listed or (), found.basket)} {cure}")
+        refusal.keys = frozenset(map(name_key, found.listed or ()))
+        return refusal
+
+
 def match(names: Sequence[Cell] | None, count: int, basket: Basket, argument: str, hint: str = "") -> Match:
     """Find the basket's assets among a table's `count` entries: by name where both have names, else in order."""
     if names is not None and basket.names is not None:
@@ -106,10 +119,6 @@ def match(names: Sequence[Cell] | None, count: int, basket: Basket, argument: st
     return Match(
         range(count), basket.names or ([name(cell) for cell in names] if names else [None] * count), names, basket
     )
-
-
-def none_listed(found: Match, argument: str, cure: str) -> InputError:
-    return InputError(f"{_unlisted(argument, found.labels[0], found.listed or (), found.basket)} {cure}")
 
 
 def two_sides(headers: Sequence[Cell]) -> str | None:
