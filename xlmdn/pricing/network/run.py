@@ -134,12 +134,11 @@ class Network:
         if features.lognormal is not None:
             errors[features.lognormal] = 0.0
         estimates = errors if features.error_unit is None else errors * features.error_unit
-        if np.count_nonzero(estimates > limits.error):
-            _flag(model_file.ESTIMATED_ERROR, estimates, 0.0, limits.error, outside, rows)
+        _flag_estimates(model_file.ESTIMATED_ERROR, estimates[:rows], limits.error, outside)
         caution, doubts_greeks = self.card.caution, False
         if shape and cautious and features.deviation is not None:
             shape_errors = errors / np.minimum(features.deviation, WIDEST_BULK)
-            _flag(_SHAPE_ERROR, shape_errors, 0.0, caution.shape_error, outside, rows)
+            _flag_estimates(_SHAPE_ERROR, shape_errors[:rows], caution.shape_error, outside)
             doubts_greeks = shape_errors[0] > caution.greeks_error
         law = Shifted(mixture, holdings.fixed) if holdings.fixed else mixture
         return Prediction(law, outside, self.feature_set.refuses_outside, errors, caution, doubts_greeks)
@@ -187,6 +186,12 @@ def _flag(name: str, values: Array, lowest: float, highest: float, outside: dict
     for place in zip(*((values < lowest) | (values > highest))[:rows].nonzero(), strict=True):
         side, bound = ("below", lowest) if values[place] < lowest else ("above", highest)
         outside.setdefault(int(place[0]), f"{name} is {values[place]:.6g}, {side} {bound:.6g}")
+
+
+def _flag_estimates(name: str, estimates: Array, highest: float, outside: dict[int, str]) -> None:
+    """The reason leaves out the estimate itself, whose digits differ between processors."""
+    for row in (estimates > highest).nonzero()[0].tolist():
+        outside.setdefault(row, f"{name} is above {highest:.6g}")
 
 
 def _mixture(output: Array, features: Features, scenarios: Scenarios, total: Array) -> Mixture:
