@@ -169,6 +169,7 @@ def test_dividends_and_spots_give_their_forward(call, dividends, spots, forward)
     [
         "Name,Ticker,FIR,ASH,YEW,Return\nFir Inc,FIR,1,0.6,0.3,7%\nAsh plc,ASH,0.6,1,0,5%\nYew AG,YEW,0.3,0,1,4%",
         "Correlations\nPeriod,3Y\n\n,FIR,ASH\nFIR,-,0.6\nASH,0.6,-\nSource: weekly returns",
+        "ASH,FIR,\n0.6,1,FIR\n1,0.6,ASH",
         ",FIR,ASH\nFIR,100,NA\nASH,60,100",
         "Pair,Correlation (%)\nFIR-ASH,60",
         "Underlying 1,Underlying 2,Bid,Ask,Mid\nFIR,ASH,0.55,0.65,0.6",
@@ -234,3 +235,7 @@ def test_a_files_decimal_marks_settle_its_thousands(tmp_path, text):
 def test_a_term_sheets_assets_go_by_the_names_that_the_market_uses(call, name):
     weights = "Underlying,Bloomberg Code,Weighting,Initial Fixing Level (100%)\nFir Inc,FIR UN,50%,USD 80.00"
     assert call(weights=weights, spots=[["Ash", 50.0], [name, 100.0]]) == pytest.approx(0.5 * 100 / 80)
+
+
+def test_an_assets_index_is_not_its_name(call):
+    assert_refused(lambda: call(weights="Asset,Index,Weight\nFIR,SPX,1", vols=[["SPX", 0.2]]), "matches no asset")

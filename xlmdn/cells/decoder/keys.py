@@ -176,13 +176,8 @@ class KeyFinder:
         }
         is_constant = len(keys) == 1  # as a fund's own ticker is
         is_ticker = column.said.says(_TICKER_WORDS)
-        return (
-            -len((scan.known or scan.basket.elsewhere) & keys),
-            named not in NAMES,
-            is_constant,
-            not is_ticker,
-            named is Q.TICKER,
-        )
+        matches = len(scan.known & keys) + self._names_elsewhere(column)
+        return -matches, named not in NAMES, is_constant, not is_ticker, named is Q.TICKER
 
     def _names_elsewhere(self, column: Column) -> bool:
         is_own_name = column.said.quantity in (Q.ASSET, Q.TICKER) or column.said.says(("code", *_TICKER_WORDS))

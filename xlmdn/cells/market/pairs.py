@@ -64,24 +64,26 @@ def matrix_table(source: Range, known: frozenset[str]) -> Table:
 
 
 def _named_matrix(table: Table, known: frozenset[str]) -> Table | None:
-    """Within a report, the matrix under a row of names that come again down one of the first columns."""
+    """Within a report, the matrix under a row of names that come again down one of the first columns or the last."""
     for top, row in enumerate(table.rows[:HEADER_DEPTH]):
         if len(filled(row)) < 2 or not all(_is_name(cell, known) for cell in filled(row)):
             continue
         heads = list(map(name_key, row))
-        for side in range(min(len(row) - 2, _NAMES_DEPTH)):
+        for side in (*range(min(len(row) - 2, _NAMES_DEPTH)), len(row) - 1):
             names = {at: name_key(table.rows[at][side]) for at in range(top + 1, len(table.rows))}
-            if len(both := set(heads[side + 1 :]).intersection(names.values()) - {""}) < 2:
+            if len(both := {*heads[:side], *heads[side + 1 :]}.intersection(names.values()) - {""}) < 2:
                 continue
             has_numbers = {at: any(kind(cell) == "number" for cell in table.rows[at]) for at in names}
             rows = [at for at, key in names.items() if key in both or has_numbers[at]]
-            columns = list(range(side + 1, len(row)))
+            columns = [at for at, key in enumerate(heads) if at > side or (at < side and key in both)]
             strays = {*heads[side + 1 :], *(names[at] for at in rows)} - both
             if known <= both and (known or all(meaning(key).is_known for key in strays)):
                 rows, columns = [at for at in rows if names[at] in both], [at for at in columns if heads[at] in both]
             titles = tuple(cell for line in table.rows[:top] for cell in filled(line))
             table = replace(table.keeping([top, *rows]), titles=titles)
-            return table.below(0) if len(columns) + 1 == len(row) else table.select([side, *columns]).below(0)
+            return (
+                table.below(0) if not side and len(columns) + 1 == len(row) else table.select([side, *columns]).below(0)
+            )
     return None
 
 
