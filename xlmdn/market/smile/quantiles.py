@@ -46,7 +46,6 @@ def needs_finer_scores(quantiles: Array) -> Array:
 
 def blended_quantiles(terms: Sequence[Term], vol_shift: Array, scores: Array) -> Array:
     """Quantiles (rows, len(scores)) of the smile with these terms. `vol_shift` is (rows, 1)."""
-    terms = [term for term in terms if term.time.any()]
     at_the_money, highest = np.zeros_like(vol_shift), np.full((len(vol_shift), 2), 1e-60)
     for fitted, time, _ in terms:
         at_the_money += time * np.maximum(fitted.at_the_money + vol_shift, 0.0) ** 2
@@ -61,10 +60,11 @@ def blended_quantiles(terms: Sequence[Term], vol_shift: Array, scores: Array) ->
 
     variance, half_slope = np.zeros_like(log_strikes), np.zeros_like(log_strikes)
     for fitted, time, slide in terms:
-        vols, slopes = fitted.vols_and_slopes(log_strikes + slide)
-        vols = np.maximum(vols + vol_shift, 0.0)
-        variance += time * vols * vols
-        half_slope += time * vols * slopes
+        rows = slice(None) if time.all() else np.flatnonzero(time)
+        vols, slopes = fitted.vols_and_slopes(log_strikes[rows] + slide[rows])
+        vols = np.maximum(vols + vol_shift[rows], 0.0)
+        variance[rows] += time[rows] * vols * vols
+        half_slope[rows] += time[rows] * vols * slopes
     deviation = np.sqrt(np.maximum(variance, 1e-60))
     positions = _invert(_scores(log_strikes, deviation, (variance > 0) * half_slope / deviation), scores) * nodes[1]
     return np.where(highest[:, :1] > 1e-60, centre + scale * np.sinh(first + span * positions), 0.0)

@@ -45,8 +45,8 @@ class Surface:
     def quantiles(self, maturity: Array, vol_shift: Array, slides: Array | None, scores: Array = SCORES) -> Array:
         """(rows, len(scores)), for two arrays of (rows,). `slides` (rows, tenors) moves each tenor's log forward."""
         result = np.empty((len(maturity), len(scores)))
-        for span, rows in self._by_span(maturity, max(_POINTS_AT_ONCE // len(scores), 1)):
-            terms = self._terms(span, maturity[rows], None if slides is None else slides[rows])
+        for rows in self._batches(maturity, max(_POINTS_AT_ONCE // len(scores), 1)):
+            terms = self._terms(maturity[rows], None if slides is None else slides[rows])
             result[rows] = blended_quantiles(terms, vol_shift[rows, None], scores)
         return result
 
@@ -54,12 +54,12 @@ class Surface:
         """Implied vols (rows, k). Where an option is worth nothing, the quotes that the fit passed over give them."""
         maturity = np.maximum(maturity, 1e-12)
         fitted, quoted = np.zeros((2, *log_strikes.shape))
-        for span, rows in self._by_span(maturity, len(maturity)):
-            for smile, time, slide in self._terms(span, maturity[rows], None):
-                strikes = log_strikes[rows] + slide
-                vols = smile.vols(strikes)
-                fitted[rows] += time * vols**2
-                quoted[rows] += time * self._through_far_quotes(smile, strikes, vols) ** 2
+        for smile, time, slide in self._terms(maturity, None):
+            rows = np.flatnonzero(time)
+            strikes = log_strikes[rows] + slide[rows]
+            vols = smile.vols(strikes)
+            fitted[rows] += time[rows] * vols**2
+            quoted[rows] += time[rows] * self._through_far_quotes(smile, strikes, vols) ** 2
         is_worthless = log_strikes**2 > (WORTHLESS - 0.5) ** 2 * quoted
         return np.sqrt(np.maximum(np.where(is_worthless, quoted, fitted), 0.0) / maturity[:, None])
 
@@ -93,7 +93,7 @@ class Surface:
             return
         coefficients, roots = self._polynomial(span, low, high), np.sqrt(maturity)
         # A sharp law's quantiles are less smooth in time, and less exact at SCORES in any case.
-        tolerance = 2e-6 if self._slice(span).is_sharp or self._slice(max(span - 1, 0)).is_sharp else 1e-7
+        tolerance = 2e-6 if self._is_sharp(span) else 1e-7
         if (np.abs(coefficients[-2:]) @ _PROBABILITIES).max() < tolerance or high - low < 0.004 * high:
             terms = chebyshev.chebvander((2 * roots - low - high) / (high - low), len(coefficients) - 1)
             np.maximum.accumulate(terms @ coefficients, axis=1, out=result)
@@ -105,21 +105,23 @@ class Surface:
 
     @lru_cache(maxsize=4096)  # noqa: B019 (one bound for all surfaces, which are cached themselves)
     def _polynomial(self, span: int, low: float, high: float) -> Array:
-        maturity = (low + 0.5 * (high - low) * (1 + _CHEBYSHEV_NODES)) ** 2
+        maturity = np.minimum((low + 0.5 * (high - low) * (1 + _CHEBYSHEV_NODES)) ** 2, self._slice(span).tenor)
         unshifted = np.zeros((len(maturity), 1))
-        return _TO_CHEBYSHEV @ blended_quantiles(self._terms(span, maturity, None), unshifted, SCORES)
+        return _TO_CHEBYSHEV @ blended_quantiles(self._terms(maturity, None), unshifted, SCORES)
 
     def _spans(self, maturity: Array) -> Array:
         doublings = np.ceil(np.log2(np.maximum(maturity / self.tenors[-1], 1.0)))
         return self.tenors[:-1].searchsorted(maturity) + doublings.astype(int)
 
-    def _by_span(self, maturity: Array, most: int) -> Iterator[tuple[int, Array]]:
-        """Each span with the positions of the maturities in it, up to so many at a time."""
+    def _is_sharp(self, span: int) -> bool:
+        return self._slice(span).is_sharp or self._slice(max(span - 1, 0)).is_sharp
+
+    def _batches(self, maturity: Array, most: int) -> Iterator[Array]:
+        """Positions of the maturities, so many at a time. Those in sharp spans go apart, as they take more strikes."""
         spans = self._spans(maturity + self._elapsed)
-        for span in set(spans.tolist()):
-            rows = np.flatnonzero(spans == span)
-            for start in range(0, len(rows), most):
-                yield span, rows[start : start + most]
+        is_sharp = np.isin(spans, list(filter(self._is_sharp, set(spans.tolist()))))
+        for rows in map(np.flatnonzero, (is_sharp, ~is_sharp)):
+            yield from (rows[start : start + most] for start in range(0, len(rows), most))
 
     def _slice(self, position: int) -> Slice:
         if position < len(self.slices):
@@ -129,22 +131,25 @@ class Surface:
             self._held[position] = held_slice(self.slices[-1], self._quotes[-1], tenor)
         return self._held[position]
 
-    def _terms(self, span: int, maturity: Array, slides: Array | None) -> list[Term]:
+    def _terms(self, maturity: Array, slides: Array | None) -> list[Term]:
         slides = np.zeros((len(maturity), len(self.tenors))) if slides is None else slides
-        terms = self._between(span, maturity[:, None] + self._elapsed, slides)
+        terms = self._between(maturity + self._elapsed, slides)
         if self._elapsed:
-            today = np.full((len(maturity), 1), self._elapsed)
-            spent = self._between(self._spans(today[0]).item(), today, slides)
+            spent = self._between(np.full(len(maturity), self._elapsed), slides)
             terms += [term._replace(time=-term.time) for term in spent]
         return terms
 
-    def _between(self, span: int, maturity: Array, slides: Array) -> list[Term]:
-        start, end = self._slice(span - 1).tenor if span else 0.0, self._slice(span).tenor
-        share = np.clip((maturity - start) / (end - start), 0.0, 1.0)
+    def _between(self, maturity: Array, slides: Array) -> list[Term]:
+        """The slices that count. Total variance is linear between their tenors."""
+        spans = self._spans(maturity)
+        positions = range(max(spans.min() - 1, 0), spans.max() + 1)
+        tenors = np.array([0.0, *(self._slice(position).tenor for position in positions)])
+        times = (np.interp(maturity[:, None], tenors, own) for own in np.diag(tenors)[1:])
         # A quote keeps its strike, so it slides by the move in the forward of the tenor that it was quoted for.
         return [
             Term(self._slice(position), time, self._slide + slides[:, min(position, len(self.tenors) - 1), None])
-            for position, time in ((max(span - 1, 0), (1 - share) * start), (span, share * end))
+            for position, time in zip(positions, times, strict=True)
+            if time.any()
         ]
 
     def _through_far_quotes(self, fitted: Slice, log_strikes: Array, vols: Array) -> Array:
