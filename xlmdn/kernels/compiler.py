@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without the GIL, a host can still poll for Esc. The flags let loops vectorize, but keep NaN and infinity.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
+_SETTING_CACHE = Lock()  # two threads may import kernels at once, and numba has one setting for both
 
 
 @cache
@@ -31,11 +33,12 @@ def cache_folder() -> Path:
 def kernel(function: Function) -> Function:
     """Compiles a function on its first call. It runs on one thread: `xlmdn.threads` spreads the work."""
     config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR = theirs
+    with _SETTING_CACHE:
+        theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+        try:
+            return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        finally:
+            config.CACHE_DIR = theirs
 
 
 def inlined(function: Function) -> Function:
