@@ -82,6 +82,13 @@ class Curves:
         for at, record in enumerate(kept):
             self._positions[self.tenors.searchsorted(record.time), record.asset] = at
         self._has_gaps = len(kept) in self._positions
+        # Each asset's neighbouring quotes, and the ratio of their vols beyond which total variance falls.
+        by_asset = sorted(enumerate(kept), key=lambda each: each[1].asset)
+        self._steps = [
+            (first.asset, early, late, math.sqrt(second.time / first.time))
+            for (early, first), (late, second) in pairwise(by_asset)
+            if first.asset == second.asset and first.time > 0
+        ]
         taken = Counter((record.asset, record.time) for record in kept)
         self._irregular = {asset for (asset, _), count in taken.items() if count > 1}
         self._irregular |= set(range(self.size)).difference(record.asset for record in kept)
@@ -108,10 +115,9 @@ class Curves:
         """
         table = np.array([*values, math.nan])[self._positions]
         suspects = self._irregular.union(self.numbers.records[at].asset for at in faults) if faults else self._irregular
-        if rising and len(table) > 1:
-            total = table * table * self.tenors[:, None]
-            if np.count_nonzero(falls := total < np.fmax.accumulate(total)):
-                suspects = suspects.union(np.flatnonzero(falls.any(axis=0)).tolist())
+        if rising:
+            falling = [asset for asset, early, late, most in self._steps if values[early] > most * values[late]]
+            suspects = suspects.union(falling)
         if not suspects:
             return Quotes(self.tenors, table, self._has_gaps, self.bad, None)
         by_asset: dict[int, list[Quote]] = {asset: [] for asset in sorted(suspects)}

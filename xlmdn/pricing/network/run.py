@@ -39,8 +39,7 @@ class Prediction(NamedTuple):
 
 
 class _Limits(NamedTuple):
-    names: list[str]  # in `Features.extent`
-    bounds: Array  # (2, names), the lowest and the highest
+    bounds: dict[str, tuple[float, float]]  # the lowest and the highest, by their names in `Features.extent`
     error: float  # the most that the network may estimate
 
     @classmethod
@@ -51,17 +50,18 @@ class _Limits(NamedTuple):
             low, high = bounds.get(name, (lowest, highest))
             bounds[name] = max(low, lowest), min(high, highest)
         error = bounds.pop(model_file.ESTIMATED_ERROR, (0.0, math.inf))[1]
-        return cls(list(bounds), np.reshape(list(bounds.values()), (-1, 2)).T, error)
+        return cls(bounds, error)
 
     def check(self, features: Features, outside: dict[int, str], rows: int, exempt: Array | None = None) -> None:
         """Adds to `outside` those of the first `rows` that lie beyond the bounds, and are not `exempt`."""
-        values = [features.extent[name]()[:rows] for name in self.names]
-        joined, (lowest, highest) = np.concatenate([[], *values], None), self.bounds.repeat([v.size for v in values], 1)
-        if np.count_nonzero((joined < lowest) | (joined > highest)):
-            for name, own, (low, high) in zip(self.names, values, self.bounds.T, strict=True):
-                _flag(
-                    name, own if exempt is None else np.where(exempt[:rows], np.nan, own.T).T, low, high, outside, rows
-                )
+        for name, (lowest, highest) in self.bounds.items():
+            values = features.extent[name]()[:rows]
+            for place, value in enumerate(values.ravel().tolist()):
+                if value < lowest or value > highest:
+                    row = place * len(values) // values.size
+                    side, bound = ("below", lowest) if value < lowest else ("above", highest)
+                    if row not in outside and (exempt is None or not exempt[row]):
+                        outside[row] = f"{name} is {value:.6g}, {side} {bound:.6g}"
 
 
 class Network:
@@ -182,16 +182,11 @@ def _unfit(weights: Array) -> dict[int, str]:
     }
 
 
-def _flag(name: str, values: Array, lowest: float, highest: float, outside: dict[int, str], rows: int) -> None:
-    for place in zip(*((values < lowest) | (values > highest))[:rows].nonzero(), strict=True):
-        side, bound = ("below", lowest) if values[place] < lowest else ("above", highest)
-        outside.setdefault(int(place[0]), f"{name} is {values[place]:.6g}, {side} {bound:.6g}")
-
-
 def _flag_estimates(name: str, estimates: Array, highest: float, outside: dict[int, str]) -> None:
     """The reason leaves out the estimate itself, whose digits differ between processors."""
-    for row in (estimates > highest).nonzero()[0].tolist():
-        outside.setdefault(row, f"{name} is above {highest:.6g}")
+    for row, estimate in enumerate(estimates.tolist()):
+        if estimate > highest:
+            outside.setdefault(row, f"{name} is above {highest:.6g}")
 
 
 def _mixture(output: Array, features: Features, scenarios: Scenarios, total: Array) -> Mixture:
