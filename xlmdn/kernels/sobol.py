@@ -43,7 +43,15 @@ def _normal(word: np.uint32) -> float:
 
 
 @kernel
-def fill_normals(points: Array, offsets: Array, key: int, block: int, ranks: Array, normals: Array) -> None:
+def fill_shocks(points: Array, offsets: Array, blocks: Array, ranks: Array, splits: Array, normals: Array) -> None:
+    """Fills `normals` (blocks, dates, factors, BLOCK). `blocks` (blocks, 2) has each one's key and place."""
+    for at in range(len(blocks)):
+        _fill_normals(points, offsets, blocks[at, 0], blocks[at, 1], ranks, normals[at, 1:].reshape(-1, BLOCK))
+        _bridge(splits, normals[at])
+
+
+@kernel
+def _fill_normals(points: Array, offsets: Array, key: int, block: int, ranks: Array, normals: Array) -> None:
     """Fills `normals` (any, BLOCK) with one block of the scramble that has this key.
 
     Row r takes dimension `ranks[r]` of the sequence, whose points are `points` (dimensions, BLOCK) xor `offsets`
@@ -63,7 +71,7 @@ def fill_normals(points: Array, offsets: Array, key: int, block: int, ranks: Arr
 
 
 @kernel
-def bridge(splits: Array, normals: Array) -> None:
+def _bridge(splits: Array, normals: Array) -> None:
     """Turns independent normals (dates, factors, BLOCK) into those of each step, in place, by a Brownian bridge.
 
     The last date's normal sets where the path ends. Each row of `splits` (dates − 2, 3) has a date, and the dates

@@ -8,7 +8,7 @@ from cachetools import LRUCache, cached
 from scipy.stats import qmc
 
 from xlmdn.arrays import Array
-from xlmdn.kernels.sobol import BLOCK, bridge, fill_normals
+from xlmdn.kernels.sobol import BLOCK, fill_shocks
 
 SCRAMBLES = 16  # independent estimates, whose scatter gives the standard error
 _DIMENSIONS = 192  # later ones carry too little to gain from Sobol points
@@ -26,10 +26,9 @@ def shocks(seed: int, dates: int, factors: int, blocks: range) -> Array:
     """
     (points, offsets), (splits, ranks) = _sequence(), _plan(dates, factors)
     normals = np.empty((len(blocks), dates, factors, BLOCK), np.float32)
-    for block, own in zip(blocks, normals, strict=True):
-        lap, place = divmod(block // SCRAMBLES, _BLOCKS)
-        fill_normals(points, offsets, _key(seed, block % SCRAMBLES, lap), place, ranks, own[1:].reshape(-1, BLOCK))
-        bridge(splits, own)
+    places = ((block % SCRAMBLES, *divmod(block // SCRAMBLES, _BLOCKS)) for block in blocks)
+    keyed = np.array([(_key(seed, scramble, lap), place) for scramble, lap, place in places], np.int64)
+    fill_shocks(points, offsets, keyed, ranks, splits, normals)
     return normals
 
 
