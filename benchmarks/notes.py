@@ -83,7 +83,8 @@ def growth() -> None:
     print("\n| Dates | Assets | Paths | Processor time, s | ns per path, date and asset | Peak memory so far, MB |")
     print("|---|---|---|---|---|---|")
     note(PHOENIX)  # loads the kernels
-    for months, years, count, tolerance in ((3, 3, 3, 1), (3, 3, 3, 0.2), (1, 10, 3, 1), (3, 3, 20, 1), (1, 41, 20, 10)):
+    sizes = (3, 3, 3, 1), (3, 3, 3, 0.2), (1, 10, 3, 1), (3, 3, 20, 1), (1, 41, 20, 10)
+    for months, years, count, tolerance in sizes:
         terms, start = PHOENIX.replace("3M", f"{months}M"), time.process_time()
         market = [[1.0] * count], 0.25, 0.5, 0.03, 0.02, None, f"combine=worst; tolerance={tolerance}bp"
         rows = dict(xlmdn.evaluate("MDN_EXPLAIN", years, *market, None, None, terms))
