@@ -113,7 +113,7 @@ class Curves:
 
         With `needs_path`, as for the vols of several assets, a price depends on every quote before its maturity.
         """
-        table = np.array([*values, math.nan])[self._positions]
+        table = np.array([*values, math.nan]).take(self._positions)
         suspects = self._irregular.union(self.numbers.records[at].asset for at in faults) if faults else self._irregular
         if rising:
             falling = [asset for asset, early, late, most in self._steps if values[early] > most * values[late]]

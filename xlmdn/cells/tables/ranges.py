@@ -81,6 +81,8 @@ def remembered(reader: Callable[..., T]) -> Callable[..., T]:
 def _plain(cell: Cell) -> Cell:
     if type(cell) in _PLAIN:
         return cell
+    if type(cell) is int and abs(cell) < 2**53:
+        return float(cell)
     if isinstance(cell, str):
         return str(cell)
     sort = kind(cell)

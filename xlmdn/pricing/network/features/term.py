@@ -38,7 +38,8 @@ class Size(NamedTuple):
 
     pull: Array  # Cs: (rows, …, 1, k)
     linear: Array  # sᵀCs
-    deviation: Array  # of the lognormal with the basket's variance
+    variance: Array  # of the log of the lognormal with the basket's variance
+    deviation: Array
     main_share: Array
 
     @classmethod
@@ -47,7 +48,7 @@ class Size(NamedTuple):
         column, pull = share.mT, share @ total
         linear, variance = pull @ column, np.log1p(share @ np.expm1(total) @ column)
         variance = np.maximum(variance, LEAST_VARIANCE)
-        return cls(pull, linear, np.sqrt(variance), linear / variance)
+        return cls(pull, linear, variance, np.sqrt(variance), linear / variance)
 
     def features(
         self, holdings: Holdings, shares: Array, inputs: dict[str, Array], own_variance: Callable[[], Array]

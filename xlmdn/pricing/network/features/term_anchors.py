@@ -24,31 +24,27 @@ _POWERS = np.array([1.0, 0.3, -1.0])[:, None, None]
 
 def features(holdings: Holdings, shares: Array) -> Features:
     """Below, arrays are (rows, 1 or powers, 1 or levels, 1 or k)."""
-    (rows, count), total, share = shares.shape, holdings.covariance[:, None], shares[:, None, None]
-    size, ones = Size.of(total, share), np.ones((count, 1))
-    unit = size.deviation
+    total, share = holdings.covariance[:, None], shares[:, None, None]
+    size = Size.of(total, share)
     # A perfectly hedged basket has no main factor, so the loadings fade as its variance does.
-    loading = size.pull * (_CLARITY / abs(0.95 * size.linear + 0.05 * unit * unit) ** 0.5)
+    loading = size.pull * (_CLARITY / np.sqrt(abs(0.95 * size.linear + 0.05 * size.variance)))
     residual = total - loading.mT * loading
-    given = share * np.exp(loading * (_AT_LEVELS - 0.5 * loading))
-    mean = given @ ones
-    scaled = given / (mean * unit)
+    growth = np.exp(loading * (_AT_LEVELS - 0.5 * loading))
+    mean = growth @ share.mT
+    scaled = growth * share / (mean * size.deviation)
 
-    edges = np.expm1(residual * _POWERS)
+    edges, own = np.expm1(residual * _POWERS), residual.diagonal(0, 2, 3)[..., None]
     coupling, loops = scaled @ edges, edges * scaled[:, :, _MIDDLE]
-    one_edge, convexity = scaled * coupling, scaled @ (own := residual.diagonal(0, 2, 3)[..., None])
-    sums = np.concatenate((one_edge, one_edge * coupling), axis=1).reshape(rows, 1, -1, count) @ ones
-    triangles = (np.vecdot(loops @ loops, loops.mT) @ ones)[:, None]
-
-    log_widths = 0.5 * np.log(sums[:, :, : len(LEVELS)] + _LEAST_RESIDUAL)
+    one_edge = np.vecdot(scaled, coupling)
     basket = (
-        np.log(mean) / unit,
-        log_widths,
-        sums[:, :, len(LEVELS) :],
-        convexity,
-        triangles,
+        np.log(mean) / size.deviation,
+        0.5 * np.log(one_edge[:, 0] + _LEAST_RESIDUAL),
+        one_edge[:, 1:],
+        np.vecdot(scaled * coupling, coupling),  # paths of two edges
+        scaled @ own,
+        np.vecdot(loops @ loops, loops.mT).sum(axis=2),  # triangles
         size.deviation,
         size.main_share,
     )
-    inputs = {"basket": np.concatenate(basket, axis=2, dtype=np.float32).reshape(rows, -1)}
+    inputs = {"basket": np.concatenate([part.reshape(len(shares), -1) for part in basket], 1, dtype=np.float32)}
     return size.features(holdings, shares, inputs, lambda: share @ own)
