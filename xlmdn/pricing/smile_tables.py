@@ -28,10 +28,11 @@ def marginals(holdings: Holdings) -> tuple[Array, Array]:
 
 @cache
 def _spline() -> tuple[Array, Array]:
-    """From values at SCORES to each step's cubic (SCORES, steps × 4), and from a cubic to its values (4, REFINED)."""
+    """From values at SCORES to the cubic after each (SCORES, SCORES × 4), and from one to its values (4, REFINED)."""
     from scipy.interpolate import CubicSpline
 
     cubics = CubicSpline(SCORES, np.eye(len(SCORES))).c
+    cubics = np.concatenate((cubics, np.outer((0, 0, 0, 1), SCORES == SCORES[-1])[:, None]), axis=1)  # flat at the end
     return cubics.T.reshape(len(SCORES), -1), np.vander(FINE_SCORES[:REFINED] - SCORES[0], 4).T
 
 
@@ -43,9 +44,7 @@ def level_table(quantiles: Array) -> Array:
     if quantiles.shape[-1] != len(FINE_SCORES):
         to_cubics, to_values = _spline()
         inner = (quantiles.reshape(-1, len(SCORES)) @ to_cubics).reshape(-1, 4) @ to_values
-        quantiles = np.concatenate(
-            (inner.reshape(*quantiles.shape[:-1], len(FINE_SCORES) - 1), quantiles[..., -1:]), axis=-1
-        )
+        quantiles = inner.reshape(*quantiles.shape[:-1], REFINED * len(SCORES))[..., : len(FINE_SCORES)]
     levels = np.exp(quantiles)
     levels *= 1 / np.vecdot(levels, _BELL)[..., None]
     return levels
