@@ -32,7 +32,7 @@ def _spline() -> tuple[Array, Array]:
     from scipy.interpolate import CubicSpline
 
     cubics = CubicSpline(SCORES, np.eye(len(SCORES))).c
-    cubics = np.concatenate((cubics, np.outer((0, 0, 0, 1), SCORES == SCORES[-1])[:, None]), axis=1)  # flat at the end
+    cubics = np.concatenate((cubics, np.outer((0, 0, 0, 1), np.eye(len(SCORES))[-1])[:, None]), 1)  # flat at the end
     return cubics.T.reshape(len(SCORES), -1), np.vander(FINE_SCORES[:REFINED] - SCORES[0], 4).T
 
 
