@@ -24,10 +24,7 @@ from xlmdn.pricing.measures.price_error import Kind
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.underlyings.average import ListedAverage, RegularAverage
 from xlmdn.pricing.underlyings.base import Underlying
-from xlmdn.pricing.underlyings.extreme import BEST, WORST
-from xlmdn.pricing.underlyings.sum import SUM
-
-_COMBINED: dict[str, Underlying] = {"sum": SUM, "worst": WORST, "best": BEST}
+from xlmdn.pricing.underlyings.combined import COMBINED
 
 
 class Inputs(NamedTuple):
@@ -105,20 +102,18 @@ def read_inputs(
 ) -> Inputs:
     options = read_options(options)
     market, units = read_market(weights, vols, correlation, rate, dividends, spots, options, notes, quanto)
-    underlying = _COMBINED[options.combine]
+    underlying = COMBINED[options.combine]
     if fixings is not None or options.fixings or options.every:
         listed = read_fixings(fixings, options, market.names)
         if listed and notes is not None:
             notes.append(("Fixings", listed.about.layout))
             notes += [("Fixings passed over", ", ".join(listed.about.passed_over))] if listed.about.passed_over else []
         check_averaging(options, listed and listed.value, units * market.spots)
-        regular = options.combine, options.fixings, options.every
-        underlying = ListedAverage(*listed.value) if listed else _underlying(*regular)
+        if listed:
+            underlying = ListedAverage(*listed.value)
+        elif options.fixings > 1:
+            underlying = RegularAverage(options.fixings, options.every or None)
     return Inputs(market, units, options, settings_of(options), underlying, weights)
-
-
-def _underlying(combine: str, fixings: int, every: float) -> Underlying:
-    return RegularAverage(fixings, every or None) if fixings > 1 else _COMBINED[combine]
 
 
 def settings_of(options: Options) -> Settings:

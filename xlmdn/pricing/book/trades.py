@@ -14,15 +14,12 @@ from xlmdn.pricing.laws.law import Quantity
 from xlmdn.pricing.payoff import just_above
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.underlyings.average import ListedAverage, RegularAverage
-from xlmdn.pricing.underlyings.base import Underlying
-from xlmdn.pricing.underlyings.extreme import BEST, WORST
-from xlmdn.pricing.underlyings.sum import SUM
+from xlmdn.pricing.underlyings.combined import COMBINED
 from xlmdn.products.book import Book, BookedNote, Europeans
 from xlmdn.threads import in_parallel
 
 Found = TypeVar("Found")
 _ON_PATHS = 32  # options that need paths are slow, so their batches are this many times smaller
-_COMBINED: dict[str, Underlying] = {"sum": SUM, "worst": WORST, "best": BEST}
 _QUANTITIES: dict[str, Quantity] = {"call": "call", "put": "put", "digital call": "survival", "digital put": "cdf"}
 
 
@@ -33,7 +30,7 @@ class Pricing(NamedTuple):
 
 def scenarios_of(market: Market, options: Europeans) -> Scenarios:
     count, every, times, mean = options.averaging
-    underlying = _COMBINED[options.combine]
+    underlying = COMBINED[options.combine]
     if times:
         underlying = ListedAverage(times, (mean,) * (count - len(times)))
     elif count:
