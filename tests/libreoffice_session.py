@@ -115,8 +115,9 @@ class Office:
             (self.folder / "profile/user").mkdir(parents=True, exist_ok=True)
             (self.folder / "profile/user/registrymodifications.xcu").write_text(NO_GREETINGS)
         pipe = f"xlmdn{uuid.uuid4().hex}"
+        # No Start Center: LibreOffice 25.2 deadlocks if it paints its logo while another thread loads an .xlsx.
         self.process = subprocess.Popen(
-            [find_program("soffice"), mode, "--norestore", f"--accept=pipe,name={pipe};urp;"],
+            [find_program("soffice"), mode, "--nodefault", "--norestore", f"--accept=pipe,name={pipe};urp;"],
             env=environment,
             cwd=self.folder,
             start_new_session=True,
