@@ -65,6 +65,13 @@ def test_a_long_book_keeps_its_rows_in_order():
     assert found == pytest.approx(black(forwards, strikes, vols[assets]) - is_put * (forwards - strikes), abs=2e-3)
 
 
+def test_a_booked_step_down_keeps_each_level_on_its_date():
+    note = {"Type": "note", "Underlying": "B", "Initial": 100.0, "Start": "-9M", "Maturity": "15M", "Every": "6M"}
+    note |= {"Autocall": "95%; 90%; 85%; 80%", "Call premium p.a.": 0.08}
+    value = evaluate("MDN_BOOK", [note], 0.0, 0.0, RATE, RATE, 87.0)
+    assert value == pytest.approx(1.12 * exp(-RATE * 0.75))
+
+
 def test_fixings_are_spaced_after_the_start():
     trade = CALL | {"Start": "-1Y", "Maturity": "6M", "Fixings": 2.0, "Average so far": 140.0}
     forward = 120 * exp((RATE - DIVIDEND) / 2)

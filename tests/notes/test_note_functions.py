@@ -52,6 +52,8 @@ def test_a_price_out_of_reach_is_refused_with_those_that_are_not():
         solve("Cap", 0.95, {"Participation": 1}, 1, **RISING)
     with pytest.raises(InputError, match="cannot be solved for"):
         solve("Memory", 1, PHOENIX)
+    with pytest.raises(InputError, match="a level for each date"):
+        solve("Autocall", 1, PHOENIX | {"Autocall": "95-90-90-85%"})
 
 
 def test_maturities_and_prices_broadcast_and_a_bad_cell_spoils_only_itself():

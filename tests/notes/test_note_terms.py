@@ -55,6 +55,20 @@ def test_every_form_of_a_schedule_gives_the_same_value(schedule):
     assert note(PHOENIX | {"Every": None}, schedule=schedule, **PATH) == pytest.approx(PLAIN)
 
 
+@pytest.mark.parametrize(
+    "levels",
+    [
+        {"Autocall": "95-95-85-85%"},
+        {"Call level (%)": "95 / 95 / 85 / 85"},
+        {"Autocall": "0,95; 0,95; 0,85; 0,85"},
+        {"Autocall": "95%, 85%, 85%", "First call": 2},
+    ],
+)
+def test_call_levels_may_be_listed(levels):
+    terms = {"Every": "6M", "Call premium p.a.": 0.08} | levels
+    assert note(terms, **PATH) == pytest.approx(paid(0, 0, 1.12))
+
+
 def test_a_filing_is_read_as_it_is_printed():
     terms = [["Strike Date:", "March 2, 2026"], ["Call Return Rate", "8.00% per annum"], ["Call Value", "100.00%"]]
     schedule = [["Review Dates*"], ["September 2, 2026*"], ["March 2, 2027 (final Review Date)"]]
@@ -126,7 +140,10 @@ def column(header, *cells):
         ({"Barrier": 60}, {}, "Barrier: 60 is 6000%"),
         ({"Coupon p.a.": 8}, {}, "is 800%"),
         ({"Autocall": 0}, {}, "not above 0"),
-        ({"Autocall": "90-90-85-85"}, {}, "schedule"),
+        ({"Autocall": "90-90-85-85"}, {}, "is 9000%"),
+        ({"Every": "1Y", "Autocall": "100%-105%"}, {}, "schedule"),
+        ({"Every": "6M", "Autocall": "90-90-85%"}, {}, "lists 3 levels, but the observations from number 1 on are 4"),
+        ({"Every": "6M", "Autocall": "90-90-85-85%", "Step down": 0.05}, {}, "a level for each date"),
         ({"Barrier": "#N/A"}, {}, "is an error"),
         ({"Cap": 0.3}, {}, "Cap means nothing without Participation"),
         ({"Step down": 0.05}, {}, "without Autocall"),

@@ -81,8 +81,7 @@ class Inputs(NamedTuple):
 
     def _long_level(self) -> float:
         """The level today, or 0 if the underlying has a short holding."""
-        held = [holding for holding in (self.weights * self.market.spots).tolist() if holding] or [0.0]
-        return 0.0 if min(held) < 0 else {"sum": sum(held), "worst": min(held), "best": max(held)}[self.options.combine]
+        return 0.0 if min(self.weights.tolist()) < 0 else self.today()
 
     def _far_level(self) -> float:
         return far_level(self.weights_range, self.weights * self.market.spots, self.options)

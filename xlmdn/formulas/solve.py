@@ -28,6 +28,10 @@ def solve(inputs: NoteMarket, term: Any, price: Any, terms: Any, maturity: Any) 
     (name, sort), read = numeric_term(term), terms_on(inputs, terms)
     if name == "Coupon":  # "Coupon Rate" beside "9% per annum" among the terms
         name = next((each for each in ("Coupon p.a.", "Coupon per period") if each in read), name)
+    if isinstance(read.get(name), tuple):
+        raise InputError(
+            f"term: {name} has a level for each date. Give one level and a Step down, and solve for either."
+        )
 
     def solve_one(price: Any, maturity: Any) -> float:
         try:

@@ -1,6 +1,5 @@
 """The fixings of averaged options, and what is left of them today."""
 
-from calendar import monthrange
 from datetime import date
 from functools import partial
 
@@ -10,12 +9,12 @@ from xlmdn.arrays import Array
 from xlmdn.cells.book.blotter import Blotter
 from xlmdn.cells.book.terms import Dates
 from xlmdn.cells.cell.values import AMOUNT
+from xlmdn.cells.notes.dates import HALF_DAY, months_before
 from xlmdn.cells.options import fixing_count, fixing_gap
 from xlmdn.cells.trades.underlying import NO_AVERAGED_EXTREME, NO_COUNT
 from xlmdn.errors import InputError
 from xlmdn.products.book import Averaging
 
-_HALF_DAY = 0.5 / 365
 _CALENDAR_SLACK = 4 / 365  # calendar months and twelfths of a year differ by less
 _FAR = 10.0  # a mean this many times above or below the basket is in other units
 
@@ -52,9 +51,9 @@ def read_averages(
         way = Averaging(int(count[row]), every.item(row))
         if is_listed[row] and row not in blotter.problems:
             times = _times(way, start.item(row), maturity.item(row), days.item(row))
-            if times[0] < start[row] - _HALF_DAY or times[-1] <= start[row]:
+            if times[0] < start[row] - HALF_DAY or times[-1] <= start[row]:
                 blotter.report(row, None, "the fixings begin before Start. Correct it, or Fixings and Every.")
-            past[row] = np.count_nonzero(times < -_HALF_DAY)
+            past[row] = np.count_nonzero(times < -HALF_DAY)
             to_come = (times[past[row] :] + dates.hours[row]).clip(0)
             way = way._replace(times=tuple(to_come.tolist()), mean=mean.item(row) if past[row] else 0.0)
         which[row] = ways.setdefault(way, len(ways))
@@ -73,6 +72,4 @@ def _times(way: Averaging, start: float, maturity: float, day: float) -> Array:
     if np.isnan(day) or not months or abs(12 * way.every - months) > 1e-9:
         return maturity - steps * (way.every or (maturity - start) / way.fixings)
     last = date.fromordinal(int(day))
-    earlier = (divmod(max(12 * last.year + last.month - 1 - months * step, 12), 12) for step in steps.tolist())
-    dates = (date(year, month + 1, min(last.day, monthrange(year, month + 1)[1])) for year, month in earlier)
-    return maturity - np.array([(last - each).days for each in dates]) / 365
+    return maturity - np.array([(last - months_before(last, months * step)).days for step in steps.tolist()]) / 365

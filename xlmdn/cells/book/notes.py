@@ -7,6 +7,7 @@ from xlmdn.cells.book.blotter import Blotter
 from xlmdn.cells.book.holdings import Holdings
 from xlmdn.cells.book.terms import Dates
 from xlmdn.cells.cell.values import Cell, is_gap, name, name_key
+from xlmdn.cells.notes.dates import HALF_DAY
 from xlmdn.cells.notes.sheet import Underlyings, read_note
 from xlmdn.cells.options import COMBINES
 from xlmdn.errors import InputError
@@ -16,7 +17,6 @@ from xlmdn.products.note import Note
 
 _SHARED = ("Start", "Strike date", "Every", "Strike", "Participation")  # terms that options have too
 _NO = frozenset({"0", "no", "n", "false", "none", "n/a"})
-_HALF_DAY = 0.5 / 365
 
 
 def read_notes(
@@ -59,6 +59,6 @@ def _note(blotter: Blotter, row: int, underlyings: Underlyings, dates: Dates) ->
     if np.isnan(dates.start[row]) and (dates.is_old[row] or is_off_cycle):
         raise InputError("the note has dates but no Start, so each day would begin it anew. Add its Start.")
     note = read_note(terms, maturity, underlyings, asof)
-    if dates.payment[row] > dates.maturity[row] and abs(dates.payment[row] - note.payments[-1]) > _HALF_DAY:
+    if dates.payment[row] > dates.maturity[row] and abs(dates.payment[row] - note.payments[-1]) > HALF_DAY:
         raise InputError("a note pays on every observation, so give the delay as Lag, and clear its Payment date.")
     return note

@@ -47,7 +47,7 @@ def counted_back(maturity: When, every: float, start: When) -> Iterator[When]:
             years = maturity.years - steps * (months / 12 or every)
             when = When(0.0 if abs(years) < HALF_DAY else years)
         elif months:
-            when = maturity.on(_months_before(maturity.day, steps * months, start.day))
+            when = maturity.on(months_before(maturity.day, steps * months, start.day))
         else:
             when = maturity.on(maturity.day - timedelta(round(365 * every * steps)))
         if when.years < start.years or when.is_at(start):
@@ -72,9 +72,9 @@ def closes(start: float, last: When) -> Array:
     return np.unique(times[times > begin + 1e-9] if begin else times)
 
 
-def _months_before(day: date, months: int, start: date | None) -> date:
+def months_before(day: date, months: int, start: date | None = None) -> date:
     """A note from 31 August to 28 February is observed on the last days of months, and one from the 28th on 28ths."""
     is_cut_short = start is not None and day.day == monthrange(day.year, day.month)[1] < start.day
     roll = start.day if start and is_cut_short else day.day
-    year, month = divmod(12 * day.year + day.month - 1 - months, 12)
+    year, month = divmod(max(12 * day.year + day.month - 1 - months, 12), 12)  # there is no year 0
     return date(year, month + 1, min(roll, monthrange(year, month + 1)[1]))

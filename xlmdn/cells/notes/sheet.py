@@ -145,20 +145,32 @@ class TermSheet:
             )
         return float(missable[len(missable) - count :].sum())
 
+    def _call_levels(self, calendar: Calendar, first: int) -> Array:
+        """On every observation, and infinite where there is no autocall. `first` is the number of the first call."""
+        given, step = self.terms.get("Autocall"), self.terms.get("Step down", 0.0)
+        if step and (given is None or isinstance(given, tuple)):
+            raise InputError("terms: Step down is given, but Autocall has a level for each date. Keep one.")
+        if given is None:
+            levels = self._by_date("Autocall", calendar, np.inf)
+            if "First call" in self.terms and (np.flatnonzero(np.isfinite(levels))[:1] != first - 1).any():
+                raise InputError("terms: First call is not where the schedule's column Autocall begins. Keep one.")
+            return levels
+        count = len(calendar.observations) - first + 1
+        if isinstance(given, tuple) and len(given) != count:
+            raise InputError(
+                f"terms: Autocall lists {len(given)} levels, but the observations from number {first} on are {count}. "
+                "Give a level for each from First call, past ones included, and check Start and Every."
+            )
+        levels = np.round(given - step * np.arange(count), 12)
+        if levels[-1] <= 0:
+            raise InputError(f"terms: Step down takes the call level to {levels[-1]:.0%}. Give the fall a period.")
+        return np.r_[np.full(first - 1, np.inf), levels]
+
     def _calls(self, calendar: Calendar) -> tuple[Array, Array, Array]:
         """The call levels, call premiums and issuer's calls."""
         numbers = np.arange(1, len(calendar.observations) + 1)
         first = calendar.first_call(self.terms.get("First call", 1))
-        levels = self._by_date("Autocall", calendar, np.inf)
-        if "Autocall" in self.terms:
-            levels = np.round(levels - self.terms.get("Step down", 0.0) * (numbers - first), 12)
-            levels[numbers < first] = np.inf
-            if levels[-1] <= 0:
-                raise InputError(f"terms: Step down takes the call level to {levels[-1]:.0%}. Give the fall a period.")
-        elif self.terms.get("Step down"):
-            raise InputError("terms: Step down is given here, and by the schedule's column Autocall. Keep one.")
-        elif "First call" in self.terms and (numbers[np.isfinite(levels)][:1] != first).any():
-            raise InputError("terms: First call is not where the schedule's column Autocall begins. Keep one.")
+        levels = self._call_levels(calendar, first)
         issuer = (numbers >= first) & (numbers < numbers[-1]) & self.terms.get("Issuer call", False)
         if self.terms.get("Issuer call") and not issuer.any():
             raise InputError(

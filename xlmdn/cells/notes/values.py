@@ -37,6 +37,7 @@ _WATCHES = {
     "continuous": ("continuous", "continuously", "intraday", "anytime"),
 }
 _QUALIFIED = re.compile(r"(.*\d ?(?:%|bps?)) ?(\(?[a-z].*)")  # such as "8% p.a." and "70% of the initial level"
+_BETWEEN_LEVELS = re.compile(r"(?<=[\d%])\s*(?:[;/–-]|,\s)\s*(?=\d)")
 _CHOICES = [term for term in TERMS if f"{term} p.a." not in TERMS]
 _LONGEST_LAG = 0.25
 
@@ -56,7 +57,7 @@ def read_term(header: Cell, cell: Cell, asof: date | None) -> tuple[str, Any] | 
     if term is None:
         raise Unreadable(described(header, _unknown(header)))
     try:
-        value = read_value(term, header, cell, asof)
+        value = _call_levels(header, cell) if term == "Autocall" else read_value(term, header, cell, asof)
     except Unreadable as problem:
         raise Unreadable(f"{name(header)}: {described(cell, problem)}") from None
     return None if value is None else (term, value)
@@ -86,6 +87,14 @@ def _unknown(header: Cell) -> str:
     close = get_close_matches(name(header).capitalize(), TERMS, 1, 0.8)
     cure = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(_CHOICES)}."
     return objection(header) or f"is not a term of a note. {cure}"
+
+
+def _call_levels(header: Cell, cell: Cell) -> float | tuple[float, ...] | None:
+    """One for all observations, or one for each, as in 90-90-85%. Two may be the range of a preliminary term sheet."""
+    parts = _BETWEEN_LEVELS.split(name(cell))
+    if len(parts) < 3 or is_date(cell):
+        return read_value("Autocall", header, cell, None)
+    return tuple(read_value("Autocall", f"{header} %" if has_unit(parts[-1]) else header, part, None) for part in parts)
 
 
 def _fraction(cell: Cell, sort: Sort, under_percent: bool) -> float:
