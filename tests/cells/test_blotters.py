@@ -52,6 +52,7 @@ def units(columns, **market):
         ({"No. of options": [10.0, 10.0], "Participation": ["80%", None]}, [8, 10]),
         ({"Product": ["Vanilla", "EQ_BASKET_OPT"], "Exercise": ["E", "European"], "Status": ["Live", None]}, [1, 1]),
         ({"Underlying": "Basket 1", "Description": "1Y ATM call on Elm and Oak", "Barrier": "none"}, [1]),
+        ({"Participation (%)": [80.0, 0.8], "Issuer": ["Ash Bank", None]}, [0.8, 0.8]),
         ({"Whatever": None, None: None, "Quantity": None}, [1]),
     ],
 )
@@ -226,6 +227,9 @@ def test_tickers_may_be_numbers():
         (NOTE | {"Fixings": 3.0}, "not built"),
         (NOTE | {"Lizard": 0.8}, "not built"),
         (NOTE | {"Product": "Phoenix"}, "Autocall"),
+        (NOTE | {"Type": "BRC"}, "Barrier, Strike or Buffer"),
+        (NOTE | {"Product": "Contingent income note", "Barrier": 0.6}, "Coupon barrier"),
+        (CALL | {"Call/Put": "Put"}, "both a call and a put"),
         (NOTE | {"Payment date": "13M"}, "Lag"),
     ],
 )
@@ -240,6 +244,7 @@ def test_a_trade_that_would_be_mispriced_is_refused_in_its_own_row(trade, fragme
     [
         ({"Side": ["Buy", None]}, "blank"),
         ({"Quantity": [1.0, None]}, "blank"),
+        ({"Quantity": [1.0, "1.000"]}, "could be"),
         ({"Multiplier": [1.0, None]}, "blank"),
         ({"Quantity": [1.0, 2.0], "Notional": [None, 1e7]}, "either could be"),
         ({"Notional": [1.0, "1,500m"]}, "could be"),
@@ -263,9 +268,21 @@ def test_money_counts_no_options_on_a_price():
     trades = table(CALL | {"Notional": "USD 1,000"})
     assert_refused(lambda: book(trades, spots=SPOTS), "Quantity", "weights=units")
     assert book(trades, spots=SPOTS, options="weights=units") == pytest.approx([1000 * OAK], rel=5e-4)
-    assert_refused(lambda: book(table(CALL | {"Notional": 1000.0, "Notional ccy": "USD"}), spots=SPOTS), "Quantity")
+    assert_refused(lambda: book(table(CALL | {"Notional": 1000.0, "Currency": "USD"}), spots=SPOTS), "Quantity")
     digitals = [CALL | {"Notional": "USD 1,000", "Type": kind} for kind in ("digital call", "digital put")]
     assert sum(book(table(*digitals), spots=SPOTS)) == pytest.approx(1000 * exp(-RATE))
+
+
+def test_a_row_of_totals_is_no_trade():
+    trades = table(WIDE | {"Quantity": 2.0}, {"Type": "Total", "Quantity": 2.0})
+    assert book(trades) == [pytest.approx(2 * PRICE, rel=5e-4), ""]
+
+
+@pytest.mark.parametrize(("small", "other"), [("1.000", "2.000.000"), ("1,000", "2,000,000"), ("1.000", "2000000,0")])
+def test_a_files_other_numbers_settle_its_thousands(small, other, tmp_path):
+    file = tmp_path / "trades.csv"
+    file.write_text(f"Type;Underlying;Strike;Maturity;Quantity\ncall;Oak;170;1Y;{small}\ncall;Oak;170;1Y;{other}\n")
+    assert book(file, spots=SPOTS) == pytest.approx([1e3 * OAK, 2e6 * OAK], rel=5e-4)
 
 
 def test_the_legs_of_a_strategy_are_priced():
@@ -325,6 +342,7 @@ def test_a_bad_market_cell_refuses_only_the_trades_that_hold_its_asset(argument)
         (table(WIDE | {"Notional (EUR)": 5.0, "Ccy": "CHF"}), NAMED, ["CHF, EUR"]),
         ([row[1:] for row in table(WIDE)], NAMED, ["no Type column"]),
         ([row[:3] for row in table(WIDE)], NAMED, ["no Underlying column"]),
+        ([["Quantities in thousands"], *table(WIDE)], NAMED, ["in full"]),
         (table(WIDE)[1:], NAMED, ["no header"]),
         (table(WIDE)[:1], NAMED, ["nothing below"]),
         (None, NAMED, ["blank"]),

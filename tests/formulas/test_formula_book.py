@@ -208,6 +208,11 @@ def test_days_that_pass_an_expiry_or_a_fixing_lose_no_cash():
     assert book.values().sum() + book.scenarios({"Spot": 0.25, "Days": 500}) == pytest.approx(paid, abs=0.01)
 
 
+def test_a_files_name_is_not_its_path():
+    with pytest.raises(InputError, match="give pathlib.Path"):
+        desk("trades.csv")
+
+
 def test_results_do_not_depend_on_the_cores(monkeypatch):
     def results(cores):
         monkeypatch.setattr(threads, "cores", lambda: cores)

@@ -39,7 +39,7 @@ def test_the_answer_gives_the_price_back(term, price):
 
 
 def test_a_coupon_is_solved_for_by_its_name_among_the_terms():
-    terms = {"Every": "6M", "Contingent Interest Rate": "9% per annum"}
+    terms = {"Every": "6M", "Contingent Interest Rate": "9% per annum", "Interest Barrier": 0.7}
     assert solve("Contingent Interest Rate", paid(0.02, 1.02), terms, 1) == pytest.approx(0.04, abs=1e-5)
 
 

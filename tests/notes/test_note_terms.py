@@ -4,7 +4,7 @@ from datetime import date
 
 import pandas as pd
 import pytest
-from note_cases import PHOENIX, STRUCK, TWO, along, note, paid
+from note_cases import PHOENIX, STRUCK, TWO, along, flows, note, paid
 
 from xlmdn import InputError
 
@@ -110,6 +110,31 @@ def test_a_note_under_way_is_not_taken_for_new_on_the_days_after_an_observation(
         note(terms, "2029-03-01", **moved)
 
 
+def beside(header, cell):
+    return STRUCK | {"weights": [["Asset", "Weight", "Initial", header], ["Elm", 1, 100, cell]]}
+
+
+def test_a_table_of_underlyings_may_repeat_the_terms():
+    terms = {"Barrier": 0.6, "Funding spread (bp)": 100}
+    assert note(terms, **beside("Barrier Level (60%)", 60)) == pytest.approx(paid(0, 0, 0, 1, rate=0.04))
+
+
+def test_an_asset_may_have_lost_nearly_all():
+    fallen = STRUCK | {"spots": 1.02, "options": "weights=units"}
+    assert note({"Barrier": 0.6}, **fallen) == pytest.approx(0.0102, abs=1e-6)
+
+
+def test_a_first_call_may_be_given_by_its_payment_date():
+    terms = {"Every": "6M", "Autocall": 0.9, "Lag": "14D", "First call": "2027-03-16"}
+    assert flows(terms, "2028-03-02", **STRUCK)["2027-03-02"] == 1
+
+
+@pytest.mark.parametrize("term", [{"Call premium p.a.": 0.08}, {"Step down": 0.05}, {"First call": 3}])
+def test_a_note_under_way_does_not_begin_anew_after_an_observation(term):
+    with pytest.raises(InputError, match="Add its Start"):
+        note({"Every": "6M", "Autocall": 1} | term, "2028-03-01", **STRUCK | {"spots": 90})
+
+
 def column(header, *cells):
     return {"schedule": [["Date", header], *zip(HALVES, cells, strict=True)]}
 
@@ -137,6 +162,15 @@ def column(header, *cells):
         ({"Lag": 2}, {}, "5D"),
         *(({name: "yes"}, {}, "not built") for name in ("Lizard barrier", "One-Star", "Twin win", "Averaging")),
         ({"Notional": 1000}, {}, "multiply"),
+        ({"Contingent Coupon Rate": "8% p.a.", "Downside Threshold": 0.6}, {}, "without Coupon barrier"),
+        ({"Guaranteed coupon p.a.": 0.08, "Coupon barrier": 0.7}, {}, "Guaranteed coupon and Coupon barrier"),
+        ({"Every": "1M", "Coupon per period": 0.01, "Start": "-10D"}, STRUCK, "only days after Start"),
+        ({"Barrier": 0.6}, STRUCK | {"spots": 1.02}, "over 50 times"),
+        ({"Barrier": 0.6}, column("Coupon", *["8% p.a."] * 4), "Head the column Coupon p.a."),
+        ({"Autocall": 1}, beside("Barrier Level (60%)", 60), "term of the note"),
+        ({"Barrier": 0.6}, beside("Barrier Level", 55), "term of the note"),
+        ({"Barrier": 0.6}, beside("Exercise Price", 80), "term of the note"),
+        ({"Barrier": 0.6}, beside("Conversion Price", 80), "ignore=Conversion Price"),
         ({"Barrier": 60}, {}, "Barrier: 60 is 6000%"),
         ({"Coupon p.a.": 8}, {}, "is 800%"),
         ({"Autocall": 0}, {}, "not above 0"),

@@ -64,6 +64,8 @@ def is_pandas(value: Any) -> bool:
 def _converted(value: Any, argument: str, weights: Any) -> Any:
     if isinstance(value, os.PathLike):
         return read_csv(value, argument)
+    if isinstance(value, str) and value.lower().endswith(".csv"):
+        raise InputError(f"{argument}: {value!r} is text. To read that file, give pathlib.Path({value!r}).")
     size, limit = getattr(value, "size", 0), MOST_CELLS if argument in _UNLABELLED else _MOST_TABLE_CELLS
     if isinstance(size, int) and size > limit:
         raise InputError(f"{argument}: {size:,} cells, but the limit is {limit:,}. Split the array.")

@@ -65,9 +65,9 @@ _REMARK = re.compile(rf"(.*?)[ _]*(?:[(\[](.*)[)\]]|(%)|(?<=[ _])({_CURRENCY.pat
 _SUBJECTS = (
     "id ids ref reference ticket no nr number isin cusip sedol valor wkn uti lei row trader sales salesperson user "
     "owner by desk book subbook folder portfolio fund account department counterparty cpty client customer broker "
-    "entity source timestamp updated comment comments note notes remark remarks memo name region country sector "
-    "exchange price value val pv npv mtm mark bid ask mid close premium cost delta gamma vega cega theta rho vanna "
-    "volga pnl profit spot vol iv volatility"
+    "issuer entity source timestamp updated comment comments note notes remark remarks memo name region country "
+    "sector exchange price value val pv npv mtm mark bid ask mid close premium cost delta gamma vega cega theta rho "
+    "vanna volga pnl profit spot vol iv volatility"
 )
 _BESIDE = (
     "trade deal order position internal external our legal booking booked entered created sub trading system code "

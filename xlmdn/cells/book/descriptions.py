@@ -18,10 +18,14 @@ _CLAIMS = {
     "put": ("put puts p pe", "Make Type agree with it."),
     "digital": ("digital digi binary cashornothing", "Write digital call or digital put under Type."),
     "note": (
-        "note notes certificate securities structured linked reverse convertible barrier contingent coupon income brc "
-        "eln els fcn",
+        "note notes certificate securities structured linked contingent coupon income eln els",
         "Write note under Type, and give its terms.",
     ),
+    "barrier": (
+        "barrier reverse convertible brc fcn",
+        "Write note under Type, and give its terms, with Barrier, Strike or Buffer among them.",
+    ),
+    "coupon barrier": ("contingentcoupon contingentincome", "Write note under Type, and give its Coupon barrier."),
     "autocall": (
         "autocall autocallable callable phoenix athena express stepdown",
         "Write note under Type, and give its terms, with Autocall or Issuer call among them.",
@@ -47,6 +51,8 @@ _HARMLESS = (
     "basket on of and the with atm otm itm y m w d leg bull bear cash physical settled live open active booked "
     "confirmed new amended verified jan feb mar apr may jun jul aug sep oct nov dec"
 )
+_PHRASES = "auto call, step down, risk reversal, call spread, put spread, cash or nothing"
+_PHRASES += ", contingent coupon, contingent income"
 _WORDS = {word: _BITS[claim] for claim, (listed, _) in _CLAIMS.items() for word in listed.split()}
 _WORDS |= dict.fromkeys(_HARMLESS.split(), 0)
 _COMBINES = ("sum basket single", "worst worstof wo wof min minimum", "best bestof bo bof max maximum")
@@ -59,8 +65,10 @@ def read_kinds(blotter: Blotter) -> Array:
     columns, claims = blotter.columns("Type") or blotter.columns("Product"), np.zeros(blotter.count, int)
     for column in columns:
         claims |= _claims_in(blotter, column)
-    claims[claims & _BITS["autocall"] > 0] |= _BITS["note"]
+    claims[claims & (_BITS["autocall"] | _BITS["barrier"] | _BITS["coupon barrier"]) > 0] |= _BITS["note"]
     is_kind = (claims & np.bitwise_or.reduce(_KINDS))[:, None] == _KINDS
+    is_both = (claims & _BITS["call"] > 0) & (claims & _BITS["put"] > 0)
+    blotter.refuse(is_both, columns[-1], "makes this trade both a call and a put. Give each leg a row of its own.")
     problem = f"is not a type of trade. Write {', '.join(KINDS[:-1])} or {KINDS[-1]}."
     blotter.refuse(~is_kind.any(axis=1), columns[0], problem)
     return is_kind.argmax(axis=1)
@@ -86,7 +94,8 @@ def check_descriptions(
             claims[row] = _claims(column.cells[row], names_of(row))
         unknown = "has a word that xlmdn does not know, so it may be another product, or no longer open. Leave the "
         ignore = f"; or if the column only describes, add ignore={name(column.header)} to options"
-        unknown += f"trade out{ignore * ([column] != blotter.columns('Type'))}."
+        other = "; or if the word is a side, give it under Side" if [column] == blotter.columns("Type") else ignore
+        unknown += f"trade out{other}."
         blotter.refuse(claims & _UNKNOWN > 0, column, unknown)
         for claim, (_, cure) in _CLAIMS.items():
             if (is_false := (claims & _BITS[claim] > 0) & ~truths[claim]).any() and claim in ("spread", "strategy"):
@@ -104,7 +113,7 @@ def _claims(cell: Cell, names: list[str] | None = None) -> int:
     if kind(cell) != "text":
         return 0 if is_gap(cell) or name_key(cell) in map(name_key, names or ()) else _UNKNOWN
     text = " ".join(words(cell))
-    for phrase in ("auto call", "step down", "risk reversal", "call spread", "put spread", "cash or nothing"):
+    for phrase in _PHRASES.split(", "):
         text = text.replace(phrase, phrase.replace(" ", ""))
     found = set(text.split()) - {word for asset in names or () for word in words(asset)}
     claims = sum({_WORDS.get(word, _UNKNOWN) for word in found if not word.isdecimal()})

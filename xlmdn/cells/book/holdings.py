@@ -24,7 +24,7 @@ from xlmdn.cells.cell.values import (
     name_key,
     unexpected,
 )
-from xlmdn.cells.market.weights import UNLIKE_SPOTS, VALUE_OR_UNITS, unfit_weights
+from xlmdn.cells.market.weights import FAR_FROM_SPOT, OTHER_UNITS, UNLIKE_SPOTS, VALUE_OR_UNITS, unfit_weights
 from xlmdn.cells.tables.assets import MAX_ASSETS, listing
 from xlmdn.cells.trades.grid import read_cells
 
@@ -33,7 +33,6 @@ _SLOTS = 10_000  # more than the numbered columns or the entries of a cell, so t
 _SEVERAL = re.compile(r"[,/|+&]| and | vs? ")
 _MOST_FRACTIONS = 10.0  # weights that add up to more are no fractions
 _ROUNDED = 0.02  # three weights of 33% add up to 1
-_OTHER_UNITS = 50.0  # a spot this many times above or below its initial level, as pence are beside pounds
 
 
 class Holdings(NamedTuple):
@@ -88,11 +87,7 @@ def units_held(blotter: Blotter, holdings: Holdings, spots: Array, is_extreme: A
             problem = "has initial levels, but there are no spots. Give today's prices as spots, in their units."
             blotter.refuse(holdings.by_row(np.logical_or, moved > np.log(2)), "Initial", problem)
         elif options.weights != "units":
-            problem = (
-                f"is over {_OTHER_UNITS:g} times from the spot. Give both in one unit and in the order of the names; "
-            )
-            problem += "or if the asset has moved so far, add weights=units to options."
-            blotter.refuse(holdings.by_row(np.logical_or, moved > np.log(_OTHER_UNITS)), "Initial", problem)
+            blotter.refuse(holdings.by_row(np.logical_or, moved > np.log(OTHER_UNITS)), "Initial", FAR_FROM_SPOT)
     if options.weights is None and (shares := holdings.in_percent & ~has_initial).any():
         low, high = holdings.by_row(np.minimum, today), holdings.by_row(np.maximum, today)
         is_unlike = holdings.by_row(np.logical_or, shares) & (high > UNLIKE_SPOTS * low)

@@ -88,7 +88,11 @@ def read_shocks(value: Any, ranges: MarketRanges, market: Market) -> tuple[list[
 def _table(value: Any, ranges: MarketRanges) -> Blotter:
     rows = without_unused_rows(as_rows(value), "shocks")
     if (top := find_row(rows, _is_header)) is None:
-        raise blank_argument("shocks") if all(map(is_blank, rows)) else InputError(f"shocks: no header. {_LAYOUT}")
+        raise (
+            blank_argument("shocks")
+            if all(map(is_blank, rows))
+            else InputError(f"shocks: no header names a shock. {_LAYOUT}")
+        )
     if not 0 < (count := sum(not is_blank(row) for row in rows[top + 1 :])) <= MOST_SHOCKS:
         raise InputError(f"shocks: {count:,} rows below the header. Give from 1 to {MOST_SHOCKS:,}.")
     terms: dict[str, list[Column]] = {}

@@ -45,10 +45,8 @@ def read_quantities(blotter: Blotter, is_note: Array) -> Array:
         blotter, blotter.term("Multiplier", partial(_money, blotter, False), AMOUNT), "Multiplier", ~is_note
     )
     for column in blotter.columns("Participation"):  # a note's is one of its terms
-        quantity *= np.nan_to_num(
-            blotter.read(column, partial(blotter.number, rule=_PARTICIPATION), None, blotter.only(~is_note, column)),
-            nan=1.0,
-        )
+        reader = partial(_participation, blotter, bool(column.remark))
+        quantity *= np.nan_to_num(blotter.read(column, reader, None, blotter.only(~is_note, column)), nan=1.0)
     _require_one_currency(blotter)
     if not sides:
         return quantity
@@ -60,11 +58,10 @@ def read_quantities(blotter: Blotter, is_note: Array) -> Array:
 
 
 def names_currency(blotter: Blotter) -> Array:
-    """Whether each trade's size is money, as USD 1,000,000 is, or a number beside Notional ccy: (rows,)."""
-    is_beside = any("notional" in words(column.header) for column in blotter.columns("Currency"))
+    """Whether each trade's size is money, as USD 1,000,000 is, or a notional beside a column of currencies: (rows,)."""
     is_money = np.zeros(blotter.count, bool)
     for column in blotter.columns("Notional"):
-        has_currency = column.remark or is_beside
+        has_currency = column.remark or "Currency" in blotter.terms
         is_money |= [bool(_currency(cell) or (has_currency and not is_gap(cell))) for cell in column.cells]
     for column in blotter.columns("Quantity") if is_money.any() else ():
         is_money &= [is_gap(cell) or _sign(cell) is not None for cell in column.cells]
@@ -102,14 +99,18 @@ def _money(blotter: Blotter, is_round: bool, cell: Cell) -> float:
     if found is None or (numeral := parse_number(found[4].strip())) is None or (found[1] == "(") != bool(found[7]):
         return blotter.number(cell, AMOUNT)
     sign, before, minus, _, scale, after, _ = found.groups("")
-    if not (is_round or scale or before or after):
+    if not (is_round or scale or before or after or numeral.point_in_doubt):
         return blotter.number(cell, AMOUNT)
     value, commas = numeral.value, blotter.has_decimal_commas
     if numeral.in_doubt and is_round and not scale and not commas:
         value *= 1000
-    elif numeral.in_doubt or (numeral.point_in_doubt and (commas or (is_round and not scale))):
+    elif numeral.in_doubt or (numeral.point_in_doubt and (commas or not scale)):
         raise Unreadable(f"could be {value:g} or {value * 1000:g}{scale}. Enter it as a number, not as text.")
     return blotter.number(value * _SCALES.get(scale, 1.0) * (-1 if minus or sign in ("-", "(") else 1), AMOUNT)
+
+
+def _participation(blotter: Blotter, under_percent: bool, cell: Cell) -> float:
+    return blotter.number(cell, _PARTICIPATION, under_percent and abs(magnitude(cell)) > _PARTICIPATION.high)
 
 
 def _holds_sides(column: Column) -> bool:

@@ -1,6 +1,6 @@
 """The `trades` argument, with the market of the assets that it holds."""
 
-from collections.abc import Sequence
+import re
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -18,7 +18,8 @@ from xlmdn.cells.book.market import MarketRanges
 from xlmdn.cells.book.notes import read_notes
 from xlmdn.cells.book.sizes import read_quantities
 from xlmdn.cells.book.terms import UNSTRUCK, Dates, read_dates, read_strikes
-from xlmdn.cells.cell.values import is_gap
+from xlmdn.cells.cell.values import is_gap, name_key, shown
+from xlmdn.cells.cell.vocabulary import is_total, words
 from xlmdn.cells.options import COMBINES
 from xlmdn.cells.tables.table import as_rows, blank_argument, find_row, is_blank, without_unused_rows
 from xlmdn.cells.trades.grid import Faults
@@ -27,6 +28,7 @@ from xlmdn.market.market import Market
 from xlmdn.products.book import KINDS, Averaging, Book, BookedNote, Europeans
 
 MOST_NAMES = 2000
+_SCALED = re.compile(r"\bin (\S+ )?(thousands|millions|billions)\b|'000|000s\b")
 
 
 class Trades(NamedTuple):
@@ -75,6 +77,8 @@ def _blotter(trades: Any, ranges: MarketRanges) -> Blotter:
         raise blank_argument("trades") if all(map(is_blank, rows)) else InputError(f"trades: no header. {LAYOUT}")
     if all(is_blank(rows[row]) for row in range(top + 1, len(rows))):
         raise InputError(f"trades: there is nothing below the header. {LAYOUT}")
+    for title in (cell for row in rows[:top] for cell in row if _SCALED.search(name_key(cell))):
+        raise InputError(f"trades: the title {shown(title)} scales the numbers. Give them in full, and take it out.")
     below = zip(*rows[top + 1 :], strict=True)
     listed = [Column(at, *column) for at, column in enumerate(zip(rows[top], below, strict=True))]
     columns = find_columns(listed, ranges.names, ranges.options.ignore, ranges.fits)
@@ -85,12 +89,23 @@ def _blotter(trades: Any, ranges: MarketRanges) -> Blotter:
 
 
 def _faults(blotter: Blotter) -> Faults:
-    """A row with nothing in any column that is read holds no trade."""
-    used: Sequence[Column] = [*blotter.columns(*blotter.terms.keys() - {"Id"}), *blotter.assets]
     return {
-        row: "" if all(is_gap(column.cells[row]) for column in used) else CellError(problem)
+        row: CellError(problem) if _holds_trade(blotter, row) else ""
         for row, problem in sorted(blotter.problems.items())
     }
+
+
+def _holds_trade(blotter: Blotter, row: int) -> bool:
+    """A row of totals has only its label and sums of sizes."""
+    filled = {
+        term: column.cells[row]
+        for term in blotter.terms
+        for column in blotter.columns(term)
+        if not is_gap(column.cells[row])
+    }
+    labels = {term for term, cell in filled.items() if is_total(cell) and "total" in words(cell)}
+    spare = {"Id", *labels, *(("Quantity", "Notional") if labels else ())}
+    return bool(filled.keys() - spare) or not all(is_gap(column.cells[row]) for column in blotter.assets)
 
 
 def _check_quotes(blotter: Blotter, holdings: Holdings, market: Market, dates: Dates) -> None:
@@ -111,9 +126,11 @@ def _truths(
     """The rows of which each claim in a description holds."""
     truths = {word: np.array([word in kind for kind in KINDS])[kinds] for word in ("call", "put", "digital", "note")}
     truths |= {word: combines == COMBINES.index(word) for word in ("worst", "best")}
-    truths |= {word: np.zeros(len(kinds), bool) for word in ("autocall", "memory", "quanto", "strategy")}
+    others = ("autocall", "barrier", "coupon barrier", "memory", "quanto", "strategy")
+    truths |= {word: np.zeros(len(kinds), bool) for word in others}
     for row, _, note in notes:
         truths["autocall"][row] = np.isfinite(note.call_levels).any() or note.issuer_calls.any() or len(note.times) == 1
+        truths["barrier"][row], truths["coupon barrier"][row] = note.barrier > 0, note.coupon_barriers.any()
         truths["memory"][row] = note.memory
     if market.carry.quanto is not None:
         truths["quanto"] = holdings.by_row(np.logical_or, market.carry.quanto.is_foreign[holdings.assets])

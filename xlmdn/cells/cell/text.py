@@ -46,7 +46,7 @@ class Numeral(NamedTuple):
     has_unit: bool  # written with % or bp, so already a fraction
     in_doubt: bool  # like 1,250: `value` takes the comma as a decimal mark, but it may separate thousands
     point_in_doubt: bool  # like 1.250, which is in doubt only beside decimal commas
-    has_decimal_comma: bool
+    decimal_mark: str  # "," or "." where the digits show it, as 1.000.000 shows a comma; else ""
 
 
 @lru_cache(maxsize=4096)
@@ -72,9 +72,10 @@ def parse_number(folded: str) -> Numeral | None:
     may_be_grouped = unit != "%" and not exponent
     in_doubt = may_be_grouped and _COMMA_IN_DOUBT.fullmatch(digits) is not None
     point_in_doubt = may_be_grouped and _POINT_IN_DOUBT.fullmatch(digits) is not None
-    has_decimal_comma = not in_doubt and digits.count(",") == 1 and digits.rfind(",") > digits.rfind(".")
+    last = "" if in_doubt or point_in_doubt else "".join(re.findall("[.,]", digits)[-1:])
+    decimal_mark = last if digits.count(last) == 1 else {".": ",", ",": ".", "": ""}[last]
     value = float(sign + plain + exponent) / _DIVISORS.get(unit, 1.0)
-    return Numeral(value, unit in _DIVISORS, in_doubt, point_in_doubt, has_decimal_comma)
+    return Numeral(value, unit in _DIVISORS, in_doubt, point_in_doubt, decimal_mark)
 
 
 def parse_label(folded: str) -> float | None:

@@ -102,23 +102,23 @@ def has_unit(cell: Cell) -> bool:
 
 
 def has_decimal_commas(cells: Iterable[Cell]) -> bool:
-    texts = (cell for cell in cells if isinstance(cell, str) and "," in cell)
-    return any(kind(text) == "number" and _read_text(text)[1].has_decimal_comma for text in texts)
+    texts = (cell for cell in cells if isinstance(cell, str) and ("," in cell or cell.count(".") > 1))
+    return any(kind(text) == "number" and _read_text(text)[1].decimal_mark == "," for text in texts)
 
 
 def settle_thousands(rows: list[list[str]]) -> list[list[str]]:
-    """The rows of a file, with 1250 for 1,250 or 1.250 where its other numbers all have the other decimal mark."""
+    """The rows of a file, with 1250 or 1.2500 for 1,250 and 1.250 where its other numbers show one decimal mark."""
     numerals: dict[str, Numeral] = {
         text: _read_text(text)[1] for text in {text for row in rows for text in row} if kind(text) == "number"
     }
-    has_commas = any(numeral.has_decimal_comma for numeral in numerals.values())
-    has_points = any(
-        "." in text and not (each.point_in_doubt or each.has_decimal_comma) for text, each in numerals.items()
-    )
-    if has_commas == has_points:
+    marks = {numeral.decimal_mark for numeral in numerals.values()} - {""}
+    if len(marks) != 1:
         return rows
-    mark = "," if has_points else "."
-    plain = {text: text.replace(mark, "") for text, each in numerals.items() if each.in_doubt or each.point_in_doubt}
+    plain = {
+        text: re.sub(r"([.,])(\d{3})", r"\g<0>0" if marks & set(text) else r"\2", text)
+        for text, numeral in numerals.items()
+        if numeral.in_doubt or numeral.point_in_doubt
+    }
     return [[plain.get(text, text) for text in row] for row in rows]
 
 

@@ -32,6 +32,11 @@ _MAY_BE_INITIAL = "may head initial levels. If so, head them Initial; if not, le
 _AT_START = ("inception", "entry", "date", "start", "issue", "launch", "original", "strike", "fixing")
 _ROUNDED = 0.02  # three weights of 33% sum to 1
 UNLIKE_SPOTS = 10.0  # spots that differ by more than this factor make percentages unlikely as units
+OTHER_UNITS = 50.0  # a spot this many times above or below its initial level, as pence are beside pounds
+FAR_FROM_SPOT = (
+    f"is over {OTHER_UNITS:g} times from the spot. Give both in one unit and in the order of the names; or if the "
+    "asset has moved so far, add weights=units to options."
+)
 VALUE_OR_UNITS = (
     "Add weights=value to options if each is a share of the basket's value, or weights=units if it counts units."
 )
@@ -75,6 +80,9 @@ def units_held(holdings: Holdings, market: Market, options: Options) -> Array:
     if holdings.initial is not None:
         if (spots == 1).all() and np.abs(np.log(holdings.initial)).max() > math.log(2):
             raise InputError("spots: not given, but weights has initial levels. Give today's prices, in their units.")
+        is_far = (np.abs(np.log(spots / holdings.initial)) > math.log(OTHER_UNITS)) & (weights != 0)
+        if is_far.any() and options.weights != "units":
+            raise InputError(f"weights: the initial level of {market.names[is_far.argmax()]} {FAR_FROM_SPOT}")
         return weights / holdings.initial
     for levels, refusal in holdings.unknown:
         if len(levels) == len(spots) and (spots != 1).all() and ((spots / 2 < levels) & (levels < spots * 2)).all():

@@ -52,15 +52,16 @@ class Calendar(NamedTuple):
         return months / 12
 
     def first_call(self, given: int | When) -> int:
-        """Its number. A date within days of an observation is that one, and any other stands for the next."""
+        """Its number. A date within days of an observation or its payment is that one, and any other the next."""
         first, observations = given, self.observations
         if isinstance(first, When):
             if first.day is None and not (self.start and self.start.years == 0):
                 raise InputError("terms: First call is a tenor, from Start or from today. Give its number or date.")
             if self.start and first.years < self.start.years:
                 raise InputError(f"terms: First call ({first}) is before Start ({self.start}). Correct one of the two.")
-            gaps = np.array([when.years for when in observations]) - first.years
-            first = 1 + int(np.abs(gaps).argmin() if np.abs(gaps).min() < _NEAR else (gaps < 0).sum())
+            gaps = np.array([[when.years for when in dates] for dates in (observations, self.payments)]) - first.years
+            nearest = np.abs(gaps).argmin() % len(observations)
+            first = 1 + int(nearest if np.abs(gaps).min() < _NEAR else (gaps[0] < 0).sum())
         if first > len(observations):
             raise InputError(
                 f"terms: First call ({given}) is after the last observation, which is number "
@@ -86,7 +87,8 @@ def calendar_of(terms: Terms, schedule: Schedule | None, maturity: When, has_mov
             "initial levels are fixed, and tenors count from today. Correct one of the two."
         )
     times = np.array([when.years for when in observations])
-    is_begun = "Start" not in terms and ((schedule and times[0] <= 0) or (has_moved and _starts_short(observations)))
+    is_short = has_moved and _starts_short(observations, are_listed=bool(schedule))
+    is_begun = "Start" not in terms and ((schedule and times[0] <= 0) or is_short)
     payments = _payments(terms, schedule, observations)
     calendar = Calendar(None if is_begun else start, observations, payments, int((times < 0).sum()))
     if schedule:
@@ -96,11 +98,13 @@ def calendar_of(terms: Terms, schedule: Schedule | None, maturity: When, has_mov
     return calendar
 
 
-def _starts_short(observations: list[When]) -> bool:
+def _starts_short(observations: list[When], are_listed: bool) -> bool:
     """Whether the first observation is nearer than any period is long, by more than the lengths of months explain."""
     first, periods = observations[0], np.diff([when.years for when in observations])
     shortest, today = periods.min() if len(periods) else 0.0, first.after(-first.years).day
     is_off_cycle = first.day and today and first.day.day != today.day
+    if is_off_cycle and not are_listed and shortest > _HALF_MONTH:  # holidays move only listed dates
+        return True
     return first.years < shortest - (HALF_DAY if is_off_cycle else min(shortest / 2, _HALF_MONTH))
 
 
@@ -122,7 +126,8 @@ def _payments(terms: Terms, schedule: Schedule | None, observations: list[When])
 def _check_stub(terms: Terms, calendar: Calendar) -> None:
     """Counting back from a payment date, or from a holiday, leaves an observation a few days after the start."""
     first, *_, maturity = calendar.observations
-    is_stub = calendar.start and first.years - calendar.start.years < min(terms["Every"] / 4, _HALF_MONTH)
+    shortest = _HALF_MONTH if terms["Every"] > _HALF_MONTH else terms["Every"] / 4
+    is_stub = calendar.start and first.years - calendar.start.years < shortest
     is_counted = terms.get("Step down") or terms.get("First call") in range(calendar.past + 1, 1000)
     if is_stub and (first.years >= 0 or is_counted):
         raise InputError(

@@ -18,14 +18,14 @@ from xlmdn.cells.cell.values import (
     settle_dates,
 )
 from xlmdn.cells.notes.dates import When
-from xlmdn.cells.notes.terms import SCHEDULE, column_named, is_note_term, key, objection, term_named
+from xlmdn.cells.notes.terms import COUPON_KINDS, SCHEDULE, column_named, is_note_term, key, objection, term_named
 from xlmdn.cells.notes.values import is_omitted, read_term, read_value
 from xlmdn.cells.tables.table import Table, blank_argument, filled, unless_omitted
 from xlmdn.errors import InputError
 from xlmdn.products.note import MOST_OBSERVATIONS
 
 Terms: TypeAlias = dict[str, Any]
-"""Values by their keys in TERMS."""
+"""Values by their keys in TERMS, and True for those of COUPON_KINDS."""
 
 BY_DATE = ("Coupon", "Coupon p.a.", "Coupon barrier", "Autocall", "Call premium")
 TOO_MANY = f"the limit is {MOST_OBSERVATIONS} observations."
@@ -71,6 +71,8 @@ def terms_of(pairs: Iterable[tuple[str, Cell, Cell]], asof: date | None) -> Term
             raise InputError(f"terms{place}: {problem}") from None
         if found and terms.setdefault(*found) != found[1]:
             raise InputError(f"terms{place}: {found[0]} is given twice, with different values. Keep one.")
+        if found and found[1]:
+            terms |= {said: True for word, said in COUPON_KINDS.items() if key(header).startswith(word)}
     return terms
 
 
@@ -194,6 +196,8 @@ def _column(table: Table, first: int, column: int, term: str, asof: date | None)
         try:
             if term != "Date" and is_omitted(cell):
                 values.append(None)
+            elif term == "Coupon" and key(cell).endswith("pa"):
+                raise Unreadable("is a rate a year. Head the column Coupon p.a., and leave those words out here.")
             else:
                 values.append(When.of(cell, asof, unit) if term in SCHEDULE else read_value(term, header, cell, asof))
         except Unreadable as problem:

@@ -20,6 +20,7 @@ _CALLS = ("Autocall", "Issuer call")
 # A term counts for nothing without one of these.
 _NEEDS = {
     "Coupon barrier": _COUPONS,
+    "Contingent coupon": ("Coupon barrier",),
     "Low coupon p.a.": ("Coupon barrier",),
     "Memory": ("Coupon barrier",),
     "Missed": ("Memory",),
@@ -39,6 +40,7 @@ _RIVALS = (
     ("Buffer", "Barrier"),
     ("Buffer", "Strike"),
     ("Memory", "Low coupon p.a."),
+    ("Guaranteed coupon", "Coupon barrier"),
 )
 _ROUNDED = 0.002  # three weights of 33.3% add up to 1
 
@@ -169,6 +171,10 @@ class TermSheet:
     def _calls(self, calendar: Calendar) -> tuple[Array, Array, Array]:
         """The call levels, call premiums and issuer's calls."""
         numbers = np.arange(1, len(calendar.observations) + 1)
+        for term in ("Step down", "First call"):
+            is_counted = self.terms.get(term) not in (None, 0, 1) and not isinstance(self.terms[term], When)
+            if is_counted and calendar.start is None and not calendar.past:
+                raise InputError(f"terms: {term} counts from Start, and the note seems to be under way. Add its Start.")
         first = calendar.first_call(self.terms.get("First call", 1))
         levels = self._call_levels(calendar, first)
         issuer = (numbers >= first) & (numbers < numbers[-1]) & self.terms.get("Issuer call", False)

@@ -32,7 +32,7 @@ _BARRIER, _LEVEL = Sort(3.0, 0.7, slight=0.03), Sort(3.0, 1.0, _TINY, 0.03)
 _RATE = Sort(0.999, 0.08)
 _COUPON = "contingent|conditional|fixed|guaranteed|high|phoenix? coupon|interest"
 _CALL = "autocall|autocallable|call|knockout|ko|earlyredemption|automaticcall|automaticearlyredemption|autoredemption"
-_CALL += "|mandatoryredemption|mandatoryearlyredemption"
+_CALL += "|mandatoryredemption|mandatoryearlyredemption|kickout"
 _LEVELS = "level|value|price|percentage?"
 
 TERMS = {
@@ -55,7 +55,7 @@ TERMS = {
         f"final|protection|capital|principal|downside? barrier {_LEVELS}, downside threshold {_LEVELS}, "
         f"knockin|ki|kickin barrier|threshold? {_LEVELS}, capital protection barrier",
     ),
-    "Watch": Term("watch", "barrier|knockin type|observation|monitoring|style"),
+    "Watch": Term("watch", "barrier|knockin|ki type|observation|monitoring|style"),
     "Strike": Term(_LEVEL, "put? strike level|price?"),
     "Buffer": Term(Sort(0.6, 0.1), "downside? buffer amount|percentage?"),
     "Bonus": Term(Sort(1.0, 0.1), "maturity? bonus coupon?, dummy coupon?"),
@@ -64,9 +64,16 @@ TERMS = {
     ),
     "Cap": Term(Sort(10.0, 0.3, _TINY, 0.02), "maximum|max upside? return|gain"),
     "Lag": Term("lag", "payment|settlement lag|delay"),
-    "Funding spread": Term(Sort(0.3, 0.01, -0.1, 1e-4), "funding|credit|issuer spread pa?"),
+    "Funding spread": Term(Sort(0.3, 0.01, -0.1, 1e-4), "funding|credit|issuer spread pa|bp|bps?"),
     "Missed": Term("count", "missed|unpaid coupons, coupons missed, coupons in memory"),
     "Knocked in": Term("flag", "barrier hit|breached|touched, knockin|barrier event occurred"),
+}
+
+# What a coupon's name says of it, beside its amount.
+COUPON_KINDS = {
+    "contingent": "Contingent coupon",
+    "conditional": "Contingent coupon",
+    "guaranteed": "Guaranteed coupon",
 }
 
 SCHEDULE = {
@@ -120,6 +127,7 @@ UNBUILT = {
     "averag": "an averaged level",
     "asian": "an averaged level",
     "decrement": "a decrement index",
+    "memoryk": "a knock-out that remembers each asset",
     "lookback": "a look-back",
     "rangeaccrual": "a range accrual",
     "lockin": "a lock-in",

@@ -32,7 +32,7 @@ _FLAGS = dict.fromkeys(("yes", "y", "true", "1", "applicable"), True) | dict.fro
 _FREQUENCIES = {"weekly": "1W", "monthly": "1M", "quarterly": "3M", "pa": "1Y", "annually": "1Y"}
 _FREQUENCIES |= dict.fromkeys(("semiannual", "semiannually", "semipa", "halfpa", "halfyearly"), "6M")
 _WATCHES = {
-    "maturity": ("maturity", "atmaturity", "european", "europeanatmaturity", "final", "expiry", "atexpiry"),
+    "maturity": ("maturity", "atmaturity", "european", "europeanatmaturity", "final", "expiry", "atexpiry", "eki"),
     "daily": ("daily", "dailyclose", "dailycloses", "close", "closes", "closing"),
     "continuous": ("continuous", "continuously", "intraday", "anytime"),
 }
@@ -67,6 +67,8 @@ def read_value(term: str, header: Cell, cell: Cell, asof: date | None) -> Any:
     sort = TERMS[term].sort
     if isinstance(sort, str):
         return _READERS[sort](cell, asof)
+    if key(header).endswith(("bp", "bps")) and kind(cell) == "number" and not has_unit(cell):
+        cell = f"{magnitude(cell)}bp"
     if term == "Participation" and isinstance(cell, str):
         cell = cell.strip().rstrip("xX×")
     return None if name_key(cell) in ("no", "false") else _fraction(cell, sort, "%" in name(header))
