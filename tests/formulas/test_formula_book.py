@@ -208,6 +208,18 @@ def test_days_that_pass_an_expiry_or_a_fixing_lose_no_cash():
     assert book.values().sum() + book.scenarios({"Spot": 0.25, "Days": 500}) == pytest.approx(paid, abs=0.01)
 
 
+@pytest.mark.parametrize("trade", [CALL, NOTE | {"Underlying": "B", "Initial": 120.0, "Quantity": 100.0}])
+def test_quotes_keep_their_strikes_as_an_ex_date_passes(trade):
+    smile = [["Tenor", "Strike", "Vol"]]
+    smile += [[tenor, strike, 0.25 - 0.12 * np.log(strike / 120)] for tenor in (1, 2) for strike in range(60, 200, 20)]
+    dividends = [["Ex-date", "Amount"], [TODAY + timedelta(3), 5.0]]
+    today, later = (
+        Book([trade], vols=smile, correlation=0, rate=RATE, dividends=dividends, spots=120, asof=day, tolerance="1bp")
+        for day in (TODAY, TODAY + timedelta(7))
+    )
+    assert today.scenarios({"Days": 7}) == pytest.approx(later.values() - today.values(), abs=0.05)
+
+
 def test_a_files_name_is_not_its_path():
     with pytest.raises(InputError, match="give pathlib.Path"):
         desk("trades.csv")

@@ -145,4 +145,5 @@ def test_a_day_later_the_first_days_variance_is_spent():
 def test_a_day_later_quotes_keep_their_strikes():
     smiles, day = fitted((1.0, STRIKES, SKEWED), rate=Curve.flat(np.array([0.05]))), 1 / 365
     today = fitted_vols(smiles, 1.0, STRIKES / np.exp(0.05))
-    assert fitted_vols(smiles.later(day), 1 - day, STRIKES / np.exp(0.05 * (1 - day))) == pytest.approx(today, abs=1e-9)
+    aged = smiles.later(day, np.array([[-0.05 * day]]))
+    assert fitted_vols(aged, 1 - day, STRIKES / np.exp(0.05 * (1 - day))) == pytest.approx(today, abs=1e-9)

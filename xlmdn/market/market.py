@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from xlmdn.arrays import Array
 from xlmdn.market.carry import Carry
 from xlmdn.market.curves import Curve
 from xlmdn.market.vols import VolModel
+
+if TYPE_CHECKING:
+    from xlmdn.market.smile import Smiles
 
 
 class BadQuote(NamedTuple):
@@ -60,5 +63,14 @@ class Market:
         carry = self.carry.with_later_dividends(years) if "dividends" in self.dated else self.carry
         if carry.quanto is not None and "quanto" in self.dated:
             carry = replace(carry, quanto=carry.quanto.later(years))
-        vols = self.vols.later(years) if "vols" in self.dated else self.vols
-        return replace(self, vols=vols, rate=self.rate.later(years) if "rate" in self.dated else self.rate, carry=carry)
+        rate, vols = self.rate.later(years) if "rate" in self.dated else self.rate, self.vols
+        spent = years if "vols" in self.dated else 0.0
+        if vols.kind == "smile":  # its quotes keep their strikes, against whatever the forwards have become
+            smiles = cast("Smiles", vols)
+            after = carry.log_growth(rate, self.spots, (smiles.tenors - spent).clip(0))
+            vols = smiles.later(
+                spent, np.round(after - self.carry.log_growth(self.rate, self.spots, smiles.tenors), 12)
+            )
+        elif spent:
+            vols = vols.later(spent)
+        return replace(self, vols=vols, rate=rate, carry=carry)

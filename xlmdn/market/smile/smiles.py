@@ -41,7 +41,7 @@ class Smiles:
         """`log_growth` gives log(forward / spot) at tenors (k,), as (k, 1 or assets)."""
         self._names = list(names)
         self.surfaces: list[Surface] = []
-        self._log_growth, self._columns, self._elapsed = log_growth, np.arange(len(quotes)), 0.0
+        self._elapsed = 0.0
         tenors = np.unique(np.concatenate([asset.tenors for asset in quotes]))
         log_forwards = log_growth(tenors).T
         for position, (name, asset) in enumerate(zip(names, quotes, strict=True)):
@@ -54,19 +54,24 @@ class Smiles:
         chosen = object.__new__(Smiles)
         chosen._names = [self._names[asset] for asset in assets]
         chosen.surfaces = [self.surfaces[asset] for asset in assets]
-        chosen._log_growth, chosen._columns, chosen._elapsed = self._log_growth, self._columns[assets], self._elapsed
+        chosen._elapsed = self._elapsed
         return chosen
 
-    def later(self, years: float) -> "Smiles":
-        """The smiles once this time has passed and its variance is spent, with quotes keeping dates and strikes."""
+    def later(self, years: float, slides: Array | None = None) -> "Smiles":
+        """The smiles once this time has passed and its variance is spent, with quotes keeping dates and strikes.
+
+        `slides` (tenors, 1 or assets) is how far each log forward has moved meanwhile.
+        """
         for bad in self.bad_quotes:
             if bad.horizon < years < bad.until:  # the variance that is spent is not known
                 raise InputError(bad.refusal)
         aged = self.select(np.arange(len(self._names)))
         aged._elapsed += years
-        growth = np.diff(self._log_growth(np.array([self._elapsed, aged._elapsed])), axis=0)[0]
-        pairs = zip(self.surfaces, growth[self._columns % len(growth)].tolist(), strict=True)
-        aged.surfaces = [_later(surface, years, log_growth) for surface, log_growth in pairs]
+        moves = np.broadcast_to(0.0 if slides is None else slides, (len(self.tenors), len(self.surfaces))).T
+        aged.surfaces = [
+            _later(surface, years, tuple(own[self.tenors.searchsorted(surface.tenors)]))
+            for surface, own in zip(self.surfaces, moves, strict=True)
+        ]
         return aged
 
     @property
@@ -190,8 +195,8 @@ def _quantiles(surface: Surface, cases: tuple[tuple[float, ...], ...], fineness:
 
 
 @lru_cache(maxsize=512)
-def _later(surface: Surface, years: float, log_growth: float) -> Surface:
-    return surface.later(years, log_growth)
+def _later(surface: Surface, years: float, slides: tuple[float, ...]) -> Surface:
+    return surface.later(years, np.array(slides)) if years or any(slides) else surface
 
 
 @lru_cache(maxsize=16)

@@ -33,12 +33,12 @@ class Surface:
         self.is_flat = not self.gaps and all(fitted.is_flat for fitted in self.slices)
         self.tenors = np.array([fitted.tenor for fitted in self.slices])
         self._held: dict[int, Slice] = {}
-        self._elapsed = self._slide = 0.0
+        self._elapsed, self._slides = 0.0, np.zeros(len(self.tenors))
 
-    def later(self, years: float, log_growth: float) -> "Surface":
-        """The surface once this time has passed, its variance is spent, and forwards have lost its growth."""
+    def later(self, years: float, slides: Array) -> "Surface":
+        """The surface once the variance of this time is spent, and each tenor's log forward has moved by `slides`."""
         aged = copy(self)
-        aged._elapsed, aged._slide = self._elapsed + years, self._slide - log_growth
+        aged._elapsed, aged._slides = self._elapsed + years, self._slides + slides
         aged.gaps = [gap._replace(after=gap.after - years, before=gap.before - years) for gap in self.gaps]
         return aged
 
@@ -78,7 +78,7 @@ class Surface:
 
     def interpolate(self, maturity: Array, result: Array) -> None:
         """Fill `result` with the unshifted quantiles at many rising maturities, by polynomials in √maturity."""
-        if self._elapsed:
+        if self._elapsed or self._slides.any():
             result[:] = self.quantiles(maturity, np.zeros_like(maturity), None)
             return
         spans = self._spans(maturity)
@@ -147,7 +147,7 @@ class Surface:
         times = (np.interp(maturity[:, None], tenors, own) for own in np.diag(tenors)[1:])
         # A quote keeps its strike, so it slides by the move in the forward of the tenor that it was quoted for.
         return [
-            Term(self._slice(position), time, self._slide + slides[:, min(position, len(self.tenors) - 1), None])
+            Term(self._slice(position), time, (self._slides + slides)[:, min(position, len(self.tenors) - 1), None])
             for position, time in zip(positions, times, strict=True)
             if time.any()
         ]
