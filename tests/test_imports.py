@@ -9,7 +9,7 @@ ROOT = Path(__file__).parent.parent
 # A part of xlmdn may import from earlier lines only.
 LAYERS = [
     {"arrays", "errors"},
-    {"files", "threads"},
+    {"cache", "files", "threads"},
     {"kernels"},
     {"market"},
     {"products"},

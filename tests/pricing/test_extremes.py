@@ -7,8 +7,8 @@ from formula_cases import ladder, over_seeds
 from smile_cases import black, implied
 
 import xlmdn
+from xlmdn.cache import forget
 from xlmdn.pricing.simulation.extremes.quadrature import Quadrature
-from xlmdn.pricing.simulation.memory import forget
 
 PAYOFFS = {
     "call": [[0, 0], [0.95, 0], [1.95, 1]],

@@ -12,8 +12,8 @@ from scipy.linalg import solve_banded
 from scipy.stats import lognorm, norm
 
 import xlmdn
+from xlmdn.cache import forget
 from xlmdn.pricing.simulation.lines import refinement
-from xlmdn.pricing.simulation.memory import forget
 
 SIMULATE = "engine=simulation"
 LOCAL_HEADER = ["a_loc", "b_loc", "c_loc"]
@@ -133,7 +133,7 @@ def test_the_largest_trades_are_simulated_in_bounded_memory(function, assets, op
     xlmdn.evaluate(function, 1, 1, [[1 / assets] * assets], 0.3, 0.4, 0.02, 0, None, options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 200e6  # beside 270 MB of libraries
+    assert peak < 150e6  # beside 290 MB of libraries
 
 
 def test_a_price_from_a_network_does_not_import_numba():

@@ -8,10 +8,10 @@ from scipy.fft import irfft, rfft
 from scipy.stats import norm
 
 import xlmdn
+from xlmdn.cache import forget
 from xlmdn.market.smile import SmileQuotes, Smiles, finer_scores
 from xlmdn.pricing.simulation import derivatives
 from xlmdn.pricing.simulation.draws import Draws
-from xlmdn.pricing.simulation.memory import forget
 
 MONEYNESS = [0.8, 0.9, 1.0, 1.1, 1.2]
 SKEWED, STEEP, RISING = [30, 27, 25, 24, 23.5], [35, 29, 24, 21, 20], [33, 32, 32, 34, 37]

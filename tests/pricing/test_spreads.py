@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import xlmdn
+from xlmdn.cache import forget
 from xlmdn.pricing.simulation.draws import Draws
 from xlmdn.pricing.simulation.lines import refinement
-from xlmdn.pricing.simulation.memory import forget
 
 SPREAD = (1, [[-0.9, 1.0]], [[0.2, 0.35]], 0.7, 0)
 

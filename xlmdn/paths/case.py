@@ -71,12 +71,12 @@ class Case:
 
         def work(first: int) -> None:
             piece = slice(first, first + size)
-            normals = shocks(seed, dates, assets, blocks[piece])
+            normals = shocks(seed, dates, assets, blocks[piece], blocks.stop // blocks.step)
             normals = normals if self.signs is None else normals * self.signs[:, None, None]
             own = np.empty((len(normals), len(self.issuer.blurs), BLOCK), np.float32) if calls is None else calls[piece]
             fill_means(self.steps, self.terms, prices, self.issuer, normals, own, is_frozen, means[piece])
 
-        in_parallel(work, range(0, len(blocks), size))
+        in_parallel(work, range(0, len(blocks), size), 4 * size * dates * assets * BLOCK)
         return means
 
     def values(self, means: Array) -> Array:

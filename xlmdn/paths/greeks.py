@@ -54,12 +54,13 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int, with_le
         is_same = bumps.correlation is not None and (bumps.correlation == market.correlation).all()
         return 0.0 if is_same else change(Case.of(today, market, timeline, bumps))
 
-    tomorrow = Case.of(*aged(note, market, timeline, market.spots, DAY), Bumps())
-    by_day = change(tomorrow)
-    # A day takes much of a short step's shock away. The same change on its mirror image cancels most of that noise.
-    if (is_soon := (timeline.times > 0) & (timeline.times < _SOON)).any():
+    def decay() -> float:
+        tomorrow = Case.of(*aged(note, market, timeline, market.spots, DAY), Bumps())
+        if not (is_soon := (timeline.times > 0) & (timeline.times < _SOON)).any():
+            return change(tomorrow)
+        # A day takes much of a short step's shock away. The same change on its mirror image cancels most of that noise.
         signs = 1 - 2 * is_soon.astype(np.float32)
-        by_day = 0.5 * (by_day + change(replace(tomorrow, signs=signs)) - change(replace(base, signs=signs)))
+        return 0.5 * (change(tomorrow) + change(replace(tomorrow, signs=signs)) - change(replace(base, signs=signs)))
 
     directions = np.vstack((np.eye(count), np.ones(count)))[: count + with_level]
     moves = _spot_moves(today, market)[: len(directions)]
@@ -70,7 +71,8 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int, with_le
     ]
     rows += [Bumps(vols=_VOL_BUMP * along[None]) for along in np.eye(count)]
     rows += [Bumps(correlation=each[None]) for each in _correlations(market.correlation)]
-    *changes, by_rate = in_parallel(bumped, [*rows, Bumps(rate=np.full(1, _RATE_BUMP))])
+    case_bytes = 2 * base.steps.growths.nbytes + 4 * base.steps.deviations.size * BLOCK  # its tables, and its shocks
+    *changes, by_rate = in_parallel(bumped, [*rows, Bumps(rate=np.full(1, _RATE_BUMP))], case_bytes)
     by_spot, by_vol, by_correlation = np.split(np.array(changes), (moves.size, moves.size + count))
 
     slopes = by_spot.reshape(-1, 2) / moves
@@ -83,7 +85,7 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int, with_le
         gamma / units**2,
         np.append(vega, vega.sum()),
         np.append(cega, cega.sum() / 2),  # each pair belongs to two assets
-        float(by_day),
+        float(decay()),
         float(POINT * by_rate / _RATE_BUMP),
     )
 

@@ -31,10 +31,10 @@ def fit_issuer(
 
     def walked(block: int) -> Walk:
         found = new_walk(observations, assets, True)
-        walk(steps, terms, shocks(seed, dates, assets, range(block, block + 1))[0], found)
+        walk(steps, terms, shocks(seed, dates, assets, range(block, block + 1), blocks)[0], found)
         return found
 
-    walks = in_parallel(walked, range(_FIRST_BLOCK, _FIRST_BLOCK + blocks))
+    walks = in_parallel(walked, range(_FIRST_BLOCK, _FIRST_BLOCK + blocks), 4 * dates * assets * BLOCK)
     coefficients, blurs = np.zeros((observations, FEATURES), np.float32), np.zeros(observations, np.float32)
     issuer = Issuer(*_odds(note, market), coefficients, blurs)
     features, prices = np.empty((blocks, FEATURES, BLOCK), np.float32), 1 + note.call_premiums

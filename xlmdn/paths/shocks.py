@@ -1,29 +1,33 @@
 """The normal shocks that move the paths: scrambled Sobol points on a Brownian bridge."""
 
 from functools import cache, lru_cache
-from threading import Lock
 
 import numpy as np
-from cachetools import LRUCache, cached
 from scipy.stats import qmc
 
 from xlmdn.arrays import Array
+from xlmdn.cache import kept
 from xlmdn.kernels.sobol import BLOCK, fill_shocks
 
 SCRAMBLES = 16  # independent estimates, whose scatter gives the standard error
 _DIMENSIONS = 192  # later ones carry too little to gain from Sobol points
 _BLOCKS = 256  # of one sequence. Beyond, a scramble starts afresh
 _MINOR_FACTOR = 0.3  # how much a factor matters, beside the first
-_KEPT_BYTES = 32 * 2**20
+_MOST_KEPT = 2**23  # normals of one run
 
 
-@cached(LRUCache(_KEPT_BYTES, getsizeof=lambda normals: normals.nbytes), lock=Lock())
-def shocks(seed: int, dates: int, factors: int, blocks: range) -> Array:
+def shocks(seed: int, dates: int, factors: int, blocks: range, run: int) -> Array:
     """Independent standard normals for the step to each date: (blocks, dates, factors, BLOCK), float32.
 
     Block b belongs to scramble b % SCRAMBLES, and the points are most even over the first SCRAMBLES × 2ᵏ blocks.
-    Date 0 is today, and has zeros. The first factor gets the best of the points. Calls share the result.
+    Date 0 is today, and has zeros. The first factor gets the best of the points. Calls share the result, unless
+    the `run` of blocks that these belong to is so long that it would crowd out all else.
     """
+    is_kept = run * BLOCK * dates * factors <= _MOST_KEPT
+    return (kept(_drawn) if is_kept else _drawn)(seed, dates, factors, blocks)
+
+
+def _drawn(seed: int, dates: int, factors: int, blocks: range) -> Array:
     (points, offsets), (splits, ranks) = _sequence(), _plan(dates, factors)
     normals = np.empty((len(blocks), dates, factors, BLOCK), np.float32)
     places = ((block % SCRAMBLES, *divmod(block // SCRAMBLES, _BLOCKS)) for block in blocks)

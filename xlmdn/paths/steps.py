@@ -98,7 +98,7 @@ def _quanto_drifts(market: Market, vols: Path, times: Array) -> Array | float:
     return 0.0 if quanto is None else _by_step(quanto.log_adjustment(vols, times))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1024)
 def _loadings(packed: bytes) -> Array:
     """A root of a correlation matrix whose first column's least entry is as large as can be.
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.cache import make_room
 from xlmdn.kernels.walk import AT_END, THROUGHOUT, UNWATCHED
 from xlmdn.market.market import Market
 from xlmdn.paths.steps import model_of
@@ -16,6 +17,7 @@ _FIRST_CLOSES, _FEW_CLOSES = 3, 24  # that holds only from a distance, so the fi
 _WATCHED_STEPS = {"worst": 1 / 12, "sum": 1 / 12, "best": 1 / 96}  # years
 _FEWEST_WATCHED_STEPS, _MOST_STEPS = 8, 750
 _SAME_TIME = 1e-9
+_STEP_BYTES = 24e3  # for each asset: its tables, with a bump's, and its shocks
 
 
 class Timeline(NamedTuple):
@@ -51,6 +53,7 @@ def timeline_of(note: Note, market: Market) -> Timeline:
         nearest = closes[np.searchsorted(0.5 * (closes[1:] + closes[:-1]), between)]
         between = np.where(between > note.start, nearest, between)
     times = _with(times, np.unique(between))
+    make_room(_STEP_BYTES * len(times) * len(note.weights))
     today = np.count_nonzero(note.times == 0)
     observations = np.full(today + len(times), -1)
     observations[1 : 1 + today] = np.arange(today)

@@ -14,6 +14,7 @@ from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.underlyings.base import Schedule
 
 _BLOCK_SIZE = 40_000  # array elements at a time: keeps work in the processor's cache and memory bounded
+_SMILE_WIDTH = 30  # of those, that each smile counts for
 _MOST_COVARIANCES, _AT_ONCE = 4_000_000, 2**19  # of one row, in dates × assets²; and holdings × dates
 LEAST_VARIANCE = 1e-28  # what has no risk is priced as a lognormal this narrow
 _NO_VARIANCE = 1e-14  # too little to show in single precision
@@ -117,7 +118,8 @@ def in_blocks(scenarios: Scenarios, points: int = 1) -> Iterator[tuple[slice, Sc
         return
     schedule = scenarios.underlying.schedule(scenarios.maturity[:1])
     dates = 1 if schedule is None else schedule.times.shape[1]
-    size = max(1, _BLOCK_SIZE // (assets**2 * (dates + min(dates, 8) ** 2) // 2 + points))
+    width = max(assets, _SMILE_WIDTH) if scenarios.market.vols.kind == "smile" else assets
+    size = max(1, _BLOCK_SIZE // (assets * width * (dates + min(dates, 8) ** 2) // 2 + points))
     for start in range(0, rows, size):
         yield slice(start, start + size), scenarios.rows(slice(start, start + size))
 

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.cache import kept
 from xlmdn.errors import InputError
 from xlmdn.market.curves import VolCurve
 from xlmdn.market.market import BadQuote
@@ -15,7 +16,6 @@ from xlmdn.market.smile.quotes import Quotes
 from xlmdn.market.smile.surface import Surface
 
 _FEW = 32  # distinct maturities that are worked out one by one; more are interpolated
-_MOST_KEPT = 128  # rows of SCORES in one entry of the cache
 _HIGHEST = 17.7  # a last quantile above this, or a median as far below 0, leaves 1e-4 of the forward off the scores
 
 
@@ -159,8 +159,10 @@ class Smiles:
             # Most rows of a set of Greeks leave any one asset as it was.
             distinct: dict[tuple[float, ...], int] = {}
             rows = [distinct.setdefault(case, len(distinct)) for case in zip(maturities, *shifts, strict=True)]
-            work = _quantiles if len(distinct) * fineness <= _MOST_KEPT else _quantiles.__wrapped__
-            result[:, asset] = work(surface, tuple(distinct), fineness).take(rows, axis=0)
+            if len(distinct) == fineness == 1:
+                result[:, asset] = _one_law(surface, *distinct)
+            elif distinct:
+                result[:, asset] = _laws(surface, np.array(list(distinct)), fineness).take(rows, axis=0)
 
     def _fill_unshifted(self, maturity: Array, fineness: int, result: Array) -> None:
         distinct, rows = np.unique(maturity, return_inverse=True)
@@ -187,11 +189,16 @@ def _fit(name: str, table: bytes) -> Surface:
     return Surface(name, slices)
 
 
-@lru_cache(maxsize=512)
-def _quantiles(surface: Surface, cases: tuple[tuple[float, ...], ...], fineness: int) -> Array:
-    """A row for each case: a maturity, a vol shift, and any slides."""
-    maturity, vol_shift, *slides = np.array(cases).T if cases else np.zeros((2, 0))
-    return surface.quantiles(maturity, vol_shift, np.transpose(slides) if slides else None, finer_scores(fineness))
+@kept
+def _laws(surface: Surface, cases: Array, fineness: int) -> Array:
+    """The quantiles for each row of `cases`: a maturity, a vol shift, and any slides."""
+    slides = cases[:, 2:] if cases.shape[1] > 2 else None
+    return surface.quantiles(cases[:, 0], cases[:, 1], slides, finer_scores(fineness))
+
+
+@lru_cache(maxsize=1024)  # a network's price asks for one of each asset, and this finds it far sooner
+def _one_law(surface: Surface, case: tuple[float, ...]) -> Array:
+    return _laws(surface, np.array([case]), 1)
 
 
 @lru_cache(maxsize=512)

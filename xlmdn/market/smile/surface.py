@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from xlmdn.arrays import Array
+from xlmdn.cache import kept
 from xlmdn.market.smile.black import normal_density
 from xlmdn.market.smile.quantiles import SCORES, Term, blended_quantiles
 from xlmdn.market.smile.quotes import WORTHLESS, Quotes
@@ -103,7 +103,7 @@ class Surface:
         self._refine(span, low, middle, maturity[:split], result[:split])
         self._refine(span, middle, high, maturity[split:], result[split:])
 
-    @lru_cache(maxsize=4096)  # noqa: B019 (one bound for all surfaces, which are cached themselves)
+    @kept
     def _polynomial(self, span: int, low: float, high: float) -> Array:
         maturity = np.minimum((low + 0.5 * (high - low) * (1 + _CHEBYSHEV_NODES)) ** 2, self._slice(span).tenor)
         unshifted = np.zeros((len(maturity), 1))

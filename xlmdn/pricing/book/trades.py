@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.cache import make_room
 from xlmdn.errors import InputError
 from xlmdn.market.market import Market
 from xlmdn.pricing.engine import Settings
@@ -19,6 +20,7 @@ from xlmdn.products.book import Book, BookedNote, Europeans
 from xlmdn.threads import in_parallel
 
 Found = TypeVar("Found")
+_BATCH_BYTES, _TRADE_BYTES = 12e6, 1e3  # about what a batch works in, and what a trade takes as cells
 _ON_PATHS = 32  # options that need paths are slow, so their batches are this many times smaller
 _QUANTITIES: dict[str, Quantity] = {"call": "call", "put": "put", "digital call": "survival", "digital put": "cdf"}
 
@@ -56,6 +58,7 @@ def each_batch(
     A batch is a note, or up to `size` options that are alike.
     """
     refusals: dict[int, str] = {}
+    make_room(_TRADE_BYTES * len(book.quantity))
 
     def attempt(batch: Europeans | BookedNote) -> list[tuple[Array, Array, Found]]:
         rows = np.array([batch.row]) if isinstance(batch, BookedNote) else batch.rows
@@ -72,4 +75,4 @@ def each_batch(
     for alike in book.europeans:
         own = max(size // _ON_PATHS, 1) if scenarios_of(book.market, alike.part(slice(1))).follows_paths else size
         batches += [alike.part(slice(at, at + own)) for at in range(0, len(alike.rows), own)]
-    return list(chain.from_iterable(in_parallel(attempt, [*batches, *book.notes]))), refusals
+    return list(chain.from_iterable(in_parallel(attempt, [*batches, *book.notes], _BATCH_BYTES))), refusals

@@ -51,50 +51,51 @@ def by_simulation(base: Scenarios, seed: int, payoffs: Sequence[Payoff]) -> list
 
     # The engine needs the spots' moves only where they do more than scale the holdings.
     is_reshaped = market.vols.kind != "term" and (market.sticky_strikes or market.carry.cash is not None)
-    moves = simulation.fine_holdings(moved(range(7 if is_reshaped else 5)))
-    nearby = Nearby(today, simulation.fine_holdings(later), moves)
+    nearby = Nearby(today, simulation.fine_holdings(later), moved(range(7 if is_reshaped else 5)))
     value, decay, deltas, gammas, couplings, reshaped = map(
         np.array, zip(*sensitivities(nearby, payoffs, seed), strict=True)
     )
-    ratios = np.nan_to_num(nearby.by_move(moves.forwards) / today.forwards[:, None], nan=1.0)
-    joined, is_own = nearby.by_move(_joining_matrix(moves)), np.kron(np.eye(count), np.ones((nodes, nodes)))
+    is_own = np.eye(count, dtype=bool).repeat(nodes, axis=0).repeat(nodes, axis=1)
 
     def by_asset(values: Array) -> Array:
         return values.reshape(rows, count, nodes).sum(axis=2)
 
-    def together(move: int, own: Array) -> Array:
-        """What a move adds to the price (rows,), given what it adds through each holding's `own` law."""
-        matrix = (couplings * (joined[:, move] - joined[:, 0])).sum(axis=(1, 2))
-        return matrix + (deltas * (ratios[:, move] - 1) + own).sum(axis=1)
+    def ratios(holdings: Holdings) -> Array:
+        """Of the forwards after some moves to today's: (moves, rows, k)."""
+        forwards = holdings.forwards.reshape(rows, -1, count * nodes).swapaxes(0, 1)
+        return np.nan_to_num(forwards / today.forwards, nan=1.0)
 
-    def alone(move: int, own: Array) -> Array:
-        """Likewise, were it made for one asset only: (rows, n). An entry of the matrix depends on just two assets."""
-        across = _joining_matrix(beside_bumped(moved([move]), nodes))[:, count * nodes :, : count * nodes]
-        matrix = np.where(is_own, joined[:, move] - joined[:, 0], 2 * (across - joined[:, 0]))
-        return by_asset(np.vecdot(couplings, matrix) + deltas * (ratios[:, move] - 1) + own)
+    def effects(move: int) -> Array:
+        """What a move adds to the price, were it made for one asset only, and last for all together: (rows, n + 1)."""
+        beside = beside_bumped(moved([move]), nodes)
+        matrix, ratio = _joining_matrix(beside).reshape(rows, 2, count * nodes, 2, -1), ratios(beside)[1]
+        before, across, after = matrix[:, 0, :, 0], matrix[:, 1, :, 0], matrix[:, 1, :, 1]
+        own = deltas * (ratio - 1) + reshaped[:, move - 1] * (ratio if move in _SPOT_MOVES else 1.0)
+        # An entry of the matrix depends on just two assets.
+        alone = by_asset(own + np.vecdot(couplings, np.where(is_own, after - before, 2 * (across - before))))
+        return np.column_stack((alone, (own + np.vecdot(couplings, after - before)).sum(axis=1)))
 
-    vol_up, vol_down = (alone(move, reshaped[:, move - 1]) for move in _VOL_MOVES)
-    rate_up, rate_down = (together(move, reshaped[:, move - 1]) for move in _RATE_MOVES)
+    by_vol = np.subtract(*map(effects, _VOL_MOVES))[:, :-1] / (2 * VOL_BUMP)
+    rates = simulation.fine_holdings(moved(_RATE_MOVES))
+    matrix = np.subtract(*_joining_matrix(rates).reshape(rows, 2, *is_own.shape).swapaxes(0, 1))
+    own = deltas * np.subtract(*ratios(rates)) + reshaped[:, _RATE_MOVES[0] - 1] - reshaped[:, _RATE_MOVES[1] - 1]
+    by_rate = (own + np.vecdot(couplings, matrix)).sum(axis=1) / (2 * RATE_BUMP)
     # The matrix is linear in the correlations, so its slope in each is its value where they are all 1.
     at_one = simulation.fine_holdings(replace(base, bumps=Bumps(np.ones((rows, count, count)))))
     by_correlation = 2 * by_asset(np.vecdot(couplings, _joining_matrix(at_one) * (1 - is_own)))
 
     # A forward is steeper than in proportion to its spot where dividends are fixed amounts.
-    forwards = moves.forwards if is_reshaped else simulation.fine_holdings(moved(_SPOT_MOVES)).forwards
-    up, down = nearby.by_move(forwards)[:, -2:].swapaxes(0, 1)
     groups = np.vstack((np.eye(count), np.ones(count))).repeat(nodes, axis=1)
-    gearing = groups * np.nan_to_num((up - down) / (2 * spot * today.forwards))[:, None]
+    gearing = groups * (np.subtract(*ratios(simulation.fine_holdings(moved(_SPOT_MOVES)))) / (2 * spot))[:, None]
     by_spot, by_spot_twice = np.vecdot(gearing, deltas[:, None]), np.vecdot(gearing @ gammas, gearing)
     if is_reshaped:  # the vols at the money move too, and with them the copula and a quanto's forward
-        owns = ((move, ratios[:, move] * reshaped[:, move - 1]) for move in _SPOT_MOVES)
-        up, down = (np.column_stack((alone(*each), together(*each))) for each in owns)
+        up, down = map(effects, _SPOT_MOVES)
         by_spot, by_spot_twice = (up - down) / (2 * spot), by_spot_twice + (up + down) / spot**2
 
     tomorrow, has_risk = value + decay, rows > 1 or not is_certain(base)
     if rows == 1 and is_certain(later):  # on its last day a payoff decays to its kinks and jumps, which the pass rounds
         tomorrow = np.array([simulation.mean_payoff(later.held(), seed, payoffs[0])])
     discount = base.discount()
-    by_vol, by_rate = (vol_up - vol_down) / (2 * VOL_BUMP), (rate_up - rate_down) / (2 * RATE_BUMP)
     tables = (
         discount[:, None] * each for each in (by_spot, has_risk * by_spot_twice, by_vol, has_risk * by_correlation)
     )

@@ -1,13 +1,13 @@
 """Sensitivities to the market: by bumps through the network, or by the chain rule from the second engine's pass."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.cache import kept
 from xlmdn.errors import InputError
 from xlmdn.market.bumps import DAY, POINT, Bumps, Greeks
 from xlmdn.pricing import engine
@@ -123,7 +123,7 @@ class _Plan(NamedTuple):
     days: Array  # (rows,)
 
 
-@lru_cache(maxsize=4)
+@kept
 def _plan(count: int) -> _Plan:
     up_and_down = np.vstack((np.eye(count), -np.eye(count)))
     spots = np.eye(4 * (count + 1)).reshape(-1, count + 1, 4)

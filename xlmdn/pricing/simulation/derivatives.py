@@ -1,15 +1,14 @@
 """Chooses how each row's sensitivities are found: along lines, by Johnson's formula, or else from draws."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.holdings import Holdings, require_in_reach
+from xlmdn.pricing.holdings import Holdings, holdings_of, require_in_reach
 from xlmdn.pricing.payoff import Payoff
+from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation.draw_sensitivities import along_draws
 from xlmdn.pricing.simulation.extremes.joint_law import JointLaw
 from xlmdn.pricing.simulation.extremes.orthants import FactorModel
@@ -17,8 +16,9 @@ from xlmdn.pricing.simulation.extremes.quadrature import LEAST_FOR_GREEKS, Quadr
 from xlmdn.pricing.simulation.extremes.sensitivities import of_extreme
 from xlmdn.pricing.simulation.factors import lognormal_factors
 from xlmdn.pricing.simulation.lines.sensitivities import along_lines
+from xlmdn.pricing.simulation.lines.smile_factors import apt_factors, smile_factors
 from xlmdn.pricing.simulation.marginals import are_sharp, marginals
-from xlmdn.pricing.simulation.memory import remembered
+from xlmdn.pricing.simulation.run import is_lognormal_sum
 from xlmdn.pricing.simulation.sensitivities import Sensitivities
 from xlmdn.pricing.simulation.tolerance import budget
 
@@ -28,24 +28,24 @@ _Found = dict[int, Sensitivities]
 
 
 class Nearby(NamedTuple):
-    """Some rows' holdings, from `fine_holdings`.
+    """Some rows' holdings, from `fine_holdings`, and as many `moves` for each row.
 
-    Each row has as many of `moves`. The first moves nothing, and in each other one kind of input moves for every asset
-    at once. If spots move, they go up and down in the last two.
+    The first moves nothing, and in each other one kind of input moves for every asset at once. If spots move, they go
+    up and down in the last two.
     """
 
     today: Holdings
     tomorrow: Holdings
-    moves: Holdings
+    moves: Scenarios
 
     def by_move(self, values: Array) -> Array:
         """From (rows × moves, …) to (rows, moves, …)."""
         return values.reshape(len(self.today.times), -1, *values.shape[1:])
 
     def row(self, row: int) -> "Nearby":
-        places = slice(row, row + 1), slice(row, row + 1), self.by_move(np.arange(len(self.moves.times)))[row]
-        parts = (each.rows(place) for each, place in zip(self, places, strict=True))
-        return Nearby(*(replace(part, scenarios=part.scenarios.held()) for part in parts))
+        today, tomorrow = (each.rows(slice(row, row + 1)) for each in self[:2])
+        today.scenarios, tomorrow.scenarios = today.scenarios.held(), tomorrow.scenarios.held()
+        return Nearby(today, tomorrow, self.moves.rows(self.by_move(np.arange(len(self.moves)))[row]).held())
 
 
 class _Laws(NamedTuple):
@@ -58,10 +58,10 @@ class _Laws(NamedTuple):
 
     @classmethod
     def of(cls, nearby: Nearby, is_sharp: bool) -> "_Laws":
-        laws, forwards = nearby.by_move(marginals(nearby.moves, is_sharp)), nearby.by_move(nearby.moves.forwards)
-        gaps = (
-            None if nearby.moves.scenarios.bumps.spots is None else np.log(forwards[:, -2] / forwards[:, -1])[..., None]
-        )
+        moves, gaps = holdings_of(nearby.moves), None
+        laws, forwards = nearby.by_move(marginals(moves, is_sharp)), nearby.by_move(moves.forwards)
+        if nearby.moves.bumps.spots is not None:
+            gaps = np.log(forwards[:, -2] / forwards[:, -1])[..., None]
         return cls(laws[:, 0], marginals(nearby.tomorrow, is_sharp), laws[:, 1:], gaps)
 
     def stretch(self, rows: Array | int) -> Array | None:
@@ -76,44 +76,42 @@ def sensitivities(nearby: Nearby, payoffs: Sequence[Payoff], seed: int) -> list[
     """Of each row's payoff. They all have as many knots."""
     today, found = nearby.today, _Found()
     shifted = [payoff._replace(knots=payoff.knots - today.fixed) for payoff in payoffs]
+    if is_lognormal_sum(today.scenarios):
+        return _of_lognormal_sums(nearby, shifted, seed)
     if not today.scenarios.follows_paths:
         laws = _Laws.of(nearby, False)
         is_sharp, outline = are_sharp(laws.today), laws.today
         if len(payoffs) == 1 and is_sharp[0]:  # finer tables are large, so only a lone row is given them
             laws, is_sharp = _Laws.of(nearby, True), ~is_sharp
         if today.scenarios.underlying.kind == "sum":
-            compute = partial(_of_sums, nearby, laws, outline, shifted, seed)
+            found = _of_sums(nearby, laws, outline, shifted, seed)
         else:
-            compute = partial(_of_extremes, nearby, laws, ~is_sharp, shifted, seed)
-        key = (field for each in nearby[:2] for field in (each.forwards, each.covariance))
-        given = today.scenarios.underlying, budget(today), seed, *shifted[0], *laws, *key
-        found = remembered(compute, "greeks", *given) if len(payoffs) == 1 else compute()
+            found = _of_extremes(nearby, laws, ~is_sharp, shifted, seed)
     if len(payoffs) > 1:
         return [found.get(row) or sensitivities(nearby.row(row), [each], seed)[0] for row, each in enumerate(payoffs)]
     if found:
         return [found[0]]
     today, tomorrow, moves = nearby.row(0)
-    return [along_draws(today, tomorrow, moves.rows(slice(1, None)), shifted[0], seed)]
+    return [along_draws(today, tomorrow, holdings_of(moves.rows(slice(1, None))), shifted[0], seed)]
+
+
+def _of_lognormal_sums(nearby: Nearby, payoffs: list[Payoff], seed: int) -> list[Sensitivities]:
+    today, (rows, count) = nearby.today, nearby.today.forwards.shape
+    require_in_reach(today)
+    factors, later = (lognormal_factors(each.forwards, each.covariance + _BLUR * np.eye(count)) for each in nearby[:2])
+    unmoved = np.zeros((rows, len(nearby.moves) // rows - 1, count, 0))  # their covariance says all
+    return along_lines(factors, later, unmoved, None, payoffs, budget(today), seed)
 
 
 def _of_sums(nearby: Nearby, laws: _Laws, outline: Array, payoffs: list[Payoff], seed: int) -> _Found:
     today, tomorrow, _ = nearby
-    if today.scenarios.market.vols.kind == "term":
-        require_in_reach(today)
-        rows, count = np.arange(len(payoffs)), today.forwards.shape[1]
-        factors, later = (
-            lognormal_factors(each.forwards, each.covariance + _BLUR * np.eye(count)) for each in (today, tomorrow)
-        )
-    else:
-        from xlmdn.pricing.simulation.lines.smile_factors import apt_factors, smile_factors
-
-        smiles, is_apt = apt_factors(today, outline, prices_only=False)
-        if smiles is None or not (is_risky := (smiles.deviation > _CERTAIN * smiles.gross())[:, 0]).any():
-            return {}
-        factors, rows = smiles.rows(is_risky), np.flatnonzero(is_apt)[is_risky]
-        later = smile_factors(tomorrow.forwards[rows], tomorrow.correlation()[rows], laws.tomorrow[rows], False)
+    factors, is_apt = apt_factors(today, outline, prices_only=False)
+    if factors is None or not (is_risky := (factors.deviation > _CERTAIN * factors.gross())[:, 0]).any():
+        return {}
+    rows = np.flatnonzero(is_apt)[is_risky]
+    later = smile_factors(tomorrow.forwards[rows], tomorrow.correlation()[rows], laws.tomorrow[rows], False)
     own = [payoffs[row] for row in rows]
-    found = along_lines(factors, later, laws.moved[rows], laws.stretch(rows), own, budget(today), seed)
+    found = along_lines(factors.rows(is_risky), later, laws.moved[rows], laws.stretch(rows), own, budget(today), seed)
     return dict(zip(rows.tolist(), found, strict=True))
 
 

@@ -10,9 +10,8 @@ from xlmdn.kernels.sobol import BLOCK
 from xlmdn.pricing.holdings import Holdings, cash_of, joining_correlation
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.simulation import tolerance
-from xlmdn.pricing.simulation.draws import FIRST, Draws, key_of
+from xlmdn.pricing.simulation.draws import FIRST, Draws
 from xlmdn.pricing.simulation.jumps import Jumps
-from xlmdn.pricing.simulation.memory import remembered
 from xlmdn.pricing.simulation.points import SCRAMBLES, mean_and_error
 from xlmdn.pricing.simulation.rounding import RoundedPayoff
 from xlmdn.pricing.simulation.sensitivities import DELTA_PRECISION, Sensitivities
@@ -31,9 +30,7 @@ _GAMMA_NOISE = 0.002  # the relative error at which gammas need no more points
 
 def along_draws(today: Holdings, tomorrow: Holdings, moves: Holdings, payoff: Payoff, seed: int) -> Sensitivities:
     """The matrix is the shocks' correlation. In each of `moves`, every asset moves."""
-    run = _Pass(Draws(today, seed), tomorrow, moves, payoff)
-    keys = (part for walk in run.others for part in key_of(walk))
-    return remembered(run.sensitivities, "draws", *run.draws.key, *keys, run.turn, *payoff)
+    return _Pass(Draws(today, seed), tomorrow, moves, payoff).sensitivities()
 
 
 class _Pass:
@@ -41,7 +38,8 @@ class _Pass:
         self.draws, self.payoff, self.underlying, today = draws, payoff, draws.underlying, draws.row
         rows = [tomorrow, *(moves.rows(slice(row, row + 1)) for row in range(len(moves.times)))]
         shared = draws.walk.correlations  # all take the same shocks
-        self.others = in_parallel(lambda row: walk_of(row, draws.plan)._replace(correlations=shared), rows)
+        size = 10 * draws.walk.tables.growths.nbytes  # two tables, with the copies from which they are made
+        self.others = in_parallel(lambda row: walk_of(row, draws.plan)._replace(correlations=shared), rows, size)
         self.turn = (joining_correlation(tomorrow) - joining_correlation(today))[0]
         # The caller accounts for these ratios of the forwards.
         self._scales = np.nan_to_num(moves.forwards / today.forwards, nan=1.0)

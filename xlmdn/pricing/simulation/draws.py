@@ -8,13 +8,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
+from xlmdn.cache import make_room
 from xlmdn.kernels.sobol import BLOCK
 from xlmdn.market.smile import Smiles
 from xlmdn.paths import shocks
 from xlmdn.pricing.holdings import Holdings, require_in_reach
 from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.factors import factor_order, square_root
-from xlmdn.pricing.simulation.points import SCRAMBLES, TAME, shocks_of
+from xlmdn.pricing.simulation.points import SCRAMBLES, TAME
 from xlmdn.pricing.simulation.sample import BINS, Axis, Sample
 from xlmdn.pricing.simulation.tolerance import Purpose
 from xlmdn.pricing.simulation.walks import Walk, plan_of, walk_of
@@ -27,7 +28,7 @@ _BUDGET, _LEAST = 2**24, 2**19  # normals
 _BEARABLE_PRICE, _BEARABLE_PROBABILITY, _RESERVE = 4e-5, 2e-4, 8
 _PATH_COST = 10  # in normals, for a path's weight and its bin
 _NORMALS_AT_ONCE, _HOLDINGS_AT_ONCE, _MOST_BLOCKS = 2**19, 2**16, 16
-_WIDE = 2**10  # shocks of one path
+_PATH_BYTES = 16  # for each holding and date, with a few more dates for what is worked out from them
 _WIDENING = 0.9
 _OWN_CONTROLS = 12  # holdings up to which each is a control
 _JUDGED = ndtr(np.array([[-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]]))
@@ -54,8 +55,15 @@ class Draws:
         self.forwards, (self.dates, self.count) = self.walk.forwards, self.walk.shares.shape
         fitting = min(_HOLDINGS_AT_ONCE, _NORMALS_AT_ONCE // self.dates) // (BLOCK * self.count)
         self._together = min(max(fitting, 2), _MOST_BLOCKS)
+        self._piece_bytes = _PATH_BYTES * self._together * BLOCK * self.count * (self.dates + 8)
+        make_room(2 * self._piece_bytes)
         self.pilot = range(min(self._together, _PILOT))
-        self.key: tuple[Any, ...] = (seed, self.underlying, *key_of(self.walk))
+
+    def key(self) -> tuple[Any, ...]:
+        """All that determines the sample. No two tables differ only between these entries, which hash sooner."""
+        tables, kind = self.walk.tables, (self.underlying.kind, self.underlying.tail_slope)
+        some = tables.growths[..., :: max(tables.growths.shape[2] // 16, 1)]
+        return self.seed, kind, tables.deviations, some, *self.walk[1:]
 
     def most_blocks(self, budget: float) -> int:
         """The power of 2 that fits a budget of normals."""
@@ -68,8 +76,7 @@ class Draws:
         found: dict[str, Array] = {}
         for first in range(start, stop, stride):
             pieces = (range(first + each, min(first + stride, stop), SCRAMBLES) for each in range(SCRAMBLES))
-            # The widest pieces take so much memory that they go one at a time.
-            parts = in_parallel(work, pieces) if self.dates * self.count <= _WIDE else list(map(work, pieces))
+            parts = in_parallel(work, pieces, self._piece_bytes)
             found = {name: found.get(name, 0.0) + np.array([part[name] for part in parts]) for name in parts[0]}
         return found
 
@@ -90,7 +97,7 @@ class Draws:
         importance sampling, and the weights make up for it.
         """
         (loadings, stretch), root = self.factors, max(self.dates - 1, 1) ** 0.5
-        normals = shocks_of(self.seed, max(self.dates, 2), self.count, blocks)
+        normals = shocks.shocks(self.seed, max(self.dates, 2), self.count, blocks, blocks.stop)
         ends = normals.sum(axis=1) / root
         weights = np.exp((0.5 - 0.5 * stretch**2) @ (ends * ends) + np.log(stretch).sum()).ravel()
         own = np.zeros((len(normals), self.dates, self.count, BLOCK), np.float32)
@@ -174,12 +181,6 @@ class Draws:
         else:
             surprises = growth[self.is_tame] - 1.0
         return np.concatenate((surprises, leading, leading * leading - 1))
-
-
-def key_of(walk: Walk) -> tuple[Array, ...]:
-    """All that determines it. No two tables differ only between these entries, which are quicker to hash."""
-    tables = walk.tables
-    return tables.deviations, tables.growths[..., :: max(tables.growths.shape[2] // 16, 1)], *walk[1:]
 
 
 def _controlled(weights: Array, controls: Array) -> Array:

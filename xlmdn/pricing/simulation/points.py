@@ -11,7 +11,6 @@ from xlmdn.arrays import Array
 SCRAMBLES = 8  # independent estimates, whose scatter is the standard error
 TAME = 1.5  # the largest variance of a log whose exponential a sample can average. Beyond it, a control is a bias
 _MOST_HERMITE = 24  # nodes. Beyond, they crowd into tails that do not matter, and even spacing does better
-_KEPT = 2**23  # normals
 _WIDENING = 0.9
 _NEGLIGIBLE = 1e-14
 
@@ -53,23 +52,16 @@ def _trapezoid(count: int) -> tuple[Array, Array]:
     return nodes, np.exp(-0.5 * nodes**2)
 
 
-def shocks_of(seed: int, dates: int, factors: int, blocks: range) -> Array:
-    """The path engine's. Only the start of a sequence is kept for the next call, which bounds memory."""
-    from xlmdn.paths.shocks import BLOCK, shocks  # late, as it compiles
-
-    is_kept = blocks.stop * BLOCK * dates * factors <= _KEPT
-    return (shocks if is_kept else shocks.__wrapped__)(seed, dates, factors, blocks)
-
-
 def sobol_normals(seed: int, dimensions: int, start: int, count: int) -> Array:
     """Points `start` to `start + count` of each scramble: (dimensions, SCRAMBLES × count), float32."""
-    from xlmdn.paths import shocks
+    from xlmdn.paths import shocks  # late, as it compiles
 
     (first, skipped), last = divmod(start, shocks.BLOCK), (start + count - 1) // shocks.BLOCK + 1
     normals = np.empty((dimensions, SCRAMBLES, count), np.float32)
     for scramble in range(SCRAMBLES):
         blocks = range(first * shocks.SCRAMBLES + scramble, last * shocks.SCRAMBLES, shocks.SCRAMBLES)
-        normals[:, scramble] = np.hstack([*shocks_of(seed, 2, dimensions, blocks)[:, 1]])[:, skipped : skipped + count]
+        drawn = shocks.shocks(seed, 2, dimensions, blocks, blocks.stop)
+        normals[:, scramble] = np.hstack([*drawn[:, 1]])[:, skipped : skipped + count]
     return normals.reshape(dimensions, SCRAMBLES * count)
 
 

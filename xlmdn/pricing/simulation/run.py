@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.cache import kept, make_room, remembered
 from xlmdn.errors import InputError
 from xlmdn.pricing.holdings import (
     Holdings,
@@ -24,13 +25,12 @@ from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
 from xlmdn.pricing.simulation.marginals import are_sharp, marginals
-from xlmdn.pricing.simulation.memory import remembered
 from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose, budget
 from xlmdn.pricing.underlyings.extreme import Extreme
 
 _FEW_POINTS = 16  # up to here a row is refined for its own points, and beyond for its whole law
 _FEW_LAWS = 32
-_FEW_HOLDINGS = 3  # up to here a price is cheaper to work out than to look up
+_PAIR_BYTES = 140  # that Greeks take for each pair of holdings
 
 
 class Measured(NamedTuple):
@@ -50,6 +50,7 @@ class _ShiftedSimulation(Shifted):
 def fine_holdings(scenarios: Scenarios) -> Holdings:
     """On term structures several blends stand for an asset's dates. Otherwise they are averaged along its path."""
     nodes = min(max(120 // scenarios.weights.shape[1], 5), 16) if scenarios.market.vols.kind == "term" else 1
+    make_room(_PAIR_BYTES * (nodes * scenarios.weights.shape[1]) ** 2)
     return holdings_of(scenarios, nodes)
 
 
@@ -84,15 +85,14 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
     if (factors := _factors(holdings, not purpose.shape)[0]) is not None:
         from xlmdn.pricing.simulation.lines.law import tabulate
 
-        given = factors, purpose.shape, effort, budget(holdings), seed
-        law = remembered(partial(tabulate, *given), "law", *factors, *given[1:])
+        law = tabulate(factors, purpose.shape, effort, budget(holdings), seed)
     elif (table := _extreme_law(holdings, purpose, effort, seed)) is not None:
         law = table
     else:
         from xlmdn.pricing.simulation.draws import Draws  # late, as it imports numba
 
         draws = Draws(holdings, seed)
-        law = remembered(partial(draws.sample, effort, purpose), "sample", effort, purpose, *draws.key)
+        law = remembered(partial(draws.sample, effort, purpose), "sample", effort, purpose, draws.key())
     return _ShiftedSimulation(law, holdings.fixed) if holdings.fixed else law
 
 
@@ -105,7 +105,7 @@ def mean_payoff(scenario: Scenarios, seed: int, payoff: Payoff) -> float:
     from xlmdn.pricing.simulation.lines import sensitivities as lines
 
     payoff = payoff._replace(knots=payoff.knots - holdings.fixed)
-    return remembered(partial(lines.mean_payoff, factors, payoff, seed), "payoff", *factors, *payoff, seed)
+    return lines.mean_payoff(factors, payoff, seed)
 
 
 def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) -> Measured:
@@ -120,10 +120,13 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
                 continue
             factors, is_apt = _factors(holdings, is_price)
             if factors is not None:
+                from xlmdn.pricing.simulation.lines import refinement
+
+                # With few holdings, a price is cheaper to work out than to look up.
+                measure_lines = kept(refinement.measure) if factors.forwards.shape[1] > 3 else refinement.measure
                 rows = np.arange(len(points))[rows][is_apt]
-                found.values[rows], found.errors[rows] = _few_points(
-                    factors, quantity, points[rows] - holdings.fixed, seed
-                )
+                own = points[rows] - holdings.fixed
+                found.values[rows], found.errors[rows] = measure_lines(factors, quantity, own, seed)
                 is_left[rows] = False
     groups = _same_law(scenarios, is_left.nonzero()[0])
     for rows in groups:
@@ -168,15 +171,6 @@ def _factors(holdings: Holdings, prices_only: bool) -> tuple[Factors | None, Arr
     from xlmdn.pricing.simulation.lines.smile_factors import apt_factors  # late, as the smile fitter is slow to load
 
     return apt_factors(holdings, marginals(holdings), prices_only)
-
-
-def _few_points(factors: Factors, quantity: Quantity, points: Array, seed: int) -> tuple[Array, Array]:
-    from xlmdn.pricing.simulation.lines import refinement
-
-    compute = partial(refinement.measure, factors, quantity, points, seed)
-    if factors.forwards.shape[1] <= _FEW_HOLDINGS and factors.quantiles is None:
-        return compute()
-    return remembered(compute, "points", *factors, quantity, points, seed)
 
 
 def _alike_blocks(scenarios: Scenarios) -> Iterator[tuple[slice | Array, Scenarios]]:

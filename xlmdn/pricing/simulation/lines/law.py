@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from xlmdn.arrays import Array
+from xlmdn.cache import kept
 from xlmdn.pricing.laws.table import Table
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines.base import Lines
@@ -16,6 +17,7 @@ _SOBOL_MISFIT = 2e-5  # more, as a pass over Sobol points is dear, and they are 
 _OUTLINE = 512  # lines that say roughly where the quantiles lie
 
 
+@kept
 def tabulate(factors: Factors, shape: bool, effort: float, budget: float, seed: int) -> Table:
     """Of one row, from one tail to the other. Without `shape`, only prices need be right.
 

@@ -32,9 +32,8 @@ class LognormalLines(Lines):
         return trapezoid(7.5 + steepest, min(0.15, 0.08 / steepest) / (1 if rule.dimensions else 4))
 
     def holdings_at(self, found: Crossings, stretch: Array | None) -> tuple[Array, Array]:
-        values = np.take_along_axis(self.across, found.lines[:, None], axis=2) * _shapes(
-            self.factors, found.scores[:, None]
-        )
+        values = _shapes(self.factors, found.scores[:, None])
+        values *= np.take_along_axis(self.across, found.lines[:, None], axis=2)
         return values, values
 
     def held(self, below: Array, moved: Array) -> tuple[Array, Array]:

@@ -45,10 +45,17 @@ def along_lines(
     results: dict[int, Sensitivities] = {}
     demand = Demand(1.0, DELTA_PRECISION, 0.6 * budget, _KNOT_COST * stacked.knots.shape[1])
     for rows, lines, found, _ in settle(factors, stacked.knots, demand, seed):
-        payoff, tomorrow = Payoff(*(field[rows] for field in stacked)), later.rows(rows).aligned_with(lines.factors)
+        payoff = Payoff(*(field[rows] for field in stacked))
         # A wild basket's bulk is far narrower than its deviation.
         gaps = _JUMP_GAP * np.fmin(lines.factors.deviation, bell(np.zeros(1)) / found.densities) + 1e-300
         strikes, quantities = payoff.as_puts(gaps)
+        now = today = _value(lines, payoff, strikes, quantities)
+        if not (rule := lines.rule).coarse and rule.fine > _DECAY_POINTS:
+            rule = rule._replace(fine=_DECAY_POINTS)
+            today = _value(lines_of(lines.factors, rule, seed), payoff, strikes, quantities)
+        rule = rule._replace(coarse=min(rule.coarse, 1))  # tomorrow needs no error
+        turned = later.rows(rows).aligned_with(lines.factors)
+        decay = _value(lines_of(turned, rule, seed), payoff, strikes, quantities) - today
         count = lines.across.shape[1]
         below, (gammas, couplings) = np.zeros(lines.levels.shape), np.zeros((2, len(rows), count, count))
         for strike, quantity in zip(strikes.T, quantities.T, strict=True):
@@ -58,15 +65,13 @@ def along_lines(
             gammas += (values * crossings.densities[:, None]) @ values.mT
             couplings += 0.5 * (slopes * crossings.densities[:, None]) @ slopes.mT
         held, reshaped = lines.held(below, moved[rows])
-        now = today = _value(lines, payoff, strikes, quantities)
-        if not (rule := lines.rule).coarse and rule.fine > _DECAY_POINTS:
-            rule = rule._replace(fine=_DECAY_POINTS)
-            today = _value(lines_of(lines.factors, rule, seed), payoff, strikes, quantities)
-        rule = rule._replace(coarse=min(rule.coarse, 1))  # tomorrow needs no error
-        decay = _value(lines_of(tomorrow, rule, seed), payoff, strikes, quantities) - today
         deltas = payoff.slopes[:, -1:] * lines.factors.forwards - held
         results.update(
-            zip(rows.tolist(), map(Sensitivities, now, decay, deltas, gammas, couplings, -reshaped), strict=True)
+            zip(
+                rows.tolist(),
+                map(Sensitivities, now, decay, deltas, gammas, couplings, -reshaped),
+                strict=True,
+            )
         )
     return [results[row] for row in range(len(payoffs))]
 
