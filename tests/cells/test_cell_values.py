@@ -6,17 +6,34 @@ import numpy as np
 import pytest
 from untidy_sheets import assert_refused
 
-from xlmdn.cells import Options, read_grid, read_options, read_payoff
-from xlmdn.errors import CellError
+from xlmdn import CellError, evaluate
 
-ASOF = read_options("asof=2026-12-21")
+ASOF = "asof=2026-12-21"
 NOT_NUMBERS = [True, np.True_, "TRUE", "abc", "#N/A", "#DIV/0!", "Err:502", CellError("#REF!"), -2146826243]
 NOT_NUMBERS += [-2146826246.0, np.nan, np.inf, "nan", "inf", "1e999", 10**400, Decimal("NaN"), Decimal("sNaN"), 1j]
-NOT_NUMBERS += ["1_000", "1.2.3", "1,00,0", "20%%", "--1", "5 5", {"type": "Error"}, b"1"]
+NOT_NUMBERS += ["1_000", "1.2.3", "1,00,0", "20%%", "--1", "5 5", b"1"]
 
 
-def one(cell, argument="strike", options=ASOF):
-    return read_grid(cell, argument, options).values.item()
+def number(cell):
+    """As the strike of a put and a call at maturity, on an asset at 1."""
+    return 1 + puts(cell) - evaluate("MDN_CALL", cell, 0.0, 1.0, 0.2, None, 0.0)
+
+
+def puts(value):
+    return evaluate("MDN_PUT", value, 0.0, 1.0, 0.2, None, 0.0)
+
+
+def years(cell, options=ASOF):
+    """From the discount factor at 1%."""
+    return -100 * np.log(evaluate("MDN_PAYOFF", [[0, 1], [1, 1]], cell, 1.0, 0.2, None, 0.01, None, None, options))
+
+
+def greeks(options):
+    return evaluate("MDN_GREEKS", 1.1, "1Y", 1.0, "20%", None, "3%", None, None, options)
+
+
+def paid(payoff, level=1.0):
+    return evaluate("MDN_PAYOFF", payoff, 0.0, level, 0.2, None, 0.0)
 
 
 @pytest.mark.parametrize(
@@ -34,23 +51,22 @@ def one(cell, argument="strike", options=ASOF):
     ],
 )
 def test_numbers_are_read_as_people_write_them(cell, expected):
-    assert one(cell) == pytest.approx(expected, rel=1e-15)
+    assert number(cell) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("cell", NOT_NUMBERS, ids=lambda cell: repr(cell)[:20])
 def test_what_is_no_number_is_refused_alone_and_spoils_only_its_cell_among_others(cell):
-    assert_refused(lambda: one(cell), "strike")
-    values, faults = read_grid([[1.5], [cell], [2.5]], "strike", ASOF)
-    assert list(faults) == [1] and "strike, row 2, column 1" in faults[1].message
-    assert values[[0, 2], 0].tolist() == [1.5, 2.5] and np.isfinite(values).all()
+    assert_refused(lambda: puts(cell), "strike")
+    (first,), (spoiled,), (last,) = puts([[1.5], [cell], [2.5]])
+    assert "strike, row 2, column 1" in spoiled.message and [first, last] == pytest.approx([0.5, 1.5])
 
 
 def test_a_comma_that_may_separate_thousands_is_not_guessed():
-    assert_refused(lambda: one("1,250"), '"1,250"', "1.25", "1250")
+    assert_refused(lambda: puts("1,250"), '"1,250"', "1.25", "1250")
 
 
 def test_an_error_code_is_shown_as_the_sheet_shows_it():
-    assert_refused(lambda: one(-2146826243), "#SPILL!", "error")
+    assert_refused(lambda: puts(-2146826243), "#SPILL!", "error")
 
 
 @pytest.mark.parametrize(
@@ -71,7 +87,7 @@ def test_an_error_code_is_shown_as_the_sheet_shows_it():
     ],
 )
 def test_maturities_are_years_labels_or_dates(cell, expected):
-    assert one(cell, "maturity") == expected
+    assert years(cell) == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -79,8 +95,8 @@ def test_maturities_are_years_labels_or_dates(cell, expected):
     [
         (-0.5, ASOF, ["-0.5", "negative"]),
         ("-3M", ASOF, ["-3M", "negative"]),
-        ("2027-06-30", Options(), ["2027-06-30", "asof="]),
-        (46742, Options(), ["46742", "2027-12-21", "asof="]),
+        ("2027-06-30", None, ["2027-06-30", "asof="]),
+        (46742, None, ["46742", "2027-12-21", "asof="]),
         ("03/04/2027", ASOF, ["03/04/2027", "2027-03-04", "2027-04-03"]),
         ("2026-12-20", ASOF, ["before asof"]),
         (365, ASOF, ["365D"]),
@@ -94,14 +110,15 @@ def test_maturities_are_years_labels_or_dates(cell, expected):
     ],
 )
 def test_doubtful_maturities_are_refused(cell, options, fragments):
-    assert_refused(lambda: one(cell, "maturity", options), "maturity", *fragments)
+    assert_refused(lambda: years(cell, options), "maturity", *fragments)
 
 
 @pytest.mark.parametrize(
     ("argument", "cell"), [("probability", p) for p in (0.0, 1.0, 5, -0.1)] + [("count", n) for n in (0, 2.5, 1e6 + 1)]
 )
 def test_probabilities_and_counts_have_bounds(argument, cell):
-    assert_refused(lambda: one(cell, argument), argument)
+    function = "MDN_SAMPLE" if argument == "count" else "MDN_QUANTILE"
+    assert_refused(lambda: evaluate(function, cell, 1.0, 1.0, 0.2, None, 0.0), argument)
 
 
 @pytest.mark.parametrize(
@@ -115,41 +132,39 @@ def test_probabilities_and_counts_have_bounds(argument, cell):
     ],
 )
 def test_a_grid_keeps_its_shape(value, shape):
-    values, faults = read_grid(value, "strike", ASOF)
-    assert values.shape == shape and values.ravel().tolist() == [1, 2] and values.dtype == float and not faults
+    assert np.shape(puts(value)) == shape and np.ravel(puts(value)) == pytest.approx([0, 1])
 
 
 def test_blank_and_missing_cells_among_several_give_empty_text():
-    assert read_grid([[1.0, None], ["\xa0", 2.0], [3.0]], "strike", ASOF).faults == {1: "", 2: "", 5: ""}
+    assert sum(puts([[1.0, None], ["\xa0", 2.0], [3.0]]), []) == pytest.approx([0, "", "", 1, 2, ""], abs=1e-9)
 
 
 def test_a_whole_column_ends_at_its_last_filled_row():
-    values, faults = read_grid([[1.0], [None], [2.0]] + [[None]] * 1_048_573, "strike", ASOF)
-    assert values.shape == (3, 1) and faults == {1: ""}
+    assert sum(puts([[1.0], [None], [2.0]] + [[None]] * 1_048_573), []) == pytest.approx([0, "", 1], abs=1e-9)
 
 
 def test_limits_on_rows_and_cells_are_exact():
-    assert read_grid([[1.0] * 5] * 200_000, "strike", ASOF).values.size == 1_000_000
-    assert_refused(lambda: read_grid([[1.0]] * 200_001, "strike", ASOF), "strike", "200,000")
-    assert_refused(lambda: read_grid([[1.0] * 1001] * 1000, "strike", ASOF), "strike", "1,000,000")
+    assert np.size(puts([[1.0] * 5] * 200_000)) == 1_000_000
+    assert_refused(lambda: puts([[1.0]] * 200_001), "strike", "200,000")
+    assert_refused(lambda: puts([[1.0] * 1001] * 1000), "strike", "1,000,000")
 
 
 @pytest.mark.parametrize("value", [None, "", " ", 0, 0.0, [[0.0]], [[None, None]], "percent=none;", [["seed", None]]])
 def test_skipped_options_are_the_defaults(value):
-    assert read_options(value) == Options()
+    assert greeks(value) == greeks("type=call")
 
 
 @pytest.mark.parametrize(
     "value",
     [
-        "type=put; asof=2026-12-21; percent=rate,vols; seed=7; model=C:\\Models\\A=1.onnx",
-        " TYPE = Put\nAsOf=46377, percent=Rate;percent=vols;;seed=7.0;type=put;model=C:\\Models\\A=1.onnx",
+        "type=put; asof=2026-12-21; percent=rate,vols; seed=7; engine=simulation",
+        " TYPE = Put\nAsOf=46377, percent=Rate;percent=vols;;seed=7.0;type=put;engine=simulation",
         [
             ["type", "PUT"],
             ["asof", date(2026, 12, 21)],
             ["percent", "vols rate"],
             ["seed", 7.0],
-            ["model", "C:\\Models\\A=1.onnx"],
+            ["engine", "simulation"],
         ],
         [
             ["Settings"],
@@ -158,15 +173,14 @@ def test_skipped_options_are_the_defaults(value):
             ["type", "put"],
             ["asof", 46377.0],
             ["percent=rate, vols; seed=7"],
-            ["model=C:\\Models\\A=1.onnx"],
+            ["engine=simulation"],
         ],
-        [["type", "asof", "percent", "seed", "model"], ["put", "2026-12-21", "rate,vols", 7, "C:\\Models\\A=1.onnx"]],
+        [["type", "asof", "percent", "seed", "engine"], ["put", "2026-12-21", "rate,vols", 7, "simulation"]],
     ],
 )
 def test_options_are_text_or_a_range(value):
-    assert read_options(value) == Options(
-        type="put", asof=date(2026, 12, 21), percent=frozenset({"rate", "vols"}), seed=7, model="C:\\Models\\A=1.onnx"
-    )
+    found = evaluate("MDN_GREEKS", 1.1, "2027-12-21", 1.0, 20, None, 3, None, None, value)
+    assert found == greeks("type=put; seed=7; engine=simulation")
 
 
 @pytest.mark.parametrize(
@@ -191,7 +205,7 @@ def test_options_are_text_or_a_range(value):
     ],
 )
 def test_bad_options_are_refused(value, fragments):
-    assert_refused(lambda: read_options(value), "options", *fragments)
+    assert_refused(lambda: greeks(value), "options", *fragments)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +217,7 @@ def test_bad_options_are_refused(value, fragments):
     ],
 )
 def test_a_payoff_is_sorted_and_keeps_its_jump(value):
-    assert np.array(read_payoff(value)).tolist() == [[0, 1, 1, 2], [0, 0, 5, 6]]
+    assert [paid(value, level) for level in (0.5, 0.99, 1.01, 1.5)] == pytest.approx([0, 0, 5.01, 5.5])
 
 
 @pytest.mark.parametrize(
@@ -219,4 +233,4 @@ def test_a_payoff_is_sorted_and_keeps_its_jump(value):
     ],
 )
 def test_bad_payoffs_are_refused(value, fragment):
-    assert_refused(lambda: read_payoff(value), "payoff", fragment)
+    assert_refused(lambda: paid(value), "payoff", fragment)

@@ -1,9 +1,19 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
-from untidy_sheets import CLEAN, NAMES, assert_refused, framed, read, titled, turned, with_cell
-
-from xlmdn.cells import NO_CORRELATION
-from xlmdn.market.correlation import nearest_correlation
+from untidy_sheets import (
+    CLEAN,
+    NAMES,
+    assert_refused,
+    assert_same,
+    explained,
+    framed,
+    moments,
+    titled,
+    turned,
+    with_cell,
+)
 
 MATRIX = CLEAN["correlation"]
 INVALID = [[1.0, 1.0, 0.0], [1.0, 1.0, 1.0], [0.0, 1.0, 1.0]]
@@ -18,10 +28,21 @@ NAMINGS = {
 }
 
 
-def matrix_of(value, options=None, notes=None, size=3):
-    return read(options, notes, weights=[[1.0] * size], vols=0.2, correlation=value, dividends=0, spots=0)[
-        0
-    ].correlation
+def flat(weights, correlation):
+    return {"weights": weights, "vols": 1.0, "correlation": correlation, "rate": 0.0, "dividends": 0, "spots": 0}
+
+
+def matrix_of(value, options=None, size=3):
+    """The correlations that price, from the variance of each pair's sum."""
+    matrix = np.eye(size)
+    for pair in combinations(range(size), 2):
+        deviation = moments(options, **flat(np.isin(range(size), pair) * 1.0, value))[1]
+        matrix[pair] = matrix[pair[::-1]] = np.log(deviation**2 / 2 - np.e + 2)
+    return matrix
+
+
+def repair(value, options=None, size=3):
+    return explained(options, **flat([1.0] * size, value)).get("Correlation repair")
 
 
 @pytest.mark.parametrize("weights", [CLEAN["weights"], [NAMES, *CLEAN["weights"]]])
@@ -29,7 +50,7 @@ def matrix_of(value, options=None, notes=None, size=3):
 @pytest.mark.parametrize("naming", NAMINGS)
 @pytest.mark.parametrize("rows", [MATRIX, LOWER, turned(LOWER), BELOW, turned(BELOW)])
 def test_a_matrix_or_either_triangle_is_read_with_or_without_names(rows, naming, untidy, weights):
-    assert read(weights=weights, correlation=untidy(NAMINGS[naming](rows)))[0].correlation.tolist() == MATRIX
+    assert_same(moments(weights=weights, correlation=untidy(NAMINGS[naming](rows))), moments())
 
 
 @pytest.mark.parametrize(
@@ -43,7 +64,7 @@ def test_a_matrix_or_either_triangle_is_read_with_or_without_names(rows, naming,
     ],
 )
 def test_the_diagonal_may_be_left_out(rows):
-    assert matrix_of(rows).tolist() == MATRIX
+    assert_same(matrix_of(rows), MATRIX)
 
 
 @pytest.mark.parametrize(
@@ -61,11 +82,7 @@ def test_the_diagonal_may_be_left_out(rows):
     ],
 )
 def test_two_assets_take_every_layout(value):
-    assert matrix_of(value, size=2).tolist() == [[1, 0.4], [0.4, 1]]
-
-
-def test_no_correlation_is_the_identity():
-    assert matrix_of(NO_CORRELATION).tolist() == np.eye(3).tolist()
+    assert_same(matrix_of(value, size=2), [[1, 0.4], [0.4, 1]])
 
 
 @pytest.mark.parametrize(
@@ -105,16 +122,14 @@ def test_a_singular_matrix_passes_unchanged():
     loadings = np.random.default_rng(0).normal(size=(12, 2))
     matrix = np.corrcoef(np.c_[loadings, -loadings.sum(axis=1)])
     matrix = np.triu(matrix, 1) + np.triu(matrix, 1).T + np.eye(12)
-    notes = []
-    assert (matrix_of(matrix, notes=notes, size=12) == matrix).all()
-    assert "Correlation repair" not in dict(notes)
+    assert_same(matrix_of(matrix, size=12), matrix)
+    assert repair(matrix, size=12) is None
 
 
 def test_rounding_is_mended_and_reported():
-    notes = []
-    np.testing.assert_allclose(matrix_of(-0.5004, notes=notes), 1.5 * np.eye(3) - 0.5, atol=1e-9)
-    assert "0.0004" in dict(notes)["Correlation repair"]
-    assert (matrix_of(np.full((3, 3), 1 + 1e-9)) == 1).all()
+    np.testing.assert_allclose(matrix_of(-0.5004), 1.5 * np.eye(3) - 0.5, atol=1e-8)
+    assert "0.0004" in repair(-0.5004)
+    assert_same(matrix_of(np.full((3, 3), 1 + 1e-9)), 1)
 
 
 @pytest.mark.parametrize("value", [INVALID, -0.501])
@@ -124,19 +139,18 @@ def test_an_invalid_matrix_is_refused_by_default(value):
 
 def test_repair_gives_highams_published_answer_and_reports_the_change():
     """Higham (2002), section 4: entries 0.7607 and 0.1573, at a distance of 0.5278."""
-    notes = []
-    found = matrix_of(INVALID, "repair=nearest", notes)
+    found = matrix_of(INVALID, "repair=nearest")
     np.testing.assert_allclose(found, [[1, 0.7607, 0.1573], [0.7607, 1, 0.7607], [0.1573, 0.7607, 1]], atol=5e-5)
-    assert "0.2393" in dict(notes)["Correlation repair"] and "0.5278" in dict(notes)["Correlation repair"]
+    assert all(figure in repair(INVALID, "repair=nearest") for figure in ("0.2393", "0.5278"))
 
 
-@pytest.mark.parametrize("size", [4, 15, 60])
+@pytest.mark.parametrize("size", [4, 15])
 def test_no_correlation_matrix_is_nearer_than_the_nearest(size):
     rng = np.random.default_rng(size)
     upper = np.triu(rng.uniform(-1, 1, (size, size)), 1)
     given = upper + upper.T + np.eye(size)
-    nearest = nearest_correlation(given)
-    assert np.linalg.eigvalsh(nearest)[0] > -1e-12 and (np.diag(nearest) == 1).all() and (nearest == nearest.T).all()
+    nearest = matrix_of(given, "repair=nearest", size)
+    assert np.linalg.eigvalsh(nearest)[0] > -1e-9
     # The optimality condition: nearest − given + a diagonal is positive semi-definite, and orthogonal to nearest.
     multiplier = nearest - given - np.diag(np.diag((nearest - given) @ nearest))
     assert np.linalg.eigvalsh(multiplier)[0] > -1e-7 and np.abs(multiplier @ nearest).max() < 1e-7

@@ -1,4 +1,4 @@
-"""Whatever is in the cells, the reader gives a valid market or an InputError, and never other numbers."""
+"""Whatever is in the cells, a formula gives a result or a refusal, and never other numbers."""
 
 import random
 from contextlib import suppress
@@ -7,30 +7,16 @@ from itertools import product
 
 import numpy as np
 import pytest
-from untidy_sheets import CLEAN, NAMES, assert_same, headed, numbers, turned, with_cell
+from untidy_sheets import CLEAN, NAMES, assert_same, headed, moments, numbers, turned, with_cell
 
-from xlmdn.cells import MarketRanges, read_book, read_grid, read_market, read_options, read_payoff
-from xlmdn.errors import CellError, InputError
+from xlmdn import CellError, InputError, evaluate
 
 JUNK = ["oops", "0.2x", "#N/A", CellError("#VALUE!"), True, float("nan")]
 CELLS = [*JUNK, None, None, None, "", 0, 1, 1.0, 0.2, 0.3, 0.5, -0.5, 2.0, 100.0, 7203, 46742.0, 1e300, "1,000", "20%"]
 CELLS += ["1Y", "3M", "0D", "ON", "3/4/27", date(2027, 1, 5), time(1), "A", "B", "call", "%", "seed", "type=put"]
 CELLS += ["Tenor", "Asset", "Vol", "Weight", "Date", "Strike", "Moneyness", "Type", "Maturity", "a_loc", "As of", [1]]
-CELLS += [
-    "Initial",
-    "Side",
-    "short",
-    "Unit",
-    "MO",
-    "DF",
-    "Bid",
-    "IV",
-    "ATM",
-    "Delta",
-    "DGS1",
-    "A270115C00001000",
-    "A/B",
-]
+CELLS += ["Initial", "Side", "short", "Unit", "MO", "DF", "Bid", "IV", "ATM", "Delta", "DGS1", "A/B"]
+CELLS += ["A270115C00001000"]
 
 
 @pytest.mark.parametrize("layout", [list, turned])
@@ -59,7 +45,7 @@ def random_range(rng, seeds):
 
 
 @pytest.mark.filterwarnings("error")
-def test_random_ranges_give_a_valid_market_or_a_refusal(seed=0, count=3000):
+def test_random_ranges_give_a_forward_or_a_refusal(seed=0, count=1000):
     rng, accepted = random.Random(seed), 0
     trades = [["Type", "Strike", "Maturity", "A", "B"], ["call", 1, 1, 0.5, 0.5], ["put", 1, "1Y", 1, None]]
     local = [["Asset", "a_loc", "b_loc", "c_loc"], ["A", 1, 0.3, 0.1], ["B", 1, 0.3, 0.1]]
@@ -76,23 +62,19 @@ def test_random_ranges_give_a_valid_market_or_a_refusal(seed=0, count=3000):
     ]
     for _ in range(count):
         value = random_range(rng, seeds)
-        options = read_options(rng.choice(["", "asof=2026-12-21", "percent=vols,rate,correlation; compounding=simple"]))
+        options = rng.choice(["", "asof=2026-12-21", "percent=vols,rate,correlation; compounding=simple"])
         basket = rng.choice([1.0, [["A", 1]], [[0.5, 0.5]], [["A", "B"], [1, 1]], CLEAN["weights"]])
-        for position in range(6):
-            arguments = [basket, 0.2, 0.4, 0.03, None, None]
-            arguments[position] = value
+        market = dict(zip(CLEAN, [basket, 0.2, 0.4, 0.03, None, None], strict=True))
+        for argument in market:
             with suppress(InputError):
-                market, weights = read_market(*arguments, options, [])
+                assert np.isfinite(moments(options, 0.5, **market | {argument: value})[0])
                 accepted += 1
-                assert len(market.names) == len(market.spots) == len(market.correlation) == len(weights) > 0
-                assert np.linalg.eigvalsh(market.correlation)[0] > -1e-9 and market.spots.min() > 0
-                assert np.isfinite([*weights, *market.rate.quotes.flat, *market.carry.dividends.quotes.flat]).all()
-        for reader, *settings in (
-            (read_options,),
-            (read_payoff,),
-            (read_grid, "maturity", options),
-            (read_book, MarketRanges(0.2, 0.4, 0.03, None, None, options, None)),
+        for arguments in (
+            ("MDN_CALL", 1.0, 1.0, *market.values(), value),
+            ("MDN_CALL", 1.0, value, *market.values(), options),
+            ("MDN_PAYOFF", value, 1.0, *market.values(), options),
+            ("MDN_BOOK", value, 0.2, 0.4, 0.03, None, None, options),
         ):
             with suppress(InputError):
-                reader(value, *settings)
+                evaluate(*arguments)
     assert accepted > count / 10

@@ -1,12 +1,12 @@
 """Tables as desks download them, priced against Black's formula. The layouts are real; the numbers are made up."""
 
 from datetime import date
-from math import exp, log, sqrt
-from statistics import NormalDist
+from math import exp, sqrt
 
 import numpy as np
 import pytest
-from untidy_sheets import assert_refused, assert_same, read, turned
+from formula_cases import black
+from untidy_sheets import assert_refused, assert_same, discounts, explained, holdings, lone_vol, numbers, turned
 
 import xlmdn
 
@@ -17,21 +17,16 @@ SPOTS = [["Fir", 3000], ["Ash", 25]]
 EX_DATES = [date(2027, month, 15) for month in (2, 5, 8, 11)]
 
 
-def black(forward, strike, deviation, discount=1.0):
-    score, cdf = log(forward / strike) / deviation + deviation / 2, NormalDist().cdf
-    return discount * (forward * cdf(score) - strike * cdf(score - deviation))
-
-
 def call(options="", strike=1.0, maturity=1.0, **changes):
     return xlmdn.evaluate("MDN_CALL", strike, maturity, *(ONE | changes).values(), options)
 
 
-def market(options="", notes=None, base=ONE, **changes):
-    return read(options, notes, **base | changes)[0]
+def market(options="", base=ONE, **changes):
+    return numbers(options, **base | changes)
 
 
 def units(weights, options="", **changes):
-    return read(options, **TWO | {"weights": weights} | changes)[1].tolist()
+    return pytest.approx(list(holdings(options, **TWO | {"weights": weights} | changes).values()))
 
 
 def csv(text):
@@ -72,13 +67,13 @@ def test_holdings_give_their_weights_by_ticker(table, layout):
 
 def test_a_fund_download_is_led_to_its_holdings_by_each_refusal():
     assert_refused(lambda: units(ISHARES, spots=ISHARES), "weights=value", "weights=units")
-    assert_same(units(ISHARES, "weights=value", spots=ISHARES), [0.6 / 3000, 0.4 / 25])
+    assert units(ISHARES, "weights=value", spots=ISHARES) == [0.6 / 3000, 0.4 / 25]
     assert units(ISHARES, "weights=units", spots=ISHARES) == [2, 160]
 
 
 def test_small_percentages_are_not_fractions():
     rows = [["Ticker", "Weight (%)"], *([f"A{asset}", 4] for asset in range(25))]
-    assert units(rows) == units(rows, "percent=weights") == [0.04] * 25
+    assert units(rows) == [0.04] * 25 == units(rows, "percent=weights")
 
 
 @pytest.mark.parametrize(
@@ -104,11 +99,11 @@ def test_percentages_beside_like_spots_are_units():
 @pytest.mark.parametrize("header", ["Initial", "Initial level", "initialFixing", "S0", "Strike level", "Ref. price"])
 def test_initial_levels_divide_the_weights(header):
     rows = [["Underlying", header, "Weight"], ["Fir", 2500, "60%"], ["Ash", 20, "40%"]]
-    assert_same(units(rows, spots=SPOTS), [0.6 / 2500, 0.4 / 20])
+    assert units(rows, spots=SPOTS) == [0.6 / 2500, 0.4 / 20]
     assert_refused(lambda: units(rows), "spots", "initial levels")
     alone = [row[:2] for row in rows]
     assert_refused(lambda: units(alone, spots=SPOTS), header, "Weight", "combine=worst")
-    assert_same(units(alone, "combine=worst", spots=SPOTS), [1 / 2500, 1 / 20])
+    assert call("combine=worst", 0, 0, weights=alone, spots=SPOTS) == pytest.approx(3000 / 2500)
 
 
 def test_a_blank_initial_column_is_unused_but_a_gap_in_it_is_refused():
@@ -130,8 +125,9 @@ def test_assets_may_be_called_like_headers(names, layout):
     tables = [[names, quotes], [["Asset", *names], ["Mid", *quotes]], [["Tenor", *names], ["1Y", *quotes]]]
     for weights in ([[1, 2, 3]], layout([names, [1, 2, 3]]), layout([["Asset", *names], ["Weight", 1, 2, 3]])):
         for table in map(layout, tables):
-            found = market(weights=weights, vols=table, dividends=table)
-            assert found.names == tuple(names) and found.vols.curve.quotes.tolist() == [[0.2, 0.25, 0.3]]
+            found = ONE | {"weights": weights, "vols": table, "dividends": table}
+            assert list(holdings(**found)) == names
+            assert_same(market(**found), market(weights=[[1, 2, 3]], vols=[quotes], dividends=[quotes]))
 
 
 @pytest.mark.parametrize(
@@ -240,7 +236,7 @@ def test_rate_curves_give_their_discount_factor(table, options):
     rows = csv(table)
     may_be_turned = len(set(map(len, rows))) == 1 and rows[0][0] != "KEY"
     for layout in [rows, turned(rows)] if may_be_turned else [rows]:
-        assert_same(market(f"{ASOF}; {options}", rate=layout).rate.integral(np.ones(1)), 0.04)
+        assert_same(discounts(f"{ASOF}; {options}", [1.0], rate=layout), FACTOR)
 
 
 @pytest.mark.parametrize("header", [[], [["Date", "Rate"]]])
@@ -251,7 +247,7 @@ def test_a_first_quote_that_is_text_is_no_header(header):
 def test_bare_discount_factors_are_led_to_their_option():
     rate = [["6M", 0.99], ["1Y", FACTOR]]
     assert_refused(lambda: call(rate=rate), "compounding=discount")
-    assert call("compounding=discount", rate=rate) == pytest.approx(black(1 / FACTOR, 1, 0.2, FACTOR), abs=1e-4)
+    assert call("compounding=discount", rate=rate) == pytest.approx(FACTOR * black(1 / FACTOR, 1, 0.2), abs=1e-4)
     assert_refused(lambda: call("compounding=discount", rate=[["1Y", 0.04]]), "no discount factor")
     assert_refused(lambda: call("compounding=discount", rate=FACTOR), "tenor")
 
@@ -260,7 +256,7 @@ def test_bare_discount_factors_are_led_to_their_option():
 def test_forward_rates_are_read_only_as_instantaneous(top):
     rate = [*top, [0, 0.02], [1, 0.06]]
     assert_refused(lambda: call(rate=rate), "forward", "curves=instantaneous")
-    assert call("curves=instantaneous", rate=rate) == pytest.approx(black(1 / FACTOR, 1, 0.2, FACTOR), abs=1e-4)
+    assert call("curves=instantaneous", rate=rate) == pytest.approx(FACTOR * black(1 / FACTOR, 1, 0.2), abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -292,9 +288,8 @@ def test_dated_amounts_are_never_yields_unless_said_to_be(header, amount):
 
 def test_yields_and_vols_may_have_a_row_per_asset_and_tenor():
     rows = csv("Ticker,Expiry,Div yield,ATM vol\nAsh,1Y,0.03,0.3\nFir,6M,0.01,0.1\nFir,1Y,0.02,0.2\nYew,1Y,#N/A,9")
-    found = market(base=TWO, dividends=rows, vols=rows)
-    assert_same(found.carry.dividends.integral(np.array([0.5, 1])), [[0.005, 0.015], [0.02, 0.03]])
-    assert_same(found.vols.curve.quotes, [[0.1, 0.3], [0.2, 0.3]])
+    wide = {"dividends": [["6M", 0.01, 0.03], ["1Y", 0.02, 0.03]], "vols": [["6M", 0.1, 0.3], ["1Y", 0.2, 0.3]]}
+    assert_same(market(base=TWO, dividends=rows, vols=rows), market(base=TWO, **wide))
 
 
 SMILE = {90: 0.25, 100: 0.22, 110: 0.205}
@@ -402,7 +397,8 @@ def test_one_grid_is_not_spread_over_several_assets():
     assert_refused(lambda: market(base=TWO, vols=csv("Tenor,90%,110%\n1Y,.25,.2")), "1 asset", "name each block")
 
 
-THREE = ONE | {"weights": [["Fir", 1], ["Ash", 1], ["BRK-B", 1]]}
+THREE = ONE | {"weights": [["Fir", 1], ["Ash", 2], ["BRK-B", 3]]}
+MATRIX = [[1, 0.5, 0.3], [0.5, 1, -0.1], [0.3, -0.1, 1]]
 
 
 @pytest.mark.parametrize(
@@ -414,11 +410,7 @@ THREE = ONE | {"weights": [["Fir", 1], ["Ash", 1], ["BRK-B", 1]]}
     ],
 )
 def test_correlations_may_have_a_row_per_pair(table):
-    assert market(base=THREE, correlation=csv(table)).correlation.tolist() == [
-        [1, 0.5, 0.3],
-        [0.5, 1, -0.1],
-        [0.3, -0.1, 1],
-    ]
+    assert_same(market(base=THREE, correlation=csv(table)), market(base=THREE, correlation=MATRIX))
 
 
 @pytest.mark.parametrize(
@@ -437,20 +429,18 @@ def test_pairs_must_be_whole_and_agree(table, fragments):
 @pytest.mark.parametrize("blanks", [False, True])
 @pytest.mark.parametrize(("layout", "cure"), [(list, "MMULT(L, TRANSPOSE(L))"), (turned, "MMULT(TRANSPOSE(L), L)")])
 def test_a_cholesky_factor_is_refused_with_the_product_that_undoes_it(layout, cure, blanks):
-    matrix = [[1, 0.5, 0.3], [0.5, 1, -0.1], [0.3, -0.1, 1]]
-    factor = np.array(layout(np.linalg.cholesky(matrix)))
+    factor = np.array(layout(np.linalg.cholesky(MATRIX)))
     cells = [[cell or (None if blanks else 0) for cell in row] for row in factor.round(3).tolist()]
     assert_refused(lambda: market(base=THREE, correlation=cells), "Cholesky", cure)
     product = factor @ factor.T if layout is list else factor.T @ factor
-    assert_same(market(base=THREE, correlation=product).correlation, matrix)
+    assert_same(market(base=THREE, correlation=product), market(base=THREE, correlation=MATRIX))
 
 
 @pytest.mark.parametrize("late", [0.141, 0.14])
 def test_rounding_in_a_term_structure_is_mended_and_reported(late):
-    notes = []
-    curve = market(notes=notes, vols=[["3D", 0.2], ["6D", late], ["1M", 0.16]]).vols.curve
-    assert_same(curve.quotes[:, 0], [0.2, 0.2 / sqrt(2), 0.16])
-    assert "14.142%" in dict(notes)["Vols repair"]
+    given = ONE | {"vols": [["3D", 0.2], ["6D", late], ["1M", 0.16]]}
+    assert_same(lone_vol(maturity=6 / 365, **given), 0.2 / sqrt(2))
+    assert "14.142%" in explained(**given)["Vols repair"]
 
 
 def test_the_vol_that_a_calendar_refusal_asks_for_is_accepted():
@@ -459,11 +449,10 @@ def test_the_vol_that_a_calendar_refusal_asks_for_is_accepted():
 
 
 def test_all_that_is_passed_over_is_shown():
-    notes = []
     vols = [["Marks"], ["Tenor", "Fir", "Yew", "Ash", "Source"], ["1Y", 0.2, 0.5, 0.3, "desk"], ["Not checked"]]
     rate = [["Tenor", "Taux ZC brut", "Basis"], ["1Y", 0.03, "ACT/365"]]
-    market("percent=weights", notes, weights=ISHARES, vols=vols, rate=rate, dividends=[["Wert"], [0.01], [0.02]])
-    found = dict(notes)
+    changes = {"weights": ISHARES, "vols": vols, "rate": rate, "dividends": [["Wert"], [0.01], [0.02]]}
+    found = explained("percent=weights", **ONE | changes)
     for argument, labels in {
         "Weights": ["Timber Index Fund", "Sector", "Quantity", "Price", "no advice"],
         "Vols": ["Marks", "Yew", "Source", "Not checked"],

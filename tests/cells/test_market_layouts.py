@@ -10,20 +10,24 @@ from untidy_sheets import (
     as_text,
     assert_refused,
     assert_same,
+    discounts,
+    explained,
     framed,
     headed,
+    holdings,
+    lone_vol,
+    moments,
     numbers,
-    read,
     spaced,
     titled,
     turned,
     with_cell,
 )
 
-from xlmdn.cells import Options, read_market
-from xlmdn.errors import CellError
+from xlmdn import CellError, evaluate
 
 WEIGHTS, VOLS, MATRIX, RATE, DIVIDENDS, SPOTS = CLEAN.values()
+ONE = {"weights": [["DAX", 2]], "vols": 0.2, "dividends": None, "spots": None}
 IN_YEARS = [[tenor, *row[1:]] for tenor, row in zip((0.25, 1.0, 2.0), VOLS, strict=True)]
 UNTIDY = {
     "as it is": lambda rows: rows,
@@ -46,14 +50,14 @@ UNTIDY = {
 }
 
 
-def test_the_clean_form_gives_its_own_numbers():
-    market, weights = read()
-    assert (weights.tolist(), market.spots.tolist(), market.correlation.tolist()) == (*WEIGHTS, *SPOTS, MATRIX)
-    assert market.names == ("Asset 1", "Asset 2", "Asset 3")
-    assert market.vols.curve.tenors.tolist() == [0.25, 1, 2]
-    assert market.vols.curve.quotes.tolist() == [row[1:] for row in VOLS]
-    assert_same(market.rate.integral(np.array([0.1, 1.5, 4]))[:, 0], [0.002, 0.05, 0.14])
-    assert_same(market.carry.dividends.integral(np.array([2.0])), [[0.02, 0, 0.05]])
+def test_the_clean_form_gives_the_moments_of_a_sum_of_lognormals():
+    forwards = np.multiply(*WEIGHTS, *SPOTS) * np.exp(2 * (0.035 - np.array(*DIVIDENDS)))
+    flat = [0.25, 0.27, 0.33]
+    variance = forwards @ np.expm1(2 * np.outer(flat, flat) * MATRIX) @ forwards
+    assert_same(moments(maturity=2.0, vols=[flat])[:2], [forwards.sum(), np.sqrt(variance)])
+    assert_same(discounts(maturities=[0.1, 1.5, 4]), np.exp([-0.002, -0.05, -0.14]))
+    for asset, vol in enumerate(VOLS[1][1:]):
+        assert_same(lone_vol(weights=np.eye(3)[asset]), vol)
 
 
 @pytest.mark.parametrize("style", UNTIDY)
@@ -160,7 +164,7 @@ def test_names_match_in_any_order_and_case_and_faults_of_other_assets_do_not_mat
 
 def test_weights_without_names_need_the_named_tables_to_agree_where_order_matters():
     tables = headed(NAMES) | {"spots": [NAMES[::-1], SPOTS[0][::-1]]}
-    assert_refused(lambda: read(**tables | {"weights": WEIGHTS}), "weights", "order", "Gamma, Beta, Alpha")
+    assert_refused(lambda: numbers(**tables | {"weights": WEIGHTS}), "weights", "order", "Gamma, Beta, Alpha")
     assert_same(numbers(**tables | {"weights": [[1, 1, 1]]}), numbers(weights=[[1, 1, 1]]))
 
 
@@ -171,8 +175,8 @@ def test_weights_without_names_need_the_named_tables_to_agree_where_order_matter
 def test_dated_tenors_count_actual_365(dates, layout):
     rate = layout([["Date", "Rate"], [dates[0], 0.02], [dates[1], 0.03]])
     assert_same(numbers("asof=2026-12-21", rate=rate), numbers(rate=[[0.2, 0.02], [1, 0.03]]))
-    assert_refused(lambda: read(rate=rate), "rate", "asof=")
-    assert_refused(lambda: read("asof=2027-06-01", rate=rate), "rate", "before asof")
+    assert_refused(lambda: numbers(rate=rate), "rate", "asof=")
+    assert_refused(lambda: numbers("asof=2027-06-01", rate=rate), "rate", "before asof")
 
 
 @pytest.mark.parametrize(
@@ -193,34 +197,31 @@ def test_dated_tenors_count_actual_365(dates, layout):
     ],
 )
 def test_one_asset_takes_every_layout_and_ignores_correlation(vols, tenors, quotes):
-    market, _ = read(weights=[["DAX", 2]], vols=vols, correlation=CellError("#N/A"), dividends=None, spots=0)
-    assert market.vols.curve.tenors.tolist() == tenors and market.vols.curve.quotes[:, 0].tolist() == quotes
-    assert market.correlation.tolist() == [[1]] and market.spots.tolist() == [1] and market.names == ("DAX",)
+    market = ONE | {"vols": vols, "correlation": CellError("#N/A")}
+    assert_same([lone_vol(maturity=tenor, **market) for tenor in tenors], quotes)
 
 
 @pytest.mark.parametrize(
     "vols", [[[None, "SPX"], ["1Y", 0.2], ["2Y", 0.2]], [["SPX", 0.2]], [["Tenor", "SPX"], [1, 0.2]]]
 )
 def test_one_asset_never_takes_the_vols_of_another(vols):
-    assert_refused(lambda: read(weights=[["DAX", 2]], vols=vols, dividends=None, spots=0), "vols", "DAX", "SPX")
+    assert_refused(lambda: numbers(weights=[["DAX", 2]], vols=vols, dividends=None, spots=0), "vols", "DAX", "SPX")
 
 
 def test_a_gap_in_one_vol_curve_interpolates_its_total_variance():
-    market, _ = read(vols=with_cell(VOLS, 1, 1, None))
-    assert_same(market.vols.curve.quotes[1], [np.sqrt(0.01 + (0.125 - 0.01) * 0.75 / 1.75), 0.28, 0.35])
+    found = lone_vol(weights=[[1, 0, 0]], vols=with_cell(VOLS, 1, 1, None))
+    assert_same(found, np.sqrt(0.01 + (0.125 - 0.01) * 0.75 / 1.75))
 
 
 def test_edge_values_are_accepted():
-    market, weights = read(
-        weights=[[0, -1.0, 2]], vols=[["1Y", 0.0, 5.0, 0.2], ["4Y", 0.0, 5.0, 0.1]], correlation=1, rate=-0.5
-    )
-    assert weights.tolist() == [0, -1, 2] and (market.correlation == 1).all()
-    assert market.vols.curve.quotes.tolist() == [[0, 5, 0.2], [0, 5, 0.1]]
+    vols = [["1Y", 0.0, 5.0, 0.2], ["4Y", 0.0, 5.0, 0.1]]
+    forward, *_ = moments(weights=[[0, -1.0, 2]], vols=vols, correlation=1, rate=-0.5, dividends=0)
+    assert_same(forward, 4950 * np.exp(-0.5))
 
 
 def test_instantaneous_vols_may_fall_as_they_like():
-    market, _ = read("curves=instantaneous", vols=[[0, 0.5, 0.5, 0.5], [1, 0.1, 0.1, 0.1]])
-    assert_same(market.vols.curve.integral(np.array([1.0])), [[0.3] * 3])
+    found = lone_vol("curves=instantaneous", **ONE | {"vols": [[0, 0.5], [1, 0.1]]})
+    assert_same(found**2, (0.5**3 - 0.1**3) / 1.2)
 
 
 @pytest.mark.parametrize(
@@ -290,29 +291,34 @@ def test_instantaneous_vols_may_fall_as_they_like():
     ids=lambda value: str(value)[:30],
 )
 def test_refusals_name_the_argument_the_place_and_the_value(argument, value, fragments):
-    assert_refused(lambda: read(**{argument: value}), argument, *fragments)
+    assert_refused(lambda: numbers(**{argument: value}), argument, *fragments)
 
 
 def test_a_name_that_a_table_lacks_is_refused():
     assert_refused(
-        lambda: read(weights=[["Alpha", "Beta", "Gama"], *WEIGHTS], vols=headed(NAMES)["vols"]), "vols", "Gama", "Gamma"
+        lambda: numbers(weights=[["Alpha", "Beta", "Gama"], *WEIGHTS], vols=headed(NAMES)["vols"]),
+        "vols",
+        "Gama",
+        "Gamma",
     )
 
 
 def test_a_missing_first_weight_is_refused_even_when_no_table_counts_the_assets():
     flat = {"vols": 0.2, "correlation": 0.5, "dividends": None, "spots": None}
-    assert_refused(lambda: read(weights=[["Bank of X", None], ["B", 0.5]], **flat), "weights", "(Bank of X)", "blank")
-    assert read(weights=[["Tech basket", None], ["B", 0.5]], **flat)[0].names == ("B",)
+    assert_refused(
+        lambda: numbers(weights=[["Bank of X", None], ["B", 0.5]], **flat), "weights", "(Bank of X)", "blank"
+    )
+    assert list(holdings(weights=[["Tech basket", None], ["B", 0.5]], **flat)) == ["B"]
 
 
 def test_tenors_are_not_mistaken_for_assets_called_1_and_2():
     pair = {"weights": [["Asset", "Weight"], [1, 0.5], [2, 0.5]], "correlation": 0, "dividends": 0, "spots": 0}
-    market, _ = read(**pair, vols=[[tenor, 0.2, 0.3] for tenor in (0.5, 1, 2)])
-    assert market.vols.curve.quotes.tolist() == [[0.2, 0.3]] * 3
+    vols = [[tenor, 0.2, 0.3] for tenor in (0.5, 1, 2)]
+    assert_same(numbers(**pair, vols=vols), numbers(**pair, vols=[[0.2, 0.3]]))
 
 
 def test_a_bare_two_by_two_rate_is_columns():
-    assert read(rate=[[0.25, 0.5], [0.4, 0.3]])[0].rate.tenors.tolist() == [0.25, 0.4]
+    assert_same(discounts(maturities=[0.25, 0.4], rate=[[0.25, 0.5], [0.4, 0.3]]), np.exp([-0.125, -0.12]))
 
 
 @pytest.mark.parametrize(
@@ -320,17 +326,15 @@ def test_a_bare_two_by_two_rate_is_columns():
     [("annual", 1.05**-TIMES), ("semiannual", 1.025 ** (-2 * TIMES)), ("simple", 1 / (1 + 0.05 * TIMES))],
 )
 def test_compounding_gives_the_textbook_discount_factors_and_leaves_dividends_alone(compounding, discount):
-    market, _ = read(f"compounding={compounding}", rate=0.05)
-    assert_same(np.exp(-market.rate.integral(TIMES)[:, 0]), discount)
-    assert market.carry.dividends.quotes.tolist() == DIVIDENDS
+    assert_same(discounts(f"compounding={compounding}", rate=0.05), discount)
+    forward, *_ = moments(f"compounding={compounding}", **ONE | {"rate": 0.0, "dividends": 0.05})
+    assert_same(forward, 2 * np.exp(-0.05))
 
 
 def test_a_simple_curve_is_log_linear_inside_and_flat_outside():
-    market, _ = read("compounding=simple", rate=[["1Y", 0.02], ["2Y", 0.04]])
-    assert_same(
-        np.exp(market.rate.integral(np.array([0.5, 1, 1.5, 3]))[:, 0]), [1.01, 1.02, np.sqrt(1.02 * 1.08), 1.12]
-    )
-    assert_refused(lambda: read("compounding=simple", rate=-0.4)[0].rate.integral(np.array([3.0])), "rate", "principal")
+    found = discounts("compounding=simple", [0.5, 1, 1.5, 3], rate=[["1Y", 0.02], ["2Y", 0.04]])
+    assert_same(1 / found, [1.01, 1.02, np.sqrt(1.02 * 1.08), 1.12])
+    assert_refused(lambda: discounts("compounding=simple", [3.0], rate=-0.4), "rate", "principal")
 
 
 HISTORY = [
@@ -343,40 +347,35 @@ HISTORY = [
 
 @pytest.mark.parametrize(("rows", "asof"), [(HISTORY[:2], ""), (HISTORY, "2021-03-04")])
 def test_downloaded_treasury_yields_give_the_row_of_the_day(rows, asof):
-    market, _ = read(f"percent=rate; compounding=semiannual; asof={asof}", rate=rows)
-    assert_same(np.exp(market.rate.integral(np.array([1 / 12, 1]))[:, 0]), [1.02 ** (1 / 6), 1.025**2])
+    found = discounts(f"percent=rate; compounding=semiannual; asof={asof}", [1 / 12, 1], rate=rows)
+    assert_same(1 / found, [1.02 ** (1 / 6), 1.025**2])
 
 
 @pytest.mark.parametrize(("rows", "asof"), [(HISTORY, ""), (HISTORY, "2021-03-05"), (HISTORY[:3], "2021-03-04")])
 def test_several_dated_curves_are_refused_unless_asof_singles_one_out(rows, asof):
-    assert_refused(lambda: read(f"percent=rate; asof={asof}", rate=rows), "rate", "history", "asof=")
+    assert_refused(lambda: numbers(f"percent=rate; asof={asof}", rate=rows), "rate", "history", "asof=")
 
 
 def test_whole_columns_are_read_and_too_many_filled_rows_are_refused():
-    def rate(rows):
-        return read_market(1.0, 0.2, None, rows, None, None, Options())[0].rate
+    def forward(rate):
+        return evaluate("MDN_CALL", 0.0, 2.0, 1.0, 0.2, None, rate, None, None, "carry=futures")
 
-    assert rate(RATE + [[None, None]] * 1_048_573).quotes[:, 0].tolist() == [0.02, 0.03, 0.035]
-    assert_refused(lambda: rate([["1Y", 0.03]] * 200_001), "rate", "200,000")
+    assert_same(forward(RATE + [[None, None]] * 1_048_573), np.exp(-0.07))
+    assert_refused(lambda: forward([["1Y", 0.03]] * 200_001), "rate", "200,000")
 
 
 def test_a_range_that_was_remembered_is_read_afresh_when_a_cell_changes():
     matrix = [list(row) for row in MATRIX]
-    market, _ = read(correlation=matrix)
-    with pytest.raises(ValueError, match="read-only"):
-        market.correlation[0, 1] = 0
+    before = moments(correlation=matrix)[1]
     matrix[0][1] = matrix[1][0] = 0.4
-    assert read(correlation=matrix)[0].correlation[0, 1] == 0.4
+    assert moments(correlation=matrix)[1] < before
     matrix[0][0] = True
-    assert_refused(lambda: read(correlation=matrix), "TRUE")
+    assert_refused(lambda: moments(correlation=matrix), "TRUE")
 
 
-def test_notes_say_how_each_range_was_read():
-    notes = []
-    read(
-        "percent=rate; compounding=annual", notes, **headed(NAMES) | {"rate": [["1Y", "2Y"], [3, 4]], "dividends": None}
-    )
-    found = dict(notes)
+def test_explain_says_how_each_range_was_read():
+    changes = headed(NAMES) | {"rate": [["1Y", "2Y"], [3, 4]], "dividends": None}
+    found = explained("percent=rate; compounding=annual", **changes)
     assert found["Assets"] == "3: Alpha, Beta, Gamma" and "0.5, 0.3, 0.2" in found["Weights"]
     assert "matched by name" in found["Vols"] and "not given" in found["Dividends"]
     assert all(part in found["Rate"] for part in ("along the top", "percentages", "annual", "2 tenors"))
@@ -384,8 +383,6 @@ def test_notes_say_how_each_range_was_read():
 
 @pytest.mark.parametrize("argument", ["dividends", "spots"])
 def test_a_remembered_layout_tells_a_lone_zero_from_a_number(argument):
-    one = {"weights": 1.0, "vols": 0.2, "rate": 0.0, "dividends": None, "spots": None}
     for number in (0.04, 0.0, 0.03):
-        market, _ = read(**one | {argument: number})
-        found = market.spots if argument == "spots" else market.carry.dividends.quotes
-        assert found.item() == (number or argument == "spots")
+        forward, *_ = moments(**ONE | {"rate": 0.0, argument: number})
+        assert_same(forward / 2, (number or 1) if argument == "spots" else np.exp(-number))

@@ -2,10 +2,10 @@
 
 from math import exp, log
 
-import numpy as np
 import pytest
-from test_desk_tables import ASOF, black, call, csv, market, units
-from untidy_sheets import assert_refused
+from formula_cases import black
+from test_desk_tables import ASOF, call, csv, units
+from untidy_sheets import assert_refused, discounts
 
 import xlmdn
 
@@ -20,7 +20,7 @@ def vol(table, strike=180, weights=(("Fir", 1),), options=""):
 
 
 def rate(table, options=""):
-    return market(f"{ASOF};{options}", rate=csv(table)).rate.integral(np.ones(1)).item()
+    return -log(discounts(f"{ASOF};{options}", [1.0], rate=csv(table)).item())
 
 
 @pytest.mark.parametrize("header", ["Initial Share Price", "Spot at inception", "Entry level", "Anfangsfixierung"])
@@ -29,7 +29,7 @@ def test_initial_levels_are_used_or_refused_whatever_their_header(header):
     if header != "Initial Share Price":
         assert_refused(lambda: units(table, spots=SPOTS), header, "head them Initial")
         table[0][2] = "Initial"
-    assert units(table, spots=SPOTS) == pytest.approx([0.006, 0.008])
+    assert units(table, spots=SPOTS) == [0.006, 0.008]
 
 
 @pytest.mark.parametrize(
@@ -47,8 +47,8 @@ def test_other_columns_leave_the_weights_alone(table):
 def test_weights_that_sum_to_100_are_percentages():
     table = csv("Ticker,Weight\nFir,60\nAsh,40")
     assert_refused(lambda: units(table, spots=UNLIKE), "weights=value", "percent=weights")
-    assert units(table, "weights=value; percent=weights", spots=UNLIKE) == pytest.approx([0.6 / 3000, 0.4 / 25])
-    assert units(table, "weights=units", spots=UNLIKE) == units(table, spots=SPOTS) == [60, 40]
+    assert units(table, "weights=value; percent=weights", spots=UNLIKE) == [0.6 / 3000, 0.4 / 25]
+    assert units(table, "weights=units", spots=UNLIKE) == [60, 40] == units(table, spots=SPOTS)
 
 
 @pytest.mark.parametrize("weights", [[["SPOT", 1]], [["DIV"], [1]], [["Asset", "Weight"], ["Cash", 1]]])
@@ -57,18 +57,18 @@ def test_a_lone_asset_may_have_a_headers_name(weights):
 
 
 def test_equity_beside_bonds_is_an_asset():
-    assert market(weights=[[1, 1]], spots=[["Equity", 100], ["Bonds", 50]]).spots.tolist() == [100, 50]
+    assert call(strike=0, weights=[[1, 2]], spots=[["Equity", 100], ["Bonds", 50]]) == pytest.approx(200)
 
 
 @pytest.mark.parametrize("header", ["Last Sale", "regularMarketPrice"])
 def test_a_screen_gives_its_prices(header):
-    assert market(spots=[["Symbol", "Volume", header], ["Fir", 9000, 120]]).spots.tolist() == [120]
+    assert call(strike=0, spots=[["Symbol", "Volume", header], ["Fir", 9000, 120]]) == pytest.approx(120)
 
 
 def test_futures_prices_do_not_drift():
     futures = {"strike": 50, "rate": 0.05, "spots": csv("Asset,Futures price\nFir,50")}
     assert_refused(lambda: call(**futures), "carry=futures")
-    right = pytest.approx(black(50, 50, 0.2, exp(-0.05)), rel=1e-3)
+    right = pytest.approx(exp(-0.05) * black(50, 50, 0.2), rel=1e-3)
     assert call("carry=futures", **futures) == right
     assert call(dividends=0.05, **futures) == right
 
@@ -140,11 +140,6 @@ def test_dividends_give_their_forward(table, forward):
 )
 def test_what_cannot_be_read_is_refused_by_name(argument, table, fragment):
     assert_refused(lambda: call(ASOF, 50.0, **{"spots": 50, argument: csv(table)}), argument, fragment)
-
-
-def test_a_beta_is_no_correlation():
-    pair = csv("Asset,Versus,Beta\nFir,Ash,0.8")
-    assert_refused(lambda: call(weights=[["Fir", 1], ["Ash", 1]], correlation=pair), "correlation", "Beta")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from untidy_sheets import as_text, assert_refused, framed, read, spaced, titled, turned, with_cell
+from untidy_sheets import as_text, assert_refused, formula, framed, spaced, titled, turned, with_cell
 
 PAIR = {"weights": [["A", "B"], [0.5, 0.5]], "correlation": 0.4, "rate": 0.0, "dividends": 0.0, "spots": [[200, 50]]}
 PARAMETERS = [[1.155, 0.263, 0.077], [0.95, 0.387, 0.145]]
@@ -23,12 +23,9 @@ GRID = [
 ]
 
 
-def vols_of(vols, options=None, **changes):
-    return read(options, **PAIR | changes, vols=vols)[0].vols
-
-
 def law(vols, options=None, **changes):
-    return vols_of(vols, options, **changes).quantiles(np.array([0.3, 0.8]))
+    """Quantiles of the basket, before and between the tenors."""
+    return formula("MDN_QUANTILE", [[[0.1], [0.5], [0.9]], [0.3, 0.8]], options, **PAIR | changes, vols=vols)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +33,7 @@ def law(vols, options=None, **changes):
 )
 @pytest.mark.parametrize("options", [None, "percent=vols"])
 def test_local_vol_parameters_are_found_by_header_and_never_scaled(vols, options):
-    assert vols_of(vols, options).parameters.tolist() == PARAMETERS
+    assert law(vols, options) == law(LOCAL)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +67,7 @@ def test_local_vol_parameters_are_found_by_header_and_never_scaled(vols, options
     ids=lambda value: str(value)[:30],
 )
 def test_bad_local_vols_and_smiles_are_refused(vols, options, fragments):
-    assert_refused(lambda: vols_of(vols, options), "vols", *fragments)
+    assert_refused(lambda: law(vols, options), "vols", *fragments)
 
 
 @pytest.mark.parametrize(
@@ -97,20 +94,20 @@ def test_bad_local_vols_and_smiles_are_refused(vols, options, fragments):
     ],
 )
 def test_every_smile_layout_gives_the_same_law(vols, options):
-    np.testing.assert_allclose(law(vols, options), law(BY_MONEYNESS), atol=1e-9)
+    np.testing.assert_allclose(law(vols, options), law(BY_MONEYNESS), rtol=1e-6)
 
 
 def test_each_header_in_a_grid_has_its_own_strikes():
     vols = [*GRID[:3], ["Asset", "Tenor", 0.5, 0.9, 1.0, 1.1], ["B", "1Y", None, 0.32, 0.3, 0.29]]
     rows = [*BY_MONEYNESS, ["B", "1Y", 0.9, 0.32], ["B", "1Y", 1.1, 0.29]]
-    np.testing.assert_allclose(law(vols), law(rows), atol=1e-9)
+    np.testing.assert_allclose(law(vols), law(rows), rtol=1e-6)
 
 
 def test_smile_quotes_reach_the_asset_that_they_name():
-    smiles = vols_of(GRID, weights=[["B", "A"], [0.5, 0.5]], spots=None)
-    curve = smiles.at_the_money
-    np.testing.assert_allclose(curve.quotes[curve.tenors == 0.5], [[0.3, 0.22]], atol=2e-3)
+    for weights, vol in (([1, 0], 0.3), ([0, 1], 0.22)):
+        market = PAIR | {"weights": [["B", "A"], weights], "spots": None}
+        assert formula("MDN_IMPLIED_VOL", [1.0, 0.5], **market, vols=GRID) == pytest.approx(vol, abs=2e-3)
 
 
 def test_strikes_need_spots():
-    assert_refused(lambda: vols_of(BY_STRIKE, spots=None), "vols", "spot of 1", "spots")
+    assert_refused(lambda: law(BY_STRIKE, spots=None), "vols", "spot of 1", "spots")

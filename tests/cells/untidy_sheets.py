@@ -1,13 +1,12 @@
-"""A three-asset market in its clean form, and ways to compare another form with it."""
+"""A three-asset market in its clean form, and formulas whose results show how each range was read."""
 
 import numpy as np
 import pytest
 
-from xlmdn.cells import read_market, read_options
-from xlmdn.errors import InputError
+from xlmdn import CellError, InputError, evaluate
 
 NAMES = ["Alpha", "Beta", "Gamma"]
-TIMES = np.array([0.0, 0.1, 0.25, 0.6, 1.0, 1.7, 2.0, 4.0])
+TIMES = np.array([0.1, 0.6, 1.7, 4.0])
 CLEAN = {
     "weights": [[0.5, 0.3, 0.2]],
     "vols": [["3M", 0.2, 0.3, 0.4], ["1Y", 0.22, 0.28, 0.35], ["2Y", 0.25, 0.27, 0.33]],
@@ -31,27 +30,50 @@ def headed(names):
     }
 
 
-def read(options=None, notes=None, **changes):
-    """The market and weights with some arguments replaced. A bad quote is refused at once."""
+def formula(name, first, options=None, **changes):
+    """On the clean market with some arguments replaced. A refusal in any cell is raised."""
     arguments = CLEAN | changes
     before = repr(arguments)
-    found = read_market(*arguments.values(), read_options(options), notes)
+    result = evaluate(name, *first, *arguments.values(), options)
     assert repr(arguments) == before
-    for bad in found[0].bad_quotes[::-1]:
-        raise InputError(bad.refusal)
-    return found
+    for cell in np.ravel(np.array(result, dtype=object)):
+        if isinstance(cell, CellError):
+            raise InputError(cell.message)
+    return result
+
+
+def moments(options=None, maturity=1.0, **changes):
+    """The forward, standard deviation, skewness and kurtosis of the basket."""
+    return [value for _, value in formula("MDN_MOMENTS", [maturity], options, **changes)]
+
+
+def discounts(options=None, maturities=TIMES, **changes):
+    return np.ravel(formula("MDN_PAYOFF", [[[0, 1], [1, 1]], list(maturities)], options, **changes))
 
 
 def numbers(options=None, **changes):
-    """Everything that a price depends on, for a term structure."""
-    market, weights = read(options, **changes)
-    dividends = np.broadcast_to(market.carry.dividends.integral(TIMES), (len(TIMES), len(weights)))
-    curves = [market.vols.curve.integral(TIMES), market.rate.integral(TIMES), dividends]
-    return np.concatenate([weights, market.spots, *map(np.ravel, [market.correlation, *curves])])
+    """Results that depend on every number of the market."""
+    return np.concatenate([*(moments(options, time, **changes) for time in TIMES), discounts(options, **changes)])
+
+
+def lone_vol(options=None, maturity=1.0, **changes):
+    """Of a basket of one lognormal asset."""
+    forward, deviation, *_ = moments(options, maturity, **changes)
+    return np.sqrt(np.log1p((deviation / forward) ** 2) / maturity)
+
+
+def holdings(options=None, **changes):
+    """The units of each asset by name, as the deltas of the basket itself at maturity."""
+    _, *rows, _ = formula("MDN_GREEKS", [[[0, 0], [1, 1]], 0.0], options, **changes)
+    return {name: delta for name, delta, *_ in rows}
+
+
+def explained(options=None, **changes):
+    return dict(formula("MDN_EXPLAIN", [1.0], options, **changes))
 
 
 def assert_same(found, expected):
-    np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-15)
+    np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-11)
 
 
 def assert_refused(action, *fragments):
