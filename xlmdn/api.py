@@ -16,7 +16,7 @@ from xlmdn.arrays import Array
 from xlmdn.cells import Options, is_terms, read_note_market, read_options
 from xlmdn.cells.notes.market import NoteMarket
 from xlmdn.cells.tables.assets import listing
-from xlmdn.cells.tables.table import as_rows
+from xlmdn.cells.tables.ranges import as_rows
 from xlmdn.errors import CellError, InputError
 from xlmdn.formulas import distribution, explain, notes, prices, risk, solve
 from xlmdn.formulas.broadcast import MOST_CELLS

@@ -44,6 +44,11 @@ def test_an_error_in_a_smile_spoils_its_tenor():
     assert_only_refused(calls(vols=vols), calls(vols=SMILES), ["18M", "2Y", "3Y"], "row 4, column 4")
 
 
+def test_past_dividends_alone_serve_until_the_next_is_due():
+    history = [["Ex-date", "Amount"], ["-9M", 0.01], ["-1M", 0.01]]
+    assert_only_refused(calls(dividends=history), calls(dividends=0), MATURITIES[2:], "dividends to come")
+
+
 def test_falling_variance_is_laid_to_the_odd_quote():
     seasonal, spike = [["3M", 0.2], ["6M", 0.2], ["9M", 0.1]], [["3M", 0.2], ["6M", 0.9], ["9M", 0.2]]
     assert_only_refused(calls(vols=seasonal), calls(), MATURITIES[2:], "calendar arbitrage")

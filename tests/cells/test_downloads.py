@@ -89,6 +89,12 @@ def chain(header, line):
         (f"Ticker,1Y 80%,1Y 90%,1Y 100%,1Y 110%,1Y 120%\nFIR,{GRID}", ""),
         ("Asset,Expected return,Std dev,Sharpe,Alpha\nFIR,0.07,0.24,0.3,0.01", ""),
         ("Tenor,Spot vol,Forward vol\n6M,0.2,0.2\n1Y,0.24,0.27", ""),
+        ("Volatility of returns\nFIR,0.24\nASH,0.3", ""),
+        ("Ticker,Return volatility,Chg\nFIR,0.24,0.01", ""),
+        ("Ticker,Field,Value\nFIR,Implied vol,0.24\nASH,Dividend yield,0.02", ""),
+        (f"FIR\nDate,0.8,0.9,1,1.1,1.2\n{EXPIRY},{GRID}", ""),
+        ("Vol,FIR,DTE\n2026-09-16,0.2,0.3\n2027-03-16,0.24,0.31", ""),
+        ("FIR\nTenor,Vol\n1Y,0.24\nDTE\nTenor,Vol\n1Y,0.3", ""),
         (",FIR,,ASH,\nTenor,Implied,Realised,Implied,Realised\n1Y,0.24,0.1,0.3,0.1", ""),
     ],
 )
@@ -127,6 +133,10 @@ ZERO, SEMIANNUAL_PAR = exp(-0.04), (1 - 0.02 / 1.015) / 1.02  # after 3% for six
         ("Tenor,Rate,Day count\n1Y,4%,ACT/360\n2Y,4%,30/360", "compounding=simple", 1 / (1 + 0.04 * 365 / 360)),
         ("Tenor,Today,1 month ago\n1-year,4%,5%\n2-year,3%,5%", "", ZERO),
         ("Restlaufzeit,Rendite in %\n6 Monate,3\n1 Jahr,4", "", ZERO),
+        ("Tenor,OIS,Euribor zero\n1Y,4%,4.3%", "ignore=Euribor zero", ZERO),
+        ("Tenor,SOFR swap rate,OIS zero\n1Y,4.1%,4%", "", ZERO),
+        ("Instrument,Tenor,Rate\nESTR,ON,2%\nEuribor,6M,3%\nEuribor,1Y,4%", "", ZERO),
+        ("Tenor,Type,Zero rate\nSpot,Cash,2%\n1Y,Swap,4%", "", ZERO),
         ("Tenor,Nominal yield,Real yield,Breakeven\n1Y,4%,1.5%,2.5%", "", ZERO),
     ],
 )
@@ -157,6 +167,9 @@ IN_PENCE = "Ticker,Price (p)\nFIR,100"
         (None, "Ticker,FIR,FIR\nPrice,Open,Close\nDate,,\n2026-03-13,101,102\n2026-03-16,103,104", 104),
         (None, "Date,Close\n27/02/26,99\n13/03/26,101\n16/03/26,104", 104),
         (None, "Date,Close\n26/02/27,99\n26/03/13,101\n26/03/16,104", 104),
+        ("Ex-date,Amount\n2025-12-10,0.6\n2026-06-10,0", 100.0, 100),
+        ("Ex-date,Amount\n2024-03-01,2\n2026-03-01,2", 100.0, 100),
+        (None, "Symbol,Type,Avg price,Mark\nFIR,Growth,60,104", 104),
         (None, "Ticker,Price\nFIR,104 EUR\nASH,€50", 104),
     ],
 )
@@ -169,6 +182,7 @@ def test_dividends_and_spots_give_their_forward(call, dividends, spots, forward)
     [
         "Name,Ticker,FIR,ASH,YEW,Return\nFir Inc,FIR,1,0.6,0.3,7%\nAsh plc,ASH,0.6,1,0,5%\nYew AG,YEW,0.3,0,1,4%",
         "Correlations\nPeriod,3Y\n\n,FIR,ASH\nFIR,-,0.6\nASH,0.6,-\nSource: weekly returns",
+        "Low beta basket\nCorrelation of daily changes\nObservations: 250\n,FIR,ASH\nFIR,1,0.6\nASH,0.6,1",
         "ASH,FIR,\n0.6,1,FIR\n1,0.6,ASH",
         ",FIR,ASH\nFIR,100,NA\nASH,60,100",
         "Pair,Correlation (%)\nFIR-ASH,60",
@@ -193,6 +207,25 @@ def test_reports_give_their_correlation(call, correlation):
         ({"vols": chain("Expiry,Strike,Call IV,Put IV", "1Y,{k},0.24,0.16")}, "another forward"),
         ({"vols": chain("Expiry,Type,Strike,Bid,Ask", "1Y,{side},{k},2,2.1")}, "no Vol column"),
         ({"vols": chain("Expiry,Type,Strike,Bid,Mid,Ask,Last", "1Y,{side},{k},0.2,0.21,0.22,0.2")}, "no Vol column"),
+        ({"vols": f"Change in implied vol\nTenor,80%,90%,100%,110%,120%\n1Y,{GRID}"}, "names the change"),
+        ({"vols": "Vol moves since Friday,FIR\n6M,0.02\n1Y,0.02"}, "names the change"),
+        ({"vols": "Vega\nTenor,FIR\n1Y,0.4"}, "Vega"),
+        ({"vols": "Ticker,Field,Value\nFIR,Div yield,0.02"}, "dividend yield"),
+        ({"vols": "Ticker,Vol type,Vol\nFIR,Normal,0.2"}, "Black"),
+        ({"vols": chain("Expiry,Strike type,Moneyness,Vol", "1Y,Forward,{k}%,{vol}")}, "forward moneyness"),
+        ({"vols": "FIR,90,100,110,,ASH,90,100,110\n2,0.24,0.22,0.21,,2,0.3,0.3,0.3"}, "name each block"),
+        ({"rate": "Tenor,OIS,Euribor zero\n1Y,2.2%,2.6%"}, "another curve"),
+        ({"rate": "Tenor,€STR,Euribor 3M\n1Y,2.2%,2.6%"}, "Keep one"),
+        ({"rate": "Tenor,USD zero,EUR rate\n1Y,4%,2%"}, "another curve"),
+        ({"rate": "Instrument,Rate\nOIS 6M,2.1%\nEuribor 1Y,2.6%\nOIS 2Y,2.3%"}, "several"),
+        ({"rate": "Tenor,Type,Rate\n1Y,Spot,2%\n5Y,Par,5%"}, "others par"),
+        ({"rate": "Series,Value\nSR_1Y,2\nSR_2Y,3\nPY_5Y,4"}, "others par"),
+        ({"rate": "CDS spreads\n1Y,0.008\n2Y,0.009"}, "names the spread"),
+        ({"rate": "Tenor,Rate\n1Y,0.41\nAll figures are in percent"}, "percent=rate"),
+        ({"spots": "Symbol,Target price\nFIR,120"}, "Target price"),
+        ({"dividends": "Ex-date,Amount\n2025-09-10,0.6\n2025-12-10,0.6"}, "add the dividends to come"),
+        ({"dividends": "Dividend growth\nTenor,FIR\n1Y,0.05"}, "Dividend growth"),
+        ({"dividends": "Forward points\nTenor,FIR\n1Y,85"}, "outright"),
         ({"rate": "DATE,DGS3MO,DGS1\n2026-03-16,0.04,0.08"}, "percent=rate"),
         ({"rate": "Date,6 Mo,1 Yr,2 Yr\n03/16/2026,3,4,5"}, "rates=par"),
         ({"rate": "Tenor,Rate,Type\n1Y,3%,Swap\n2Y,4%,Swap"}, "how often"),
@@ -216,6 +249,21 @@ def test_reports_give_their_correlation(call, correlation):
 )
 def test_what_is_something_else_is_refused_for_that_cause(call, changes, cause):
     assert_refused(lambda: call("", 100.0, **changes), next(iter(changes)), cause)
+
+
+@pytest.mark.parametrize("label", ["Betas", "1Y beta of row on column", "Correlation change", "p-values"])
+@pytest.mark.parametrize("top", ["{},FIR,ASH", "{}\n,FIR,ASH"])
+def test_a_matrix_of_something_else_is_refused_though_it_could_be_correlations(call, top, label):
+    market = {"weights": [["FIR", 0.5], ["ASH", 0.5]], "spots": None}
+    assert_refused(lambda: call(**market, correlation=f"{top.format(label)}\nFIR,1,0.8\nASH,0.8,1"), label)
+
+
+@pytest.mark.parametrize("header", ["FX rate", "Free float factor", "IWF", "Point value"])
+def test_a_factor_beside_a_count_of_shares_is_never_dropped_in_silence(call, header):
+    assert_refused(lambda: call(weights=f"Ticker,Shares,{header}\nFIR,5,0.8"), f"ignore={header}")
+    assert call(f"ignore={header}", weights=f"Ticker,Shares,{header}\nFIR,5,0.8") == pytest.approx(500)
+    assert call(weights=f"Ticker,Shares,{header}\nFIR,5,1") == pytest.approx(500)
+    assert call(weights=f"As of,2026-03-16\nTicker,Weight,{header}\nFIR,5,0.8") == pytest.approx(500)
 
 
 def test_a_side_may_be_a_sign(call):

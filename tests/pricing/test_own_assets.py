@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from xlmdn.cells import read_options
-from xlmdn.cells.market.assembly import read_assets
+from xlmdn.cells import MarketRanges, read_options
 from xlmdn.market.bumps import Bumps
 from xlmdn.pricing.engine import Settings, measure
 from xlmdn.pricing.scenarios import Scenarios
@@ -34,7 +33,8 @@ CARRY = {
 def test_each_row_is_priced_as_alone(vols, carry):
     correlation = [[0.6 ** abs(one - other) for one in range(4)] for other in range(4)]
     (dividends, quanto), options = CARRY[carry], read_options("sticky=strike")
-    market = read_assets(NAMES, VOLS[vols], correlation, 0.03, dividends, [[1.0, 1.1, 0.9, 1.2]], options, quanto)
+    ranges = MarketRanges(VOLS[vols], correlation, 0.03, dividends, [[1.0, 1.1, 0.9, 1.2]], options, quanto)
+    market = ranges.market(NAMES, is_ordered=True)
     assets, maturity = np.array([[0, 1], [3, 1], [2, 0]]), np.array([1.0, 1.0, 1.6])
     moved = Bumps(None, market.spots[assets] * [1.1, 0.9], np.array([[0.02, -0.01]] * 3), np.full(3, 0.01))
     cases = [(SUM, Bumps()), (WORST, Bumps()), (SUM, moved)] + [(RegularAverage(24), Bumps())] * (vols == "term")

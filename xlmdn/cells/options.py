@@ -125,7 +125,7 @@ def _read_text(text: str) -> Options:
 
 @remembered
 def _read_range(source: Range) -> Options:
-    if (table := unless_omitted(source.rows, "options")) is None:
+    if (table := unless_omitted(source, "options")) is None:
         return _DEFAULTS
     chosen: dict[str, Any] = {}
     for place, key_cell, cell in _pairs(table):
@@ -168,7 +168,7 @@ def _pairs(table: Table) -> Iterator[tuple[str, Cell, Cell]]:
                 yield from ((place, *pair) for pair in _split(cell, place))
         elif position > 0 or name_key(row[0]) not in _HEADERS:
             if len(row) > 2:
-                raise InputError(f"options: the range is {table.size_in_words}. Give two columns, keys and values.")
+                raise InputError(f"options: the range has {len(row)} columns. Give two columns, keys and values.")
             yield place, row[0], row[1]
 
 

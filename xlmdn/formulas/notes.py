@@ -10,7 +10,7 @@ from xlmdn.cells.notes import words
 from xlmdn.cells.notes.market import NoteMarket, check_spare_columns, read_note_market
 from xlmdn.cells.notes.ranges import Terms, read_terms
 from xlmdn.cells.notes.sheet import TermSheet, read_maturity
-from xlmdn.cells.tables.table import as_rows, blank_argument
+from xlmdn.cells.tables.ranges import as_rows, blank_argument
 from xlmdn.errors import CellError, InputError
 from xlmdn.formulas import explain as explanations
 from xlmdn.formulas import risk

@@ -13,7 +13,7 @@ import numpy as np
 from xlmdn.cells.cell.values import Cell, kind
 from xlmdn.cells.cell.vocabulary import TIMES, Quantity, meaning
 from xlmdn.cells.tables.csv_file import read_csv
-from xlmdn.cells.tables.table import as_rows
+from xlmdn.cells.tables.ranges import as_rows
 from xlmdn.errors import InputError
 from xlmdn.formulas.broadcast import MOST_CELLS
 from xlmdn.formulas.results import Rows

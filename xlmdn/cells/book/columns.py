@@ -9,7 +9,7 @@ from xlmdn.cells.cell.values import Cell, kind, name, name_key, shown
 from xlmdn.cells.cell.vocabulary import words
 from xlmdn.cells.notes.terms import is_note_term
 from xlmdn.cells.tables.assets import listing
-from xlmdn.cells.tables.table import is_blank
+from xlmdn.cells.tables.ranges import is_blank
 from xlmdn.errors import InputError
 
 LAYOUT = "Give a header of Type, Strike, Maturity and Underlying, or a column of weights for each asset."

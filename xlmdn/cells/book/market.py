@@ -1,25 +1,23 @@
 """The market arguments of a book, which must be asked what they name before the trades can be read."""
 
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
+from xlmdn.cells.decoder.decode import decode
 from xlmdn.cells.decoder.reading import About
-from xlmdn.cells.market.assembly import listed_assets, read_assets
-from xlmdn.cells.options import Options
+from xlmdn.cells.decoder.scan import Gather, Scan, by_layout
+from xlmdn.cells.market import dividends, spots, vols
+from xlmdn.cells.market.assembly import Ranges, assemble
+from xlmdn.cells.market.correlation import correlated_assets
+from xlmdn.cells.tables.assets import Basket
+from xlmdn.cells.tables.ranges import Range
+from xlmdn.errors import InputError
 from xlmdn.market.market import Market
 
+_SCHEMAS = {"vols": vols.SCHEMA, "spots": spots.SCHEMA, "dividends": dividends.SCHEMA}
 
-@dataclass(frozen=True)
-class MarketRanges:
-    vols: Any
-    correlation: Any
-    rate: Any
-    dividends: Any
-    spots: Any
-    options: Options
-    quanto: Any
 
+class MarketRanges(Ranges):
     @cached_property
     def names(self) -> frozenset[str]:
         """The keys of the assets that the market names."""
@@ -27,7 +25,15 @@ class MarketRanges:
 
     @cached_property
     def _listed(self) -> dict[str, About]:
-        return listed_assets(self.vols, self.correlation, self.dividends, self.spots, self.options)
+        """The names in each range, or its count of assets. One that is unclear without a basket is left out."""
+        found = {}
+        for argument in (*_SCHEMAS, "correlation"):
+            source = Range.of(getattr(self, argument), argument)
+            with suppress(InputError):
+                found[argument] = (
+                    _about(source, Basket(0), self.options) if argument in _SCHEMAS else correlated_assets(source)
+                )
+        return found
 
     def lacks(self, key: str) -> str | None:
         """The argument that names assets but not this one. It needs no dividends, and alone no correlations."""
@@ -36,9 +42,18 @@ class MarketRanges:
 
     def market(self, names: list[str], is_ordered: bool) -> Market:
         """Of these assets. Unless `is_ordered`, the trades give no order for a range without names to follow."""
-        ranges = self.vols, self.correlation, self.rate, self.dividends, self.spots
-        return read_assets(tuple(names), *ranges, self.options, self.quanto, by_name=not is_ordered)
+        market, readings = assemble(Basket(len(names), tuple(names), "trades"), self)
+        for argument, reading in readings.items():
+            if not is_ordered and reading.about.unnamed > 1:
+                raise InputError(f"{argument}: it has no names, but each trade names its own assets. Add the names.")
+        return market
 
     def fits(self, count: int) -> bool:
         """Whether ranges without names can serve this many assets."""
         return not self.names and all(about.unnamed in (0, count) for about in self._listed.values())
+
+
+@by_layout
+def _about(scan: Scan) -> Gather[About]:
+    about = About("") if scan.is_omitted else decode(scan, _SCHEMAS[scan.argument]).about()
+    return lambda source: about

@@ -26,7 +26,8 @@ from xlmdn.cells.cell.values import (
     years,
 )
 from xlmdn.cells.cell.vocabulary import words
-from xlmdn.cells.tables.table import as_rows, blank_argument, find_row, is_blank, without_unused_rows
+from xlmdn.cells.tables.ranges import blank_argument, is_blank, used_rows
+from xlmdn.cells.tables.table import find_row
 from xlmdn.cells.trades.grid import Faults
 from xlmdn.errors import CellError, InputError
 from xlmdn.market.market import Market
@@ -86,7 +87,7 @@ def read_shocks(value: Any, ranges: MarketRanges, market: Market) -> tuple[list[
 
 
 def _table(value: Any, ranges: MarketRanges) -> Blotter:
-    rows = without_unused_rows(as_rows(value), "shocks")
+    rows = used_rows(value, "shocks")
     if (top := find_row(rows, _is_header)) is None:
         raise (
             blank_argument("shocks")

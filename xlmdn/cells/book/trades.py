@@ -21,7 +21,8 @@ from xlmdn.cells.book.terms import UNSTRUCK, Dates, read_dates, read_strikes
 from xlmdn.cells.cell.values import is_gap, name_key, shown
 from xlmdn.cells.cell.vocabulary import is_total, words
 from xlmdn.cells.options import COMBINES
-from xlmdn.cells.tables.table import as_rows, blank_argument, find_row, is_blank, without_unused_rows
+from xlmdn.cells.tables.ranges import blank_argument, is_blank, used_rows
+from xlmdn.cells.tables.table import find_row
 from xlmdn.cells.trades.grid import Faults
 from xlmdn.errors import CellError, InputError
 from xlmdn.market.market import Market
@@ -72,7 +73,7 @@ def read_book(trades: Any, ranges: MarketRanges) -> Trades:
 
 
 def _blotter(trades: Any, ranges: MarketRanges) -> Blotter:
-    rows = without_unused_rows(as_rows(trades), "trades")
+    rows = used_rows(trades, "trades")
     if (top := find_row(rows, is_header)) is None:
         raise blank_argument("trades") if all(map(is_blank, rows)) else InputError(f"trades: no header. {LAYOUT}")
     if all(is_blank(rows[row]) for row in range(top + 1, len(rows))):

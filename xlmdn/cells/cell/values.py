@@ -49,8 +49,8 @@ class Rule(NamedTuple):
     example: str = "0.25 or 25%"
 
     @classmethod
-    def between(cls, low: float, high: float, problem: str) -> "Rule":
-        return cls(low, high, problem, problem)
+    def between(cls, low: float, high: float, problem: str, example: str = "0.25 or 25%") -> "Rule":
+        return cls(low, high, problem, problem, example)
 
 
 ANY_NUMBER = Rule(example="100 or 0.95")
@@ -194,14 +194,12 @@ def time_of_day(cell: Cell) -> float | None:
     return parse_clock(fold(cell)) if isinstance(cell, str) else None
 
 
-def years(cell: Cell, asof: date | None, unit: str = "years") -> float:
-    """A tenor or maturity in years. A plain number that is no date counts `unit`s."""
+def time_from(cell: Cell, asof: date | None, unit: str = "years") -> float:
+    """A tenor or a date in years, negative if it is past. A plain number that is no date counts `unit`s."""
     if is_date(cell):
         day = calendar_date(cell)
         if asof is None:
             raise Unreadable(f"is a date ({day}), but there is no valuation date. Add asof=YYYY-MM-DD to options.")
-        if day < asof:
-            raise Unreadable(f"is a date ({day}) before asof={asof}. Remove what has expired, or correct asof.")
         value = (day - asof).days / 365
     elif kind(cell) == "label":
         value = _read_text(cell)[1]
@@ -211,13 +209,26 @@ def years(cell: Cell, asof: date | None, unit: str = "years") -> float:
         value = in_years(NEXT_DAYS[name_key(cell)], "days")
     else:
         raise unexpected(cell, "a tenor", _TENOR_CURE)
-    if value < 0:
-        raise Unreadable("is negative. Give a time of 0 or more.")
     if 1900 < value < 2200 and float(value).is_integer():
         raise Unreadable("is a year, where a day or a tenor is needed. Give a date such as 2027-06-30.")
     if value > LONGEST_TENOR:
         raise Unreadable(f"is more than {LONGEST_TENOR:g} years. Write days as a label (365D), a date as 2027-06-30.")
     return value
+
+
+def years(cell: Cell, asof: date | None, unit: str = "years") -> float:
+    """Like `time_from`, but what is past is refused."""
+    if (value := time_from(cell, asof, unit)) < 0:
+        raise past(cell, asof)
+    return value
+
+
+def past(cell: Cell, asof: date | None) -> Unreadable:
+    if not is_date(cell):
+        return Unreadable("is negative. Give a time of 0 or more.")
+    return Unreadable(
+        f"is a date ({calendar_date(cell)}) before asof={asof}. Remove what has expired, or correct asof."
+    )
 
 
 def name(cell: Cell) -> str:
@@ -296,12 +307,3 @@ def _is_finite(cell: Cell) -> bool:
 
 def is_gap(cell: Cell) -> bool:
     return kind(cell) == "blank" or name_key(cell) in ("-", "--")
-
-
-def time_from(cell: Cell, asof: date | None, unit: str = "years") -> float:
-    """Like `years`, but negative for what is past."""
-    if asof and is_date(cell) and (day := calendar_date(cell)) < asof:
-        return (day - asof).days / 365
-    if kind(cell) == "label" and (label := parse_label(name_key(cell)) or 0.0) < 0:
-        return label
-    return in_years(magnitude(cell), unit) if magnitude(cell) < 0 and not has_unit(cell) else years(cell, asof, unit)

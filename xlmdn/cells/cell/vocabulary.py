@@ -14,24 +14,33 @@ from typing import NamedTuple
 
 from xlmdn.cells.cell.values import Cell, kind, name_key
 
+OVERNIGHT_RATES = "ois sofr estr eonia sonia saron tona tonar corra"
+INTERBANK_RATES = "libor euribor tibor hibor stibor nibor bbsw"
+
 
 class Quantity(Enum):
     """What a column holds, from the most telling words to the least. A value lists its words: ex_date is two."""
 
     BORROW = "borrow borrowing repo lending stock_loan sbl"
+    CHANGE = (
+        "change changes chg chng net_chg variation move moves diff difference differences shift shifts bump bumps "
+        "shock shocks"
+    )
+    BETA = "beta betas"
     STATISTIC = (  # of an asset or its trading
-        "beta change chg chng net_chg return returns performance perf volume volm open_interest open_int oi turnover "
-        "market_cap mkt_cap pe p_e eps duration convexity payout_ratio growth count rank bid_size ask_size "
-        "in_the_money itm p_value t_stat r_squared observations obs error stderr vol_of_vol ago "
-        "sharpe drawdown percentile decimals earnings fcf buyback franking variation"
+        "return returns performance perf volume volm open_interest open_int oi turnover market_cap mkt_cap pe p_e eps "
+        "duration convexity payout_ratio growth count rank bid_size ask_size in_the_money itm p_value p_values t_stat "
+        "r_squared observations obs error tracking_error stderr vol_of_vol ago sharpe drawdown percentile decimals "
+        "earnings fcf buyback franking kendall kendall_tau partial_correlation distance target_price price_target"
     )
     RESULT = (  # of a position
         "fair_value fv intrinsic time_value pnl p_l p_and_l profit gain loss mtm pv npv premium gamma vega theta "
-        "vanna volga charm dv01 pv01 coupon coupon_rate payout margin shift exposure"
+        "vanna volga charm dv01 pv01 coupon coupon_rate payout margin exposure cega "
+        "avg_price average_price cost_price trade_price purchase_price"
     )
     CHARGE = "cost costs fee fees commission tax withholding wht"
     HIGH_OR_LOW = "high low hi lo max min upper lower open ouverture"
-    SPREAD = "spread spreads credit_spread cds_spread z_spread funding_spread"
+    SPREAD = "spread spreads credit_spread credit_spreads cds z_spread funding_spread"
     REAL_RATE = "real_yield real_yields real_rate real_rates real_spot breakeven inflation"
     QUOTE_BY_DELTA = "rr bf fly butterfly risk_reversal reversal strangle straddle str by_delta"
     DELTA = "delta deltas δ"
@@ -87,7 +96,7 @@ class Quantity(Enum):
     CORRELATION = "correlation correlations corr correl cor rho ρ pearson korrelation corrélation"
     VOL = (
         "vol vols volatility volatilities iv ivs ivol ivm vim hv impvol sigma σ stdev std_dev standard_deviation vola "
-        "volatilität volatilité"
+        "volatilität volatilité return_vol return_volatility"
     )
     WEIGHT = (
         "weight weights weighting weightings wgt wght wt allocation alloc net_assets of_assets of_fund of_funds of_nav "
@@ -98,6 +107,10 @@ class Quantity(Enum):
     TENOR_UNIT = "unit tenor_unit term_unit time_unit period_unit tenor_units term_units uom"
     UNITS = "quantity qty units shares holding holdings position positions contracts lots size multiplier"
     MARKET_VALUE = "market_value mkt_val mkt_value market_val mv notional_value par_value"
+    HOLDING_FACTOR = (  # multiplies a count of shares or contracts
+        "free_float float_factor iwf awf fif investability cap_factor capping adjustment_factor divisor point_value "
+        "conversion_ratio"
+    )
     FORWARD = "forward forwards fwd fwds outright future futures fut"
     DIVIDEND = (
         "dividend dividends div divs dvd distribution distributions dividende dividenden forward_dividend forward_div "
@@ -113,7 +126,7 @@ class Quantity(Enum):
         "weeks months years yrs dte dtm year_fraction year_frac laufzeit restlaufzeit jahre monate tage maturité "
         "mois jours plazo"
     )
-    RATE = "rate rates zero zeros zc interest sofr estr sonia ois libor euribor risk_free rf rfr zins taux"
+    RATE = f"rate rates zero zeros zc interest risk_free rf rfr zins taux {OVERNIGHT_RATES} {INTERBANK_RATES}"
     YIELD = "yield yields yld ytm rendite rendement"
     FX = "fx exchange_rate fx_rate quanto"
     CURRENCY = "currency ccy crncy curr währung devise"
@@ -171,6 +184,8 @@ MEASURES = frozenset(
     | {Q.DIVIDEND, Q.DIVIDEND_YIELD, Q.IMPLIED_YIELD, Q.BORROW, Q.CASH_DIVIDEND}
 )
 """Market numbers. The words of other quantities, such as Beta, Cash and Delta, also serve as assets' names."""
+FIGURES = frozenset({Q.STATISTIC, Q.BETA, Q.CHANGE, Q.RESULT})
+"""Numbers that stand beside market data, and that no price needs."""
 SIDES = dict.fromkeys(("buy", "bought", "long", "b", "l"), 1) | dict.fromkeys(("sell", "sold", "short", "s"), -1)
 CALL_OR_PUT = dict.fromkeys(("call", "calls", "c", "ce"), 1) | dict.fromkeys(("put", "puts", "p", "pe"), -1)
 _CURRENCY_CODES = (
@@ -187,6 +202,7 @@ _TOGETHER = {
     (Q.DELTA, Q.VOL): Q.QUOTE_BY_DELTA,
     **{(other, Q.VOL): other for other in (Q.SMILE_SHAPE, Q.QUOTE_BY_DELTA, Q.LOG_MONEYNESS, Q.OTHER_VOL)},
     (Q.FORWARD, Q.MONEYNESS): Q.FORWARD_MONEYNESS,
+    (Q.FORWARD, Q.STRIKE): Q.FORWARD_MONEYNESS,
     (Q.FORWARD, Q.RATE): Q.FORWARD_RATE,
     (Q.FORWARD, Q.YIELD): Q.FORWARD_RATE,
     (Q.DIVIDEND, Q.YIELD): Q.DIVIDEND_YIELD,
@@ -215,8 +231,7 @@ _QUALIFIERS = (
     "compounded cont cc simple semi semiannual comp foreign domestic local held option options opt trade deal black bs "
     "lognormal model eqy best official daily par swap constant_maturity cmt treasury coefficient coeff first second "
     "other left base by with factor factors final fund mark target smile chain cumulative share regular ytd qtd mtd "
-    "details greeks prior previous prev "
-    "weekly monthly implizite implicite cents pence cps ct de"
+    "details greeks prior previous prev weekly monthly implizite implicite cents pence cps ct de subject_to_change"
 )
 # These qualify only beside a word that names something: alone, most are tickers too.
 _LETTERS = "d w m y k s t a b c p i j x ce yr mo mos mth wk day week month year mm mn bn"
@@ -228,7 +243,7 @@ _MEANINGS |= dict.fromkeys(("spotcurve", "zerocoupon", "spotrate", "spotrates"),
 _ALSO_TICKER_WORDS = (
     "dte dtm exp mat ttm tte rr bf fly str df dfs cor px var cov fra ifr dy ex xd dps disc fut fwd zc zcb rf hv nu "
     "ois cc ind nav sym ric und face size sofr estr sonia libor euribor delta cash equity index cont opt "
-    "imp base gross net wt yld stock code low high open max min"
+    "imp base gross net wt yld stock code low high open max min move"
 )
 _ALSO_TICKERS = frozenset(_ALSO_TICKER_WORDS.split())
 _ALSO_NAMES = _ALSO_TICKERS | {"bid", "ask", "future", "futures", "interest", "repo"}
@@ -258,6 +273,7 @@ _DELTA, _SIDE = r"(5|[1-9][05]) ?(d|δ|delta)?", "(p|c|put|call)"
 _SPELT = {
     Q.QUOTE_BY_DELTA: re.compile(rf"[+-]?({_DELTA} ?{_SIDE}|{_SIDE} ?(?!30){_DELTA})( (vol|iv))?").fullmatch,
     Q.FORWARD_MONEYNESS: re.compile(r"% ?(of )?(the )?(fwd|forward|atmf)\W*$").search,
+    Q.CORRELATION: re.compile(r"corr\w* (matrix )?of .*changes").match,
     Q.RATE: re.compile(r"\w ?(\+|\bplus|\bincl\w*\.?|\bwith) ?(\w+ )?spread\W*$").search,
 }
 _PER_PERIOD = frozenset({"daily", "weekly", "monthly"})
@@ -306,6 +322,11 @@ def tenor_within(cell: Cell) -> str | None:
     return meaning(cell).tenor or (labels[0] if len(labels) == 1 else None)
 
 
+def may_be_ticker(cell: Cell) -> bool:
+    """A word such as T or DTE, which is a ticker as often as a header."""
+    return name_key(cell) in _ALSO_TICKERS or name_key(cell) in _WEAK
+
+
 def is_total(cell: Cell) -> bool:
     """A name such as "Grand total" or "Basket". Alone, NET and ALL are tickers."""
     telling = set(words(cell)) - {"grand", "sub", "net", "all", "of", "check", "equities", "holdings", "fund"}
@@ -314,7 +335,7 @@ def is_total(cell: Cell) -> bool:
 
 @lru_cache(maxsize=4096)
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(_WORD.findall(name_key(_HUMP.sub(" ", unicodedata.normalize("NFKC", text)))))
+    return tuple(_WORD.findall(name_key(_HUMP.sub(" ", unicodedata.normalize("NFKC", text).replace("€S", "ES")))))
 
 
 @lru_cache(maxsize=4096)

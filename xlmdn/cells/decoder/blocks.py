@@ -16,6 +16,7 @@ Line: TypeAlias = range
 
 KEYS = TIMES | NAMES | STRIKES | {Q.EX_DATE, Q.VALUATION_DATE}
 """Quantities that say whose a number is, or for when."""
+_NO_GRID = MEASURES - STRIKES - {Q.VOL, Q.FORWARD_MONEYNESS, Q.LOG_MONEYNESS}  # in a corner
 _UNIT = re.compile(rf"[(\[].+[)\]]|[-$€£]|(in )?(%|percent|bps?|days|months|years|{'|'.join(CURRENCIES)})( p\.?a\.?)?")
 _LONGEST_NAME = 4  # words
 _TWO_EDGES = re.compile(r" ?[\\/] ?")
@@ -38,7 +39,7 @@ def is_title(scan: Scan, line: Line) -> bool:
     """Lone text, or a short remark such as "As of, 2027-01-04" or "Source:, desk"."""
     first, *rest = scan.filled(line)
     if not rest:
-        return scan.kinds[first] == "text" and (len(line) > 1 or not scan.is_held(first))
+        return len(line) > 1 if scan.is_held(first) else scan.kinds[first] == "text"
     if scan.kinds[first] != "text" or len(rest) > 1 or scan.is_held(first):
         return False
     if DATELINE.search(scan.key(first)):
@@ -209,12 +210,8 @@ def _heads_a_grid(scan: Scan, corner: int | None, heads: Sequence[int], side: in
         return False
     if scan.kinds[side] == "text":  # tenors in years, over a line for each asset
         return corner is None and all(scan.kinds[place] == "number" for place in heads)
-    is_over_times = scan.kinds[side] in ("label", "date") or not scan.meaning(corner).subjects.isdisjoint(KEYS)
-    if (
-        not schema.strikes
-        or not is_over_times
-        or scan.meaning(corner).quantity in MEASURES - STRIKES - {Q.VOL, Q.FORWARD_MONEYNESS, Q.LOG_MONEYNESS}
-    ):
+    is_over_times = scan.kinds[side] in ("label", "date") or scan.meaning(corner).subjects & KEYS
+    if not (schema.strikes and is_over_times) or scan.meaning(corner).quantity in _NO_GRID:
         return False
     sizes = [scan.size(place) for place in heads if scan.meaning(place).quantity is not Q.ATM]
     are_in_order = all(a < b for a, b in pairwise(sizes)) or all(a > b for a, b in pairwise(sizes))

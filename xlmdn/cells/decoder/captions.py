@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from xlmdn.cells.cell.values import NEXT_DAYS, Cell, is_date, kind, name, name_key
-from xlmdn.cells.cell.vocabulary import CALL_OR_PUT, NAMES, Q, meaning, tenor_within, words
+from xlmdn.cells.cell.vocabulary import CALL_OR_PUT, NAMES, Q, may_be_ticker, meaning, tenor_within, words
 from xlmdn.cells.tables.assets import name_within
 
 _OCC = re.compile(r"(?:o:|\.)?([a-z][a-z.\d]*?) *(\d\d)(\d\d)(\d\d)([cp])(\d{8})")  # SPY270115C00600000
@@ -53,7 +53,9 @@ def read_caption(lines: Sequence[Sequence[Cell]], known: frozenset[str], is_betw
         text = cells[1] if len(cells) > 1 and meaning(cells[0]).quantity in NAMES else cells[0]
         if held := name_within(text, known):
             asset = held[0]
-        elif meaning(text).is_known or len(words(text)) == 1 and words(text)[0] in CALL_OR_PUT:
+        elif is_between and may_be_ticker(text):
+            stranger = text
+        elif meaning(text).is_known:
             side = meaning(text).side or side
         elif kind(text) == "text" and meaning(text).subjects <= _BESIDE_A_NAME:
             mentions_held |= not known.isdisjoint(words(text))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from xlmdn.cells.cell.units import says_percent
 from xlmdn.cells.cell.values import name_key
-from xlmdn.cells.cell.vocabulary import Q
+from xlmdn.cells.cell.vocabulary import FIGURES, MEASURES, Q
 from xlmdn.cells.decoder.blocks import KEYS
 from xlmdn.cells.decoder.keys import Column
 from xlmdn.cells.decoder.schema import Field
@@ -12,7 +12,7 @@ from xlmdn.cells.decoder.shape import Shape
 from xlmdn.cells.tables.assets import two_sides
 from xlmdn.errors import InputError
 
-_VAGUE = (None, Q.VALUE, Q.PRICE, Q.MID, Q.ATM)
+_SURELY_OTHER = MEASURES | FIGURES | {Q.SPREAD, Q.HIGH_OR_LOW}
 
 
 class Choice(NamedTuple):
@@ -24,42 +24,46 @@ class Choice(NamedTuple):
 
 
 def choose(shape: Shape) -> Choice:
-    scan, schema, ignore = shape.scan, shape.schema, shape.scan.options.ignore
-    free = [column for column in shape.free if column.head is None or scan.key(column.head) not in ignore]
+    scan, free = shape.scan, [column for column in shape.free if not shape.is_ignored(column)]
+    if not shape.lines:
+        last = scan.filled(shape.block.header or shape.block.titles[-1])[-1]
+        raise scan.error(last, f"is not a number, and has no quotes below it. {shape.schema.layouts}")
     has_strikes = bool(shape.keys.strike) or any(column.strike is not None for column in free)
-    _refuse_by_titles(shape)
+    _refuse_by_titles(shape, free)
     _refuse_by_heads(shape, free, has_strikes)
     fields = _fields(shape, free)
     for field, chosen in fields.items():
         _tell_apart(shape, field, chosen)
     columns = [column for chosen in fields.values() for column in chosen]
-    used = set(columns)
-    spare = [column for column in shape.free if column.cells and column not in used]
-    # Numbers under their own name need no others to explain them, unless others may add to them.
-    is_plain = not schema.doubts and all(
-        column.said.is_series
-        or not (column.is_placed or column.said.quantity in _VAGUE or column.said.says(("atm", "sigma")))
-        for column in columns
-    )
-    unknown = [
-        column
-        for column in (() if "unknown" in ignore or is_plain else free)
-        if column.kinds["number"] and column not in used and column.said.quantity in (None, *schema.doubts)
-        if column.said.quantity or not column.said.is_known or schema.doubts
-        if not column.is_placed and (column.head is None or scan.kinds[column.head] in ("text", "fault"))
-    ]
+    spare = [column for column in shape.free if column.cells and column not in columns]
     line = "row" if shape.turned else "column"
     passed_over = [f"{line} {column.at + 1 if column.head is None else scan.shown(column.head)}" for column in spare]
-    untold = (
-        column for column in columns if column.head is not None and not (column.said.is_known or column.is_placed)
-    )
+    untold = (column for column in columns if not (column.head is None or column.said.is_known or column.is_placed))
     passed_over += [f"header {scan.shown(column.place)}" for column in untold]
-    return Choice(fields, columns, unknown, has_strikes, passed_over)
+    return Choice(fields, columns, _unknown(shape, columns, spare), has_strikes, passed_over)
+
+
+def _unknown(shape: Shape, used: list[Column], spare: list[Column]) -> list[Column]:
+    """Numbers under their own name need no others to explain them, unless others may add to them."""
+    doubts = shape.schema.doubts
+    are_named = all(
+        column.said.is_series or not (column.is_placed or column.is_vague or column.said.says(("atm", "sigma")))
+        for column in used
+    )
+    if (are_named and not doubts) or shape.keys.strike or "unknown" in shape.scan.options.ignore:
+        return []
+    numbers = (
+        column for column in spare if column.kinds["number"] and not (column.is_placed or shape.is_ignored(column))
+    )
+    return [
+        column for column in numbers if column.said.quantity in (None, *doubts) and (doubts or not column.said.is_known)
+    ]
 
 
 def _fields(shape: Shape, free: list[Column]) -> dict[Field, list[Column]]:
     schema, scan = shape.schema, shape.scan
-    if shape.keys.strike and not _speaks_of_vols(shape):  # then Mid and Last head the options' prices
+    titles = [scan.meaning(place) for line in shape.block.titles for place in line]
+    if shape.keys.strike and not any(Q.VOL in title.subjects for title in titles):  # then Mid heads options' prices
         free = [column for column in free if column.said.quantity not in (Q.BID, Q.ASK, Q.MID, Q.PRICE)]
     titled = [scan.meaning(scan.filled(line)[0]).quantity for line in shape.block.titles[-1:]]
     main = next((field for field in schema.fields if any(named in field.headers for named in titled)), schema.fields[0])
@@ -81,11 +85,6 @@ def _fields(shape: Shape, free: list[Column]) -> dict[Field, list[Column]]:
     return fields
 
 
-def _speaks_of_vols(shape: Shape) -> bool:
-    titles = (place for line in shape.block.titles for place in line)
-    return any(Q.VOL in shape.scan.meaning(place).subjects for place in titles)
-
-
 def _best(field: Field, columns: list[Column]) -> list[Column]:
     return [columns[at] for at in field.best({at: column.said for at, column in enumerate(columns)})]
 
@@ -95,7 +94,7 @@ def _unsaid(shape: Shape, field: Field, columns: list[Column]) -> list[Column]:
     scan, schema = shape.scan, shape.schema
     unknown = [column for column in columns if column.said.quantity is None]
     near = [
-        column for column in unknown if column.said.subjects & {*field.headers} and not schema.look_alike([column.said])
+        column for column in unknown if column.said.subjects & {*field.headers} and not schema.misnamed(column.said)
     ]
     known = [column for column in unknown if column.said.is_known]
     near = near or [each for each in known if each.said.says(field.best_words) or says_percent(scan.cell(each.place))]
@@ -107,30 +106,35 @@ def _unsaid(shape: Shape, field: Field, columns: list[Column]) -> list[Column]:
         return [near[at] for at in field.best_worded(range(len(near)), dict(enumerate(column.said for column in near)))]
     if schema.dates_suffice and shape.keys.time:
         return unknown or [shape.keys.time]
-    if found := schema.look_alike(column.said for column in columns):
-        raise scan.error(columns[found[0]].place, found[1])
+    for column in columns:
+        if problem := schema.misnamed(column.said):
+            raise scan.error(column.place, problem)
     if shape.keys.strike and shape.block.header:
         cure = "Head the implied vols IV; options' prices must first be turned into them."
         raise InputError(f"{scan.argument}: the header has no Vol column. {cure} {schema.layouts}")
     for column in columns:
-        if column.said.quantity is not None and schema.is_other(column.said):
-            raise scan.error(column.place, schema.misnamed(column.said.quantity))
+        if column.said.quantity in _SURELY_OTHER:
+            raise scan.error(column.place, schema.refusal(column.said.quantity))
     if chosen := unknown or [column for column in columns if column.said.quantity not in KEYS]:
         return chosen
     raise InputError(f"{scan.argument}: the range has no {field.what}, only their labels or blanks. {schema.layouts}")
 
 
-def _refuse_by_titles(shape: Shape) -> None:
+def _refuse_by_titles(shape: Shape, free: list[Column]) -> None:
     """A title or a corner may show the table to hold something else, unless a header says that it does not."""
     scan, schema = shape.scan, shape.schema
-    labels = [place for line in shape.block.titles for place in scan.filled(line)]
-    if not shape.lines:
-        last = scan.filled(shape.block.header or labels)[-1]
-        raise scan.error(last, f"is not a number, and has no quotes below it. {schema.layouts}")
-    labels += [shape.corner] if shape.corner is not None and shape.columns[0] not in shape.free else []
-    is_sure = any(schema.is_own(column.said) and column.said.says(schema.fields[0].best_words) for column in shape.free)
-    if not is_sure and (found := schema.look_alike(map(scan.meaning, labels))):
-        raise scan.error(labels[found[0]], found[1])
+    if any(schema.is_own(column.said) and column.said.says(schema.fields[0].best_words) for column in free):
+        return
+    lines = [scan.filled(line) for line in shape.block.titles]
+    lines += [[shape.corner]] if shape.corner is not None and shape.columns[0] not in shape.free else []
+    # A title over weights is the basket's own name.
+    is_unsaid = scan.argument != "weights" and all(
+        column.is_vague and not schema.is_own(column.said) for column in free
+    )
+    for line in lines:
+        for place in line:
+            if problem := schema.misnamed(scan.meaning(place), is_unsaid and len(line) == 1):
+                raise scan.error(place, problem)
 
 
 def _refuse_by_heads(shape: Shape, free: list[Column], has_strikes: bool) -> None:

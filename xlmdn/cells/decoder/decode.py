@@ -8,17 +8,20 @@ from xlmdn.cells.decoder.layout import Layout, lay_out
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Schema
 from xlmdn.cells.decoder.shape import Shape
-from xlmdn.cells.tables.table import blank_argument, check_rows
+from xlmdn.cells.tables.ranges import blank_argument
 from xlmdn.errors import InputError
 
 _MOST_TURNED = 3_000  # lines: no table is that wide
+_EITHER_WAY = (
+    "in this block of numbers the labels could run down the side or along the top. Write tenors as labels (6M, 1Y), "
+    'and head names that are numbers "Asset".'
+)
 
 
 def decode(scan: Scan, schema: Schema) -> Layout:
     lines = (range(start, start + scan.width) for start in range(0, len(scan.kinds), scan.width))
     if not (rows := list(filter(scan.filled, lines))):
         raise blank_argument(scan.argument)
-    check_rows(len(rows), scan.argument)
     ways = [[Shape(scan, block, schema, False) for block in cut(scan, rows, schema)]]
     if len(rows) <= _MOST_TURNED and not ways[0][0].is_fully_headed:
         ways.append(_turned(scan, rows, schema))
@@ -30,16 +33,9 @@ def decode(scan: Scan, schema: Schema) -> Layout:
             layouts.append(lay_out(scan, schema, shapes))
         except InputError as refusal:
             refusals.append(refusal)
-    if not layouts or (len(ways) == 2 and not _first_stands(scan, layouts)):
-        raise (
-            refusals[0]
-            if refusals
-            else InputError(
-                f"{scan.argument}: in this block of numbers the labels could run down the side or along the top. "
-                'Write tenors as labels (6M, 1Y), and head names that are numbers "Asset".'
-            )
-        )
-    return layouts[0]
+    if layouts and (len(ways) == 1 or _first_stands(scan, layouts)):
+        return layouts[0]
+    raise refusals[0] if refusals else InputError(f"{scan.argument}: {_EITHER_WAY}")
 
 
 def _turned(scan: Scan, rows: list[Line], schema: Schema) -> list[Shape]:
@@ -58,11 +54,8 @@ def _turned(scan: Scan, rows: list[Line], schema: Schema) -> list[Shape]:
 def _first_stands(scan: Scan, layouts: list[Layout]) -> bool:
     """Of one or two ways round that suit the words equally, and were not refused."""
     first, turned = layouts[0].shapes[0], layouts[-1].shapes[0]
-    if (
-        not turned.turned
-        or turned.schema.dates_suffice
-        or (any(first.keys) and not any(turned.keys) and not turned.block.header)
-    ):
+    only_first_has_keys = any(first.keys) and not any(turned.keys) and not turned.block.header
+    if not turned.turned or turned.schema.dates_suffice or only_first_has_keys:
         return True
     if turned.block.header is None and turned.keys.time and not turned.keys.time.times and len(turned.lines) > 1:
         # Numbers alone have their tenors down the side, unless only the top row can be tenors.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from xlmdn.cells.cell.units import time_unit_in
-from xlmdn.cells.cell.values import Cell, date_readings, is_date, name_key
+from xlmdn.cells.cell.values import Cell, date_readings
 from xlmdn.cells.cell.vocabulary import CALL_OR_PUT, MEASURES, NAMES, STRIKES, TIMES, Meaning, Q
 from xlmdn.cells.decoder.blocks import KEYS
 from xlmdn.cells.decoder.captions import contract, time_in
@@ -45,6 +45,11 @@ class Column:
     @property
     def is_placed(self) -> bool:
         return any(said is not None for said in self.placing)
+
+    @property
+    def is_vague(self) -> bool:
+        """Whether its head leaves open what its numbers are."""
+        return self.said.quantity in (None, Q.VALUE, Q.PRICE, Q.MID, Q.ATM)
 
     @property
     def times(self) -> int:
@@ -212,6 +217,7 @@ class KeyFinder:
         )
         if has_all or named in (Q.ASSET, Q.TICKER):
             are_names = has_all or column.kinds["text"] > 0 or not (may_be_times and column.times)
+            are_names |= any(other.times or other.said.quantity in TIMES for other in self.free if other is not column)
         elif column.times or column.kinds["text"]:
             are_names = not may_be_times
         else:
@@ -248,12 +254,13 @@ class KeyFinder:
         return (column.is_text and not is_series) or not column.cells, is_dated and scan.options.asof is None, tier
 
     def _is_a_ticker(self, column: Column) -> bool:
-        """T or DTE over a number that stands alone, or over a fraction in a single line under other names."""
+        """T or DTE after a column of times, among held names; or over a fraction in a line with one for each asset."""
         if column.said.is_header or not column.said.is_known or not self.schema.assets or column.times:
             return False
+        if column is not self.free[0] and any(self.scan.is_held(other.head) for other in self.free):
+            return True
         is_one_each = self.height == 1 and self.scan.basket.size in (0, len(self.free))
-        are_names = is_one_each and all(other.head is not None and not other.said.is_header for other in self.free)
-        return len(self.free) == 1 or (are_names and any(0 < self.scan.size(place) < 1 for place in column.cells))
+        return is_one_each and any(0 < self.scan.size(place) < 1 for place in column.cells)
 
     def _heads_are_tenors(self) -> bool:
         scan = self.scan
@@ -262,15 +269,20 @@ class KeyFinder:
         if any(scan.kinds[head] == "label" for head in heads) or any(column.said.is_series for column in numbers):
             return True
         years = [head for head in heads if scan.size(head) <= _LONGEST_CURVE and not scan.has_unit(head)]
-        are_years = len(years) > 1 and (self.height == 1 or not self.schema.assets)  # else they may be strikes
+        is_ahead = self.schema.strikes and any(map(self._lies_ahead, self.first.cells if self.first else ()))
+        are_years = len(years) > 1 and (self.height == 1 or not self.schema.assets) and not is_ahead  # or strikes
         return are_years or len({column.said.tenor for column in numbers} - {None}) > 1
+
+    def _lies_ahead(self, place: int) -> bool:
+        asof = self.scan.options.asof
+        return (
+            asof is not None and self.scan.is_date(place) and max(date_readings(self.scan.cell(place)).values()) > asof
+        )
 
     def _holds_pillars(self, column: Column) -> bool:
         """Dates that all differ and lie ahead are a curve's, and not those on which it was quoted."""
-        asof, cells = self.scan.options.asof, list(map(self.scan.cell, column.cells))
-        if asof is None or len(set(map(name_key, cells))) < max(len(cells), 2) or not all(map(is_date, cells)):
-            return False
-        return all(max(date_readings(cell).values()) > asof for cell in cells[1:])
+        all_differ = len(set(map(self.scan.key, column.cells))) == len(column.cells) > 1
+        return all_differ and all(map(self._lies_ahead, column.cells[1:]))
 
     def _holds_bare_times(self, column: Column, asset: Column | None, unit: Column | None) -> bool:
         """Whether numbers are times, though no word says so. A single line of numbers has one for each asset."""

@@ -12,20 +12,23 @@ from itertools import dropwhile
 from typing import NamedTuple
 
 from xlmdn.cells.cell.units import time_unit_in
-from xlmdn.cells.cell.values import Cell, Unreadable, is_date, kind, name, name_key, shown, time_from, unexpected
-from xlmdn.cells.cell.vocabulary import CALL_OR_PUT, Meaning, Quantity
+from xlmdn.cells.cell.values import Cell, Unreadable, is_date, kind, name, name_key, past, shown, time_from, unexpected
+from xlmdn.cells.cell.vocabulary import CALL_OR_PUT, Meaning, Quantity, meaning
 from xlmdn.cells.decoder.blocks import Line
 from xlmdn.cells.decoder.captions import Caption, contract, time_in
 from xlmdn.cells.decoder.choice import Choice, choose
 from xlmdn.cells.decoder.keys import Column
+from xlmdn.cells.decoder.reading import About
 from xlmdn.cells.decoder.rows import Row, of_one_day, read_rows
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Field, Schema
 from xlmdn.cells.decoder.shape import Shape
 from xlmdn.cells.tables.assets import Match, NoneListed, match
 from xlmdn.errors import InputError
+from xlmdn.market.market import BadQuote
 
 _years = lru_cache(maxsize=1024)(time_from)
+KIND_WORDS = ("type", "kind", "field", "measure")
 
 
 class Record(NamedTuple):
@@ -33,6 +36,7 @@ class Record(NamedTuple):
 
     place: int
     asset: int  # its position in the basket
+    label: str | None  # and its name
     time: float  # years, negative if past; NaN if it has none
     when: Cell  # the time as written
     when_place: int  # of the cell that says it; the record's own if a title does
@@ -42,19 +46,42 @@ class Record(NamedTuple):
     line: Line
     shape: Shape
 
+    @property
+    def is_gap(self) -> bool:
+        return self.shape.scan.is_gap(self.place)
+
+    @property
+    def if_past(self) -> InputError | None:
+        return self.error(past(self.when, self.shape.scan.options.asof), self.when_place) if self.time < 0 else None
+
+    @property
+    def remarks(self) -> list[int]:
+        """The places of the text in its line, other than its asset's name."""
+        scan, places = self.shape.scan, (self.line[column.at] for column in self.shape.remarks)
+        return [place for place in places if scan.kinds[place] == "text" and not scan.is_held(place)]
+
     def beside(self, *quantities: Quantity) -> int | None:
         """The place in its line under one of these headers, on its side of a chain."""
         columns = (other for other in self.shape.columns if other.said.quantity in quantities)
         return next((self.line[other.at] for other in columns if other.side in (0, self.column.side)), None)
 
+    def error(self, problem: object, place: int | None = None) -> InputError:
+        """Of its own cell, or of another that bears on it."""
+        return self.shape.scan.error(self.place if place is None else place, problem, self.label)
+
+    def spoils(self, refusal: object) -> BadQuote:
+        """Every price of its asset."""
+        return BadQuote.always(self.asset, refusal)
+
 
 @dataclass
 class Layout:
+    scan: Scan
     records: dict[Field, list[Record]]  # of the basket's assets, in the order of the range
     found: Match
     shapes: list[Shape]
     choices: list[Choice]
-    titles: list[int]  # the places of the text outside the tables
+    titles: list[int]  # the places of the text outside the tables, and of corners
     is_history: bool  # it has other days' quotes too
     passed_over: tuple[str, ...]
 
@@ -68,6 +95,24 @@ class Layout:
         if shape.keys.time and shape.keys.asset:
             return f"a {'column' if shape.turned else 'row'} per asset and tenor{unit}"
         return f"tenors {'down the side' if bool(shape.keys.time) != shape.turned else 'along the top'}{unit}"
+
+    def about(self, words: str | None = None) -> About:
+        """With these words for the layout, in place of the usual."""
+        found, shape, cells = self.found, self.shapes[0], len(self.scan.kinds)
+        records, size = [record for own in self.records.values() for record in own], len(found.positions)
+        is_by_position = found.listed is None and shape.schema.assets and len({r.place for r in records}) >= size
+        count = size if is_by_position and (size > 1 or any(shape.keys)) else 0
+        is_bare = count and shape.block.header is None and self.scan.width in (1, cells)
+        line = (cells, self.scan.width, records[0].place) if is_bare else None
+        listed, dated = frozenset(map(name_key, found.listed or ())), any(map(is_date, {r.when for r in records}))
+        return About(words or self.in_words, found.names, listed, count, self.passed_over, line, dated)
+
+    def heads(self, field: Field) -> list[Meaning]:
+        """What the heads of a field's columns say, the corners over them, and the tenors that are text."""
+        columns = {record.column: record.shape for record in self.records[field]}
+        corners = [self.scan.meaning(shape.corner) for shape in set(columns.values())]
+        series = {self.scan.meaning(record.when_place) for record in self.records[field] if record.shape.keys.time}
+        return [*(column.said for column in columns), *corners, *(each for each in series if each.words)]
 
 
 class _Entry(NamedTuple):
@@ -97,22 +142,27 @@ def lay_out(scan: Scan, schema: Schema, shapes: list[Shape]) -> Layout:
     tenors: dict[float, float] = {}
     for entry, held in zip(entries, assets, strict=True):
         records[entry.field] += (_record(scan, entry, asset, found.labels[asset], tenors) for asset in held)
+    _refuse_other_kinds(scan, records[schema.fields[0]])
     used = {row.line for row in rows}
     texts = (line for shape in shapes for line in (*shape.block.titles, *sorted(shape.block.remarks, key=min)))
     unused = [scan.filled(line) for line in texts if line not in used]
     titles = [place for line in unused for place in line if scan.kinds[place] == "text"]
+    titles += [shape.corner for shape in shapes if shape.corner is not None and shape.columns[0] not in shape.free]
     passed_over = [shown(" ".join(name(scan.cell(place)) for place in line)) for line in unused]
     passed_over += [text for choice in choices for text in choice.passed_over]
     passed_over += [] if day is None else [f"days other than {scan.options.asof}"]
-    return Layout(records, found, shapes, choices, titles, day is not None, (*passed_over, *found.passed_over))
+    return Layout(scan, records, found, shapes, choices, titles, day is not None, (*passed_over, *found.passed_over))
 
 
-def labels_of(scan: Scan, layout: Layout, field: Field) -> list[Meaning]:
-    """What the heads of a field's columns say, the corners over them, and the tenors that are text."""
-    columns = {record.column: record.shape for record in layout.records[field]}
-    corners = [scan.meaning(shape.corner) for shape in set(columns.values())]
-    series = {scan.meaning(record.when_place) for record in layout.records[field] if record.shape.keys.time}
-    return [*(column.said for column in columns), *corners, *(each for each in series if each.words)]
+def _refuse_other_kinds(scan: Scan, records: list[Record]) -> None:
+    """A column such as "Strike type" or "Field" may say that a line's number is something else."""
+    for record in records:
+        for column in record.shape.remarks:
+            if column.said.says(KIND_WORDS) and column is not record.shape.keys.side:
+                place, rest = record.line[column.at], (word for word in column.said.words if word not in KIND_WORDS)
+                said = meaning(" ".join((*scan.meaning(place).words, *rest)))
+                if problem := record.shape.schema.misnamed(said, column.said.says(("field", "measure"))):
+                    raise record.error(problem, place)
 
 
 def _is_preamble(shape: Shape) -> bool:
@@ -124,10 +174,10 @@ def _is_preamble(shape: Shape) -> bool:
 def _match(scan: Scan, schema: Schema, entries: list[_Entry]) -> tuple[Match, list[Sequence[int]]]:
     """Match the table's assets to the basket's. Also gives the assets that each entry is for."""
     basket, argument = scan.basket, scan.argument
-    if not schema.assets:
-        return Match([0], [None], None, basket), [(0,)] * len(entries)
     if not entries:
         raise InputError(f"{argument}: the range has names or labels, but no numbers. {schema.layouts}")
+    if not schema.assets:
+        return Match([0], [None], None, basket), [(0,)] * len(entries)
     keys = [owner if owner is None or type(owner) is int else name_key(owner) for *_, owner in entries]
     written: dict[object, Cell] = {}
     for key, entry in zip(keys, entries, strict=True):
@@ -145,6 +195,9 @@ def _match(scan: Scan, schema: Schema, entries: list[_Entry]) -> tuple[Match, li
     found = match(list(written.values()) if are_named else None, len(written), basket, argument, schema.layouts)
     if all(position is None for position in found.positions):
         raise NoneListed.of(found, argument, schema.if_unlisted.format(found.labels[0]))
+    numbers = {name_key(cell) for cell in found.listed or () if kind(cell) == "number"}
+    if scan.known and scan.known.isdisjoint(numbers) and len(numbers) > len(written) / 2:  # strikes, read as names
+        raise InputError(f"{argument}: most of what would be the assets' names are numbers. {schema.layouts}")
     order = list(written)
     assets = {order[position]: (asset,) for asset, position in enumerate(found.positions) if position is not None}
     return found, [assets.get(key, ()) for key in keys]
@@ -175,14 +228,15 @@ def _record(scan: Scan, entry: _Entry, asset: int, label: str | None, tenors: di
             time = _years(when, scan.options.asof, row.shape.time_unit)
             time = tenors.setdefault(round(time, 11), time)
         except Unreadable as error:
-            is_in_title = when_place == place and not keys.time
-            problem = (
-                f"{scan.argument}: {shown(when)} {error}" if is_in_title else scan.refusal(when_place, error, label)
+            problem = str(
+                scan.error(when_place, error, label)
+                if when_place != place
+                else f"{scan.argument}: {shown(when)} {error}"
             )
     if keys.side and not (side := CALL_OR_PUT.get(scan.key(at := line[keys.side.at]), 0)):
-        problem = scan.refusal(at, unexpected(scan.cell(at), "an option type", "Write call or put."), label)
+        problem = str(scan.error(at, unexpected(scan.cell(at), "an option type", "Write call or put."), label))
     when_place = place if when_place is None else when_place
-    return Record(place, asset, time, when, when_place, side, problem, column, line, row.shape)
+    return Record(place, asset, label, time, when, when_place, side, problem, column, line, row.shape)
 
 
 def _written_time(scan: Scan, row: Row, column: Column, option: Caption) -> tuple[Cell, int | None]:

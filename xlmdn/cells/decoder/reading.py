@@ -2,9 +2,6 @@
 
 from typing import Generic, NamedTuple, TypeVar
 
-from xlmdn.cells.cell.values import is_date, name_key
-from xlmdn.cells.decoder.layout import Layout
-from xlmdn.cells.decoder.scan import Scan
 from xlmdn.market.market import BadQuote
 
 PLACEHOLDER = 0.1
@@ -23,23 +20,6 @@ class About(NamedTuple):
     passed_over: tuple[str, ...] = ()  # titles, labels and columns that were not used, such as 'column "Sector"'
     line: tuple[int, int, int] | None = None  # for bare numbers in a line: the range's size and width, and their start
     dated: bool = False  # its tenors are dates, which stay as time passes
-
-    @classmethod
-    def of(cls, scan: Scan, layout: Layout, words: str) -> "About":
-        found, shape = layout.found, layout.shapes[0]
-        records = [record for own in layout.records.values() for record in own]
-        is_by_position = (
-            found.listed is None
-            and shape.schema.assets
-            and len({record.place for record in records}) >= len(found.positions)
-        )
-        count = len(found.positions) if is_by_position and (len(found.positions) > 1 or any(shape.keys)) else 0
-        is_bare = count and shape.block.header is None and scan.width in (1, len(scan.kinds))
-        line = (len(scan.kinds), scan.width, records[0].place) if is_bare else None
-        dated = any(map(is_date, {record.when for record in records}))
-        return cls(
-            words, found.names, frozenset(map(name_key, found.listed or ())), count, layout.passed_over, line, dated
-        )
 
 
 class Reading(NamedTuple, Generic[T]):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from xlmdn.cells.cell.values import Cell, date_readings, is_date, kind, name, unexpected
 from xlmdn.cells.cell.vocabulary import words
-from xlmdn.cells.decoder.blocks import Line, is_prose
+from xlmdn.cells.decoder.blocks import KEYS, Line, is_prose
 from xlmdn.cells.decoder.captions import Caption, contract, read_caption
 from xlmdn.cells.decoder.choice import Choice
 from xlmdn.cells.decoder.scan import Scan
@@ -75,7 +75,11 @@ def _repeats_by_day(scan: Scan, rows: list[Row]) -> bool:
 def _sections(shape: Shape, choice: Choice) -> list[_Section]:
     scan, keys = shape.scan, shape.keys
     above = [list(map(scan.cell, scan.filled(line))) for line in shape.block.titles]
-    if shape.corner is not None and shape.columns[0] in (keys.time, keys.strike):
+    if (
+        shape.corner is not None
+        and shape.columns[0] in (keys.time, keys.strike)
+        and shape.columns[0].said.quantity not in KEYS
+    ):
         above.append([scan.cell(shape.corner)])
     sections = [_Section(shape, choice, above, [])]
     for line in shape.block.body:

@@ -7,13 +7,14 @@ that differs only in numbers that it never asked for, and reading that range is 
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, wraps
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from xlmdn.cells.cell.units import without_currency
 from xlmdn.cells.cell.values import (
     SERIAL_RANGE,
     Cell,
     Kind,
+    has_decimal_commas,
     has_unit,
     is_date,
     is_gap,
@@ -30,6 +31,7 @@ from xlmdn.cells.tables.ranges import Range, remembered
 from xlmdn.errors import InputError
 
 T = TypeVar("T")
+Gather: TypeAlias = Callable[[Range], T]
 _NO_NUMBER = frozenset({"nan", "null", "none"})
 
 
@@ -73,8 +75,8 @@ class Scan:
         return self.kinds[place] in ("blank", "fault") and is_gap(self.cell(place))
 
     @cached_property
-    def texts(self) -> set[str]:
-        return {cell for cell in self._source.cells if type(cell) is str}
+    def has_decimal_commas(self) -> bool:
+        return has_decimal_commas(set(self._source.cells))
 
     @cached_property
     def text_places(self) -> list[int]:
@@ -89,10 +91,6 @@ class Scan:
     def error(self, place: int, problem: object, asset: str | None = None) -> InputError:
         self.cell(place)
         return self._source.refusal(place, problem, asset)
-
-    def refusal(self, place: int, problem: object, asset: str | None = None) -> str:
-        """The words of an error that may have to wait for a price that needs the cell."""
-        return str(self.error(place, problem, asset))
 
     def filled(self, line: Iterable[int]) -> list[int]:
         kinds = self.kinds
@@ -124,31 +122,30 @@ class Scan:
     @property
     def is_omitted(self) -> bool:
         """A blank range, or a lone 0, which some hosts pass for a skipped argument."""
-        return (
-            set(self.kinds) == {"blank"}
-            or self._source.cells == (0.0,)
-            or (self.is_text(0) and len(self.kinds) == 1 and self.size(0) == 0)
-        )
+        return set(self.kinds) == {"blank"} or (len(self.kinds) == 1 and magnitude(self._cells[0]) == 0)
 
 
-def by_layout(find: Callable[[Scan], T]) -> Callable[[Range, Basket, Options], T]:
-    """Remember what `find` makes of a range's layout."""
+def by_layout(plan: Callable[[Scan], Gather[T]]) -> Callable[[Range, Basket, Options], T]:
+    """The reader of an argument. `plan` finds a range's layout, and returns the function that gathers its numbers.
+
+    That function serves later ranges too, so it must take its numbers from its own argument, never from the scan.
+    """
 
     @remembered
-    def slot(skeleton: Range, basket: Basket, options: Options) -> list[tuple[list[int], list[Cell], T]]:
+    def last_plan(skeleton: Range, basket: Basket, options: Options) -> list[tuple[list[int], list[Cell], Gather[T]]]:
         return []
 
-    @wraps(find)
-    def recall(source: Range, basket: Basket, options: Options) -> T:
+    @remembered
+    @wraps(plan)
+    def read(source: Range, basket: Basket, options: Options) -> T:
         argument, cells, width = source
         skeleton = tuple([cell < SERIAL_RANGE[0] if type(cell) is float else cell for cell in cells])
-        skeleton = () if cells == (0.0,) else skeleton
-        last = slot(Range(argument, skeleton, width), basket, options)
-        for asked, numbers, found in last:
+        last = last_plan(Range(argument, () if cells == (0.0,) else skeleton, width), basket, options)
+        for asked, numbers, gather in last:
             if not asked or [cells[place] for place in asked] == numbers:
-                return found
-        found = find(scan := Scan(source, basket, options))
-        last[:] = [(list(scan.asked), [cells[place] for place in scan.asked], found)]
-        return found
+                return gather(source)
+        gather = plan(scan := Scan(source, basket, options))
+        last[:] = [(list(scan.asked), [cells[place] for place in scan.asked], gather)]
+        return gather(source)
 
-    return recall
+    return read

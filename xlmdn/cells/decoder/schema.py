@@ -1,13 +1,18 @@
 """What an argument declares about its tables, and which columns that selects."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from xlmdn.cells.cell.vocabulary import MEASURES, Meaning, Q, Quantity
+from xlmdn.cells.cell.vocabulary import FIGURES, MEASURES, STRIKES, Meaning, Q, Quantity
 
 TENORS = (frozenset({Q.TENOR, Q.EXPIRY}), frozenset({Q.EX_DATE}), frozenset({Q.DATE}))
 """What may head a table's times, the best first. OptionMetrics calls an expiry exdate."""
+
+# A title may mention prices, strikes and holdings whatever stands below it, and a basket may be called anything.
+_ANYWHERE = STRIKES | {Q.PRICE, Q.BID, Q.ASK, Q.MID, Q.ATM, Q.INITIAL, Q.UNITS, Q.FORWARD}
+_OTHER_NUMBERS = (MEASURES | FIGURES | {Q.SPREAD}) - _ANYWHERE
+_HARMLESS = ("return", "returns", "performance", "observations", "obs", "option", "trade", "portfolio", "fund")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,19 +67,24 @@ class Schema:
         """Whether it names a field in so many words."""
         return any(header.quantity is (each.own or each.headers[0]) for each in self.fields)
 
-    def look_alike(self, labels: Iterable[Meaning]) -> tuple[int, str] | None:
-        """The first of these titles that speaks of a look-alike and not of what is wanted too, and what to say."""
-        for position, label in enumerate(labels):
-            if (self.fields[0].own or self.fields[0].headers[0]) not in label.subjects and "and" not in label.words:
-                for other in self.look_alikes.keys() & label.subjects:
-                    return position, self.misnamed(other)
-        return None
+    def misnamed(self, label: Meaning, is_heading: bool = False) -> str | None:
+        """The refusal of a label that speaks of a look-alike, or of changes in what is wanted.
 
-    def is_other(self, header: Meaning) -> bool:
-        """Whether it names numbers that are surely none of this argument's."""
-        return header.quantity in MEASURES or header.quantity in (Q.STATISTIC, Q.RESULT, Q.SPREAD, Q.HIGH_OR_LOW)
+        With `is_heading`, nothing nearer says what the numbers are, so it must name no other numbers at all.
+        """
+        first, named = self.fields[0], label.quantity
+        if label.says(("and", "basket")):
+            return None
+        if (first.own or first.headers[0]) in label.subjects:
+            others = {Q.CHANGE} & label.subjects
+        else:
+            others = self.look_alikes.keys() & label.subjects
+        is_other = named in _OTHER_NUMBERS - {*self.headers, *first.fallbacks}
+        if named and is_heading and is_other and not label.says(_HARMLESS):
+            others = others or {named}
+        return self.refusal(min(others, key=lambda other: other.value)) if others else None
 
-    def misnamed(self, other: Quantity) -> str:
+    def refusal(self, other: Quantity) -> str:
         what = self.fields[0].what
         cure = self.look_alikes.get(other) or f"Select the {what}; or if these are they, correct the header."
         return f"names the {other}, where {what} are needed. {cure}"

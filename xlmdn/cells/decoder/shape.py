@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from xlmdn.cells.cell.units import tenor_unit
 from xlmdn.cells.cell.values import is_date, kind, magnitude, name_key
-from xlmdn.cells.cell.vocabulary import NAMES, NO_MEANING, Q, meaning, tenor_within
+from xlmdn.cells.cell.vocabulary import FIGURES, NAMES, NO_MEANING, Q, meaning, tenor_within
 from xlmdn.cells.decoder.blocks import KEYS, Block, Line, corner_words
 from xlmdn.cells.decoder.captions import time_in
 from xlmdn.cells.decoder.keys import Column, KeyFinder
@@ -50,7 +50,16 @@ class Shape:
                 self._read_head(column, column.head)
         self._read_upper_header()
         self._read_sides()
+        names = [
+            each for each in self.columns if each is self.keys.asset or (schema.assets and each.said.quantity in NAMES)
+        ]
+        self.remarks = [
+            each for each in self.columns if each.kinds["text"] and not (each in names or self.is_ignored(each))
+        ]
         self._merged = {key: self._fill_down(key) for key in (self.keys.asset, self.keys.time) if key}
+
+    def is_ignored(self, column: Column) -> bool:
+        return column.head is not None and self.scan.key(column.head) in self.scan.options.ignore
 
     def place_of(self, key: Column, line: Line) -> int:
         """The place of a line's key. That is a cell further up where the key's cells are merged."""
@@ -89,7 +98,7 @@ class Shape:
         for column in self.columns:
             is_named = scan.is_held(column.head) and not (keys.asset and column in self.free)
             if column.head is not None and not (column.is_placed or column.side or is_named):
-                cost += _MAY_BE_A_NAME if column.said.quantity in (Q.STATISTIC, Q.RESULT) else not column.said.is_known
+                cost += _MAY_BE_A_NAME if column.said.quantity in FIGURES else not column.said.is_known
             if column is keys.time:
                 texts = {scan.cell(place) for place in column.cells if scan.kinds[place] == "text"}
                 cost += (1 if column.head is None else _TEXT_AMONG_TIMES) * sum(not time_in(text) for text in texts)

@@ -1,25 +1,19 @@
 """The market arguments together, as one Market in the order of the basket."""
 
-from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import name_key
-from xlmdn.cells.decoder.decode import decode
 from xlmdn.cells.decoder.reading import About, Reading
-from xlmdn.cells.decoder.scan import Scan, by_layout
-from xlmdn.cells.market import dividends as dividend_tables
-from xlmdn.cells.market import spots as spot_tables
-from xlmdn.cells.market import vols as vol_tables
-from xlmdn.cells.market.correlation import NO_CORRELATION, correlated_assets, read_correlation
+from xlmdn.cells.market.correlation import NO_CORRELATION, read_correlation
 from xlmdn.cells.market.dividends import read_dividends
 from xlmdn.cells.market.notes import explain
 from xlmdn.cells.market.quanto import read_quanto
 from xlmdn.cells.market.quoted_smiles import QuotedSmiles
-from xlmdn.cells.market.rates import read_rate
+from xlmdn.cells.market.rates import ONE_CURVE, read_rate
 from xlmdn.cells.market.spots import NO_SPOTS, read_spots
 from xlmdn.cells.market.vols import read_vols
 from xlmdn.cells.market.weights import Holdings, read_weights, unfit_weights, units_held
@@ -32,7 +26,18 @@ from xlmdn.market.vols import TermStructure
 
 _DECAYING = frozenset({"vols", "rate", "dividends", "quanto"})
 _NONE: frozenset[str] = frozenset()
-_SCHEMAS = {"vols": vol_tables.SCHEMA, "spots": spot_tables.SCHEMA, "dividends": dividend_tables.SCHEMA}
+
+
+class Ranges(NamedTuple):
+    """The market arguments as they were given."""
+
+    vols: Any
+    correlation: Any
+    rate: Any
+    dividends: Any
+    spots: Any
+    options: Options
+    quanto: Any
 
 
 def read_market(
@@ -51,12 +56,12 @@ def read_market(
     The arrays may be shared with other calls: copy one before changing it.
     """
     held = read_weights(weights, options)
-    ranges = vols, correlation, rate, dividends, spots, options, quanto
+    ranges = Ranges(vols, correlation, rate, dividends, spots, options, quanto)
     try:
-        market, readings = _assemble(_basket(held), *ranges)
+        market, readings = assemble(_basket(held), ranges)
     except NoneListed as refusal:  # a term sheet has both names and codes, and the market may use either
         held = read_weights(weights, options, refusal.keys)
-        market, readings = _assemble(_basket(held), *ranges)
+        market, readings = assemble(_basket(held), ranges)
     holdings, about = held.value, held.about
     if holdings.doubt:
         _check_header(*holdings.doubt, readings)
@@ -71,69 +76,24 @@ def read_market(
     return market, units_held(holdings, market, options)
 
 
-def read_assets(
-    names: tuple[str, ...],
-    vols: Any,
-    correlation: Any,
-    rate: Any,
-    dividends: Any,
-    spots: Any,
-    options: Options,
-    quanto: Any = None,
-    by_name: bool = False,
-) -> Market:
-    """The market of a book's assets, in this order. With `by_name`, that is no order for a range to follow."""
-    market, readings = _assemble(
-        Basket(len(names), names, "trades"), vols, correlation, rate, dividends, spots, options, quanto
-    )
-    for argument, reading in readings.items():
-        if by_name and reading.about.unnamed > 1:
-            raise InputError(f"{argument}: it has no names, but each trade names its own assets. Add the names.")
-    return market
-
-
-def listed_assets(vols: Any, correlation: Any, dividends: Any, spots: Any, options: Options) -> dict[str, About]:
-    """The names in each range, or its count of assets, before any basket is known. One that is unclear is left out."""
-    found = {}
-    for argument, value in (("vols", vols), ("spots", spots), ("correlation", correlation), ("dividends", dividends)):
-        source = Range.of(value, argument)
-        with suppress(InputError):
-            found[argument] = (
-                correlated_assets(source) if argument == "correlation" else _listed(source, Basket(0), options)
-            )
-    return found
-
-
-@by_layout
-def _listed(scan: Scan) -> About:
-    return About("") if scan.is_omitted else About.of(scan, decode(scan, _SCHEMAS[scan.argument]), "")
-
-
-def _assemble(
-    basket: Basket, vols: Any, correlation: Any, rate: Any, dividends: Any, spots: Any, options: Options, quanto: Any
-) -> tuple[Market, dict[str, Reading[Any]]]:
+def assemble(basket: Basket, ranges: Ranges) -> tuple[Market, dict[str, Reading[Any]]]:
     """The market, and how each of its arguments was read."""
+    vols, correlation, rate, dividends, spots, options, quanto = ranges
     volatility = read_vols(Range.of(vols, "vols"), basket, options)
     basket = _named(basket, volatility, "vols")
     prices = NO_SPOTS if spots is None else read_spots(Range.of(spots, "spots"), basket, options)
     basket = _named(basket, prices, "spots")
-    income = read_dividends(Range.of(dividends, "dividends"), basket, options, prices.value is not None)
+    income = read_dividends(Range.of(dividends, "dividends"), basket, options)
     basket = _named(basket, income, "dividends")
     if basket.size == 1 or correlation is NO_CORRELATION:
-        matrix = Reading(
-            np.eye(basket.size), About("ignored, as there is one asset" if basket.size == 1 else "not an input here")
-        )
+        why = "ignored, as there is one asset" if basket.size == 1 else "not an input here"
+        matrix = Reading(np.eye(basket.size), About(why))
     else:
         matrix = read_correlation(Range.of(correlation, "correlation"), basket, options)
     basket = _named(basket, matrix, "correlation")
-    interest = read_rate(Range.of(rate, "rate"), options)
+    interest = read_rate(Range.of(rate, "rate"), ONE_CURVE, options)
     foreign = None if quanto is None else read_quanto(Range.of(quanto, "quanto"), basket, options)
-    if (
-        prices.value
-        and prices.value.if_drifting
-        and options.carry is None
-        and not any(Range.of(dividends, "dividends").cells)
-    ):
+    if prices.value and prices.value.if_drifting and not (options.carry or any(Range.of(dividends, "dividends").cells)):
         raise InputError(prices.value.if_drifting)
     carry, bad_amounts = income.value.carry(prices.value, interest.value, foreign and foreign.value)
     numbered, ones = _unnamed(basket.size)
@@ -146,13 +106,11 @@ def _assemble(
     if type(model) is QuotedSmiles:
         model, unfit, by_strike = model.fit(names, today, interest.value, carry)
         sticky = sticky or (options.sticky == "quotes" and any(by_strike))
-        if unfit:
-            volatility = volatility._replace(bad_quotes=volatility.bad_quotes + unfit)
+        about = volatility.about
         if model.is_flat and options.model is None:  # the same law, with a more exact model and a wider range
-            model, layout = TermStructure(model.at_the_money), volatility.about.layout
-            volatility = volatility._replace(
-                about=volatility.about._replace(layout=f"{layout}, all flat, so priced as a term structure")
-            )
+            model = TermStructure(model.at_the_money)
+            about = about._replace(layout=f"{about.layout}, all flat, so priced as a term structure")
+        volatility = Reading(model, about, volatility.bad_quotes + unfit)
     readings: dict[str, Reading[Any]]
     readings = {"spots": prices, "vols": volatility, "correlation": matrix, "rate": interest, "dividends": income}
     if foreign:

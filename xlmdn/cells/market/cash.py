@@ -4,17 +4,18 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from xlmdn.cells.cell.units import says_percent, without_currency
-from xlmdn.cells.cell.values import AMOUNT, Cell, Unreadable, has_decimal_commas, has_unit, is_date, number
-from xlmdn.cells.cell.vocabulary import NAMES, Q
+from xlmdn.cells.cell.units import says_percent
+from xlmdn.cells.cell.values import AMOUNT, is_date
+from xlmdn.cells.cell.vocabulary import Q
 from xlmdn.cells.decoder.layout import Layout, Record
-from xlmdn.cells.decoder.numbers import UNNAMED_YIELD
+from xlmdn.cells.decoder.numbers import UNNAMED_YIELD, Measure, Numbers
 from xlmdn.cells.decoder.scan import Scan
+from xlmdn.cells.decoder.schema import Field
 from xlmdn.cells.market.spots import UNSPOTTED, Spots, currency_of
+from xlmdn.cells.tables.assets import listing
 from xlmdn.cells.tables.ranges import Range
 from xlmdn.errors import InputError
 from xlmdn.market.carry import Carry, CashDividends
@@ -22,7 +23,16 @@ from xlmdn.market.curves import Curve
 from xlmdn.market.market import BadQuote
 
 NO_YIELD = Curve.flat(np.zeros(1))
-_CASH = AMOUNT._replace(low=0.0, too_low="is negative. Give the amount paid per share.", example="0.3")
+_AMOUNT = AMOUNT._replace(low=0.0, too_low="is negative. Give the amount paid per share.", example="0.3")
+_CASH = Measure(_AMOUNT, (math.inf, 0.0), spare=0.5, heeds_percent=False)
+_ALL_PAST = (
+    "is the last ex-date listed, and it is past. None are projected, so add the dividends to come; or if there are "
+    "none, a later date with an amount of 0."
+)
+_ABOVE_SPOT = (
+    "brings the present value of the dividends to {:.6g}, which is not below the spot of {:.6g}. Give the amounts per "
+    "share, in the units of the spot."
+)
 _JUST_BEFORE = 2e-9  # years: an ex-date counts from its own day
 _NO_CASH = re.compile(
     r"\b(split|scrip|spin ?-?off|rights|stock dividend|bonus issue|cancell?ed|omitted|discontinued)\b"
@@ -34,72 +44,80 @@ _QUOTED_IN_CENTS = {"GBP": "GBX", "ZAR": "ZAC", "ILS": "ILA"}  # shares that pay
 _SIGNS = {"$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN"), "¥": ("JPY", "CNY", "CNH")}
 
 
-class _Payment(NamedTuple):
-    time: float
-    place: int
-    currency: str | None
-    other_kind: BadQuote | None  # if its line's words say that it is no cash amount
-
-
 class CashTable:
     """Where each asset's payments to come are. An asset that is not listed pays none."""
 
-    def __init__(self, scan: Scan, layout: Layout, records: Sequence[Record]) -> None:
+    def __init__(self, layout: Layout, field: Field, records: Sequence[Record]) -> None:
+        scan, self.size = layout.scan, len(layout.found.labels)
         _check_layout(scan, records)
-        self.labels, self._commas = layout.found.labels, has_decimal_commas(scan.texts)
-        self.bad = list(layout.found.slips("dividends", 'list "{}" with an amount of 0'))
-        self.payments: defaultdict[int, list[_Payment]] = defaultdict(list)
+        self.bad, to_come = list(layout.found.slips("dividends", 'list "{}" with an amount of 0')), []
+        past: defaultdict[int, list[Record]] = defaultdict(list)
+        records = [record for record in records if not _is_unused(record)]
         for record in records:
-            is_wide = record.column.asset is not None or record.column.time is not None
-            if scan.is_gap(record.place) and (is_wide or scan.is_gap(record.when_place)):
-                continue
             if record.problem and scan.size(record.place) != 0:  # an amount of 0 needs no date
-                self.bad.append(BadQuote.always(record.asset, record.problem))
-            elif record.time > 0:
-                time = record.time - is_date(record.when) * scan.options.clock / 365  # a price drops as its day starts
-                currency, other_kind = currency_of(scan, layout, record), _other_kind(scan, layout, record, time)
-                self.payments[record.asset].append(_Payment(time, record.place, currency, other_kind))
-        self.places = [payment.place for payments in self.payments.values() for payment in payments]
-        past = sum(record.time <= 0 for record in records)
-        self.in_words = f"cash amounts, {len(self.places)} to come and {past} past"
-        if without := [label for asset, label in enumerate(self.labels) if label and asset not in self.payments]:
-            self.in_words += f"; none to come for {', '.join(without[:12])}"
+                self.bad.append(record.spoils(record.problem))
+            elif record.time > 0:  # a price drops as its day starts
+                to_come.append(record._replace(time=record.time - is_date(record.when) * scan.options.clock / 365))
+            elif record.time <= 0:
+                past[record.asset].append(record)
+        ahead = {record.asset for record in records if not record.time <= 0}
+        self.bad += [bad for asset in past.keys() - ahead for bad in _history_alone(scan, past[asset])]
+        to_come.sort(key=lambda record: record.time)
+        self.numbers, self.times = Numbers(layout, field, to_come), np.unique([record.time for record in to_come])
+        self._currencies = [currency_of(layout, record) for record in to_come]
+        self._other_kinds = [_other_kind(scan, record) for record in to_come]
+        self._payments: defaultdict[int, list[int]] = defaultdict(list)  # each asset's, among `numbers`
+        for at, record in enumerate(to_come):
+            self._payments[record.asset].append(at)
+        self.in_words = f"cash amounts, {len(to_come)} to come and {sum(map(len, past.values()))} past"
+        if without := [label for at, label in enumerate(layout.found.labels) if label and at not in self._payments]:
+            self.in_words += f"; none to come for {listing(without, 12)}"
 
     def carry(self, source: Range, spots: Spots | None, rate: Curve, carry: Carry) -> tuple[Carry, list[BadQuote]]:
-        times = np.unique([payment.time for payments in self.payments.values() for payment in payments])
-        if not len(times):
+        if not len(times := self.times):
             return carry, self.bad
-        amounts, bad = np.zeros((len(times), len(self.labels))), list(self.bad)
-        today = np.ones(len(self.labels)) if spots is None else spots.prices
+        amounts, bad, records = np.zeros((len(times), self.size)), list(self.bad), self.numbers.records
+        today = np.ones(self.size) if spots is None else spots.prices
         growth = np.broadcast_to(Carry(NO_YIELD, None, carry.quanto).log_growth(rate, today, times), amounts.shape)
-        for asset, payments in self.payments.items():
-            value, longest = 0.0, max(1.0, *(payment.time for payment in payments))
-            seen: dict[tuple[float, float], int] = {}
-            for time, place, currency, other_kind in sorted(payments):
-                try:
-                    amount = _amount(source.cells[place], self._commas)
-                    if amount and other_kind:
-                        bad.append(other_kind)
-                        break
-                    if amount and (first := seen.setdefault((time, amount), place)) != place:
-                        where = source.where(first)
-                        raise Unreadable(f"repeats the dividend in {where}. Keep one, or add them up in one row.")
-                    of_spot = spots.currencies.get(asset) if spots else None
-                    _check_currency(currency, of_spot, payments, amount / today[asset] if spots else math.nan)
-                    value += amount * math.exp(-growth[times.searchsorted(time), asset])
-                    if spots is None and value > UNNAMED_YIELD * longest:
-                        raise InputError(UNSPOTTED.format(f"cash amounts such as {amount:g}"))
-                    if value >= today[asset]:
-                        raise Unreadable(
-                            f"brings the present value of the dividends to {value:.6g}, which is not below the spot of "
-                            f"{today[asset]:.6g}. Give the amounts per share, in the units of the spot."
-                        )
-                except Unreadable as problem:
-                    refusal = source.refusal(place, problem, self.labels[asset])
-                    bad.append(BadQuote(asset, time - _JUST_BEFORE, str(refusal)))
+        values, faults = self.numbers.read(source, _CASH)
+        for asset, payments in self._payments.items():
+            value, longest, seen = 0.0, max(1.0, records[payments[-1]].time), dict[tuple[float, float], int]()
+            of_spot, currencies = spots and spots.currencies.get(asset), {self._currencies[at] for at in payments}
+            for at in payments:
+                place, time, amount = records[at].place, records[at].time, values[at]
+                if amount and (other_kind := self._other_kinds[at]):
+                    bad.append(other_kind)
+                    break
+                value += amount * math.exp(-growth[times.searchsorted(time), asset])
+                share = amount / today[asset] if spots else math.nan
+                problem = _currency_problem(self._currencies[at], of_spot, currencies, share)
+                if amount and (first := seen.setdefault((time, amount), place)) != place:
+                    problem = f"repeats the dividend in {source.where(first)}. Keep one, or add them up in one row."
+                if not problem and spots is None and value > UNNAMED_YIELD * longest:
+                    raise InputError(UNSPOTTED.format(f"cash amounts such as {amount:g}"))
+                if not problem and value >= today[asset]:
+                    problem = _ABOVE_SPOT.format(value, today[asset])
+                if problem or at in faults:
+                    refusal = faults.get(at) or str(self.numbers.refusal(source, at, problem))
+                    bad.append(BadQuote(asset, time - _JUST_BEFORE, refusal))
                     break
                 amounts[times.searchsorted(time), asset] += amount
         return Carry(carry.dividends, CashDividends(times, amounts), carry.quanto), bad
+
+
+def _is_unused(record: Record) -> bool:
+    """A blank beside a date is a missing amount, unless the date serves other assets too."""
+    is_wide = record.column.asset is not None or record.column.time is not None
+    return record.is_gap and (is_wide or record.shape.scan.is_gap(record.when_place))
+
+
+def _history_alone(scan: Scan, past: list[Record]) -> list[BadQuote]:
+    """A download of past dividends holds until the next one is due, as far as its own dates tell."""
+    times, last = sorted({record.time for record in past}), max(past, key=lambda record: record.time)
+    if not scan.size(last.place) > 0:
+        return []
+    due = last.time + min(np.diff(times).tolist(), default=0.0)
+    return [BadQuote(last.asset, max(due, 0.0), str(last.error(_ALL_PAST, last.when_place)))]
 
 
 def _check_layout(scan: Scan, records: Sequence[Record]) -> None:
@@ -117,39 +135,33 @@ def _check_layout(scan: Scan, records: Sequence[Record]) -> None:
         )
 
 
-def _other_kind(scan: Scan, layout: Layout, record: Record, time: float) -> BadQuote | None:
-    label = layout.found.labels[record.asset]
-    for column in record.shape.free:
-        if scan.kinds[place := record.line[column.at]] == "text" and column.said.quantity not in NAMES:
-            if _NO_CASH.search(scan.key(place)):
-                refusal = scan.refusal(place, "is no cash dividend. Leave this row out.", label)
-                return BadQuote(record.asset, time - _JUST_BEFORE, refusal)
-            if _A_YIELD.fullmatch(scan.key(place)):
-                problem = (
-                    "says that this row is no cash amount. Give a yield per year in a column Yield, with no Amount."
-                )
-                return BadQuote.always(record.asset, scan.refusal(place, problem, label))
+def _other_kind(scan: Scan, record: Record) -> BadQuote | None:
+    """If its own cell, or the words in its line, say that it is no cash amount."""
+    if scan.has_unit(record.place):
+        return record.spoils(record.error("is a percentage. Give the cash amount, in the units of the spot."))
+    for place in record.remarks:
+        if _NO_CASH.search(scan.key(place)):
+            refusal = record.error("is no cash dividend. Leave this row out.", place)
+            return BadQuote(record.asset, record.time - _JUST_BEFORE, str(refusal))
+        if _A_YIELD.fullmatch(scan.key(place)):
+            problem = "says that this row is no cash amount. Give a yield per year in a column Yield, with no Amount."
+            return record.spoils(record.error(problem, place))
     return None
 
 
-def _amount(cell: Cell, commas: bool) -> float:
-    if has_unit(cell):
-        raise Unreadable("is a percentage, where a cash amount is needed. Give the amount, in the units of the spot.")
-    return number(without_currency(cell), _CASH, False, commas)
-
-
-def _check_currency(paid_in: str | None, of_spot: str | None, payments: Sequence[_Payment], share: float) -> None:
+def _currency_problem(paid_in: str | None, of_spot: str | None, of_others: set[str | None], share: float) -> str:
     """`share` is the amount ÷ the spot, which rules out that one is in pence and the other in pounds."""
     if paid_in is None:
-        return
-    for other in (of_spot,) if of_spot else {payment.currency for payment in payments}:
+        return ""
+    for other in (of_spot,) if of_spot else of_others:
         if other and other != paid_in and other not in _SIGNS.get(paid_in, ()) and paid_in not in _SIGNS.get(other, ()):
             whose = "the spot" if of_spot else "another of this asset's dividends"
             cure = "Give each dividend once, in the currency of the spot."
-            raise Unreadable(f"is in the currency {paid_in}, but {whose} is in {other}. {cure}")
+            return f"is in the currency {paid_in}, but {whose} is in {other}. {cure}"
     is_large = paid_in == "cents" or (paid_in in _QUOTED_IN_CENTS.values() and share > UNNAMED_YIELD)
     if of_spot is None and (is_large or (paid_in in _QUOTED_IN_CENTS and 0 < 100 * share < UNNAMED_YIELD)):
-        raise Unreadable(
+        return (
             f"is in the currency {paid_in}, but the spot may be in {_QUOTED_IN_CENTS.get(paid_in, 'whole units')}. If "
             "so, give the amounts in the units of the spot; if not, say so in a column Currency of spots."
         )
+    return ""

@@ -1,5 +1,7 @@
 """Rates as they are quoted, compounded or at par, to continuously compounded zero rates."""
 
+import math
+
 import numpy as np
 
 from xlmdn.arrays import Array
@@ -13,7 +15,9 @@ _PERIODS = {"annual": 1, "semiannual": 2}
 
 
 def continuous(tenors: Array, quotes: Array, compounding: str | None, options: Options, are_par: bool) -> Curve:
-    """The curve of `quotes` (k, 1) at `tenors` (k,)."""
+    """The curve of `quotes` (k, 1) at `tenors` (k,). A tenor whose quote is NaN is skipped."""
+    if math.isnan(sum(quotes[:, 0].tolist())):
+        tenors, quotes = tenors[known := ~np.isnan(quotes[:, 0])], quotes[known]
     instantaneous, periods = options.curves == "instantaneous", _PERIODS.get(compounding or "")
     if are_par and periods:
         return _bootstrapped(tenors, quotes[:, 0], periods)

@@ -1,20 +1,20 @@
 """The `correlation` argument, checked and if allowed mended. Only the basket's part of a matrix is read."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Final
 
 import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.units import says_percent
-from xlmdn.cells.cell.values import Cell, Rule, Unreadable, kind, magnitude, name_key, number, shown
+from xlmdn.cells.cell.values import Cell, Rule, Unreadable, is_gap, kind, magnitude, name_key, number, shown
 from xlmdn.cells.decoder.reading import About, Reading
-from xlmdn.cells.market.pairs import Pairs, find_pairs, is_missing, matrix_table
+from xlmdn.cells.market.pairs import NOWHERE, Pairs, find_pairs, matrix_table
 from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import Basket, Match, match
 from xlmdn.cells.tables.ranges import Range, remembered
-from xlmdn.cells.tables.table import Table
 from xlmdn.errors import InputError
 from xlmdn.market.correlation import nearest_correlation
 from xlmdn.market.market import BadQuote
@@ -40,31 +40,43 @@ def read_correlation(source: Range, basket: Basket, options: Options) -> Reading
 
     No trade holds all of a book's assets, so its matrix may be invalid as a whole, and has NaN for a pair left out.
     """
-    percent, size = "correlation" in options.percent, basket.size
-    if len(source.cells) == 1 and source.cells[0] is not None:
-        return _flat(source.read(0, number, _ENTRY, percent), basket, options, _ONE_NUMBER)
+    size, cells, percent = basket.size, source.cells, "correlation" in options.percent
+    if len(cells) == 1 and cells[0] is not None:
+        return _flat(source.read(0, number, _ENTRY, percent), basket, options)
     table = matrix_table(source, basket.keys)
-    if (layout := find_pairs(table, size, basket.keys)) is None:
-        last = table.shape[0] - 1, table.shape[1] - 1
-        entry = table.read(*last, number, _ENTRY, _in_percent(table, table.rows[-1], [], options))
-        return _flat(entry, basket, options, _ONE_NUMBER._replace(passed_over=table.passed_over))
-    found = match(layout.names, len(layout.rows), basket, "correlation")
-    cells = (cell for position in found.positions for cell in layout.cells(position, found.positions))
-    percent = _in_percent(layout.table, cells, [layout.cells(at, [at])[0] for at in found.positions], options)
-    entries = _entries(layout, found, percent)
-    how = "a row per pair" if layout.pairs else "one triangle of a matrix" if np.isnan(entries).any() else "a matrix"
+    above = cells[: table.places[0].max() + 1]
+    if (pairs := find_pairs(table, size, basket.keys)) is None:
+        percent = _in_percent(above, table.rows[-1], [], options)
+        return _flat(table.read(-1, -1, number, _ENTRY, percent), basket, options)
+    return _read_pairs(source, pairs, above, basket, options)
+
+
+def _read_pairs(source: Range, pairs: Pairs, above: Sequence[Cell], basket: Basket, options: Options) -> Reading[Array]:
+    """`above` are the cells of the titles and the header."""
+    found = match(pairs.names, pairs.size, basket, "correlation")
+    places = pairs.places([NOWHERE if position is None else position for position in found.positions])
+    typed = np.where(places == NOWHERE, "", np.fromiter(source.cells, object)[places])
+    diagonal = {places.item(at, at): cell for at, cell in enumerate(typed.diagonal()) if not _is_missing(cell)}
+    percent = _in_percent(above, typed.flat, diagonal.values(), options)
+    for place in (place for place, cell in diagonal.items() if kind(cell) != "fault"):
+        try:
+            source.read(place, _check_diagonal, percent)
+        except InputError as refusal:
+            raise _as_cholesky(typed) or refusal from None
+    entries = np.array([_entries(row.tolist(), percent) for row in typed])
+    np.fill_diagonal(entries, np.where(np.isinf(entries.diagonal()), math.inf, 1.0))
+    places[np.isnan(entries)] = NOWHERE
+    how = "one triangle of a matrix" if np.isnan(entries).any() else "a matrix"
     gaps = basket.is_book & np.isnan(entries) & np.isnan(entries.T)
     entries[gaps] = 0.0
-    matrix, bad = _symmetric(entries, layout, found, percent)
+    rule = _BESIDE_DIAGONAL if diagonal else _ENTRY  # a diagonal has settled the units, so percent= is then no cure
+    matrix, bad = _symmetric(entries, found, partial(_fault, source, places, found, rule, percent))
     matrix[gaps] = math.nan
     matrix, remark = (matrix, None) if gaps.any() else _valid(matrix, basket, options.repair, "the matrix")
-    about = About(
-        how,
-        found.names,
-        frozenset(map(name_key, layout.names or ())),
-        0 if layout.names else size,
-        (*layout.table.passed_over, *found.passed_over),
-    )
+    listed = frozenset(map(name_key, pairs.names or ()))
+    spare = [shown(cell) for cell in above if kind(cell) == "text" and name_key(cell) not in listed]
+    how = how if pairs.is_matrix else "a row per pair"
+    about = About(how, found.names, listed, 0 if listed else basket.size, (*spare, *found.passed_over))
     return Reading(matrix, about, tuple(bad), remark)
 
 
@@ -74,58 +86,45 @@ def correlated_assets(source: Range) -> About:
     layout = None if len(source.cells) == 1 else find_pairs(matrix_table(source, frozenset()), 0, frozenset())
     if layout is None:
         return _ONE_NUMBER
-    return About("", None, frozenset(map(name_key, layout.names or ())), 0 if layout.names else len(layout.rows))
+    return About("", None, frozenset(map(name_key, layout.names or ())), 0 if layout.names else layout.size)
 
 
-def _flat(correlation: float, basket: Basket, options: Options, about: About) -> Reading[Array]:
+def _flat(correlation: float, basket: Basket, options: Options) -> Reading[Array]:
     size = basket.size
     matrix, remark = np.full((size, size), correlation := min(max(correlation, -1.0), 1.0)), None
     matrix.flat[:: size + 1] = 1.0
     if correlation < (least := -1 / (size - 1)):
-        matrix, remark = _valid(
-            matrix,
-            basket,
-            options.repair,
-            f"{correlation:g} for all pairs of {size} assets (the least possible is {least:.4g})",
-        )
+        subject = f"{correlation:g} for all pairs of {size} assets (the least possible is {least:.4g})"
+        matrix, remark = _valid(matrix, basket, options.repair, subject)
     matrix.flags.writeable = False
-    return Reading(matrix, about, remark=remark)
+    return Reading(matrix, _ONE_NUMBER, remark=remark)
 
 
-def _in_percent(table: Table, entries: Iterable[Cell], diagonal: list[Cell], options: Options) -> bool:
+def _in_percent(above: Iterable[Cell], entries: Iterable[Cell], diagonal: Iterable[Cell], options: Options) -> bool:
     """By the options, a diagonal of 100, or a header with % over numbers too large to be fractions."""
     if "correlation" in options.percent | options.fractions:
         return "correlation" in options.percent
-    is_said = any(map(says_percent, (*table.titles, *table.rows[0])))
-    return set(map(magnitude, diagonal)) & {1, 100} == {100} or (
-        is_said and any(abs(magnitude(cell)) > 1 for cell in entries)
-    )
+    is_said = any(map(says_percent, above)) and any(abs(magnitude(cell)) > 1 for cell in entries)
+    return is_said or set(map(magnitude, diagonal)) & {1, 100} == {100}
 
 
-def _entries(layout: Pairs, found: Match, percent: bool) -> Array:
-    """The basket's part of the matrix (n, n) as typed, with NaN in blanks and infinity for what cannot be read."""
-    for position in found.positions:  # the diagonal shows a covariance matrix for what it is
-        if (place := layout.place(position, position)) and kind(layout.table.rows[place[0]][place[1]]) != "fault":
-            try:
-                layout.table.read(*place, _check_diagonal, percent)
-            except InputError:
-                _refuse_cholesky(layout)
-                raise
+def _is_missing(cell: Cell) -> bool:
+    """Reports put a dash, and R puts NA, in the half that they leave out."""
+    return is_gap(cell) or cell == "NA"
+
+
+def _entries(cells: Iterable[Cell], percent: bool) -> Array:
+    """With NaN in blanks, and infinity for what cannot be read."""
 
     def entry(cell: Cell) -> float:
         try:
-            return math.nan if is_missing(cell) else number(cell, _ENTRY, percent)
+            return math.nan if _is_missing(cell) else number(cell, _ENTRY, percent)
         except Unreadable:
             return math.inf
 
-    entries = np.empty((len(found.positions),) * 2)
-    for asset, position in enumerate(found.positions):
-        cells = layout.cells(position, found.positions)
-        entries[asset] = [
-            cell if type(cell) is float and -1 <= cell <= 1 and not percent else entry(cell) for cell in cells
-        ]
-    np.fill_diagonal(entries, np.where(np.isinf(entries.diagonal()), math.inf, 1.0))
-    return entries
+    return np.array(
+        [cell if type(cell) is float and -1 <= cell <= 1 and not percent else entry(cell) for cell in cells]
+    )
 
 
 def _check_diagonal(cell: Cell, percent: bool) -> None:
@@ -141,20 +140,20 @@ def _check_diagonal(cell: Cell, percent: bool) -> None:
     raise Unreadable(f"is on the diagonal, where {'100' if percent else '1'} is needed. {cure}")
 
 
-def _refuse_cholesky(layout: Pairs) -> None:
-    """A triangle whose rows or columns have a length of 1, though its diagonal is not all ones."""
-    assets = range(len(layout.rows))
-    matrix = np.nan_to_num(np.array([list(map(magnitude, layout.cells(asset, assets))) for asset in assets]))
-    for factor, formula in ((matrix, "MMULT(L, TRANSPOSE(L))"), (matrix.T, "MMULT(TRANSPOSE(L), L)")):
-        if not np.triu(factor, 1).any() and np.allclose(np.hypot.reduce(factor, axis=1), 1, atol=0.02):
-            raise InputError(
+def _as_cholesky(typed: Array) -> InputError | None:
+    """The refusal of a triangle whose rows or columns have a length of 1, though its diagonal is not all ones."""
+    entries = np.array([list(map(magnitude, row)) for row in typed])
+    for factor, formula in ((entries, "MMULT(L, TRANSPOSE(L))"), (entries.T, "MMULT(TRANSPOSE(L), L)")):
+        if np.allclose(np.hypot.reduce(np.tril(np.nan_to_num(factor)), axis=1), 1, atol=0.02):
+            return InputError(
                 "correlation: the numbers are a Cholesky factor, not correlations. With L for them, and 0 in their "
                 f"blanks, give {formula}."
             )
+    return None
 
 
-def _symmetric(entries: Array, layout: Pairs, found: Match, percent: bool) -> tuple[Array, list[BadQuote]]:
-    """The whole matrix, and the assets that are bad. Those have 0 throughout."""
+def _symmetric(entries: Array, found: Match, fault: Callable[[int, int], object]) -> tuple[Array, list[BadQuote]]:
+    """The whole matrix, and the assets that are bad. Those have 0 throughout. `fault` words the refusal of a pair."""
     matrix = np.where(np.isnan(entries), entries.T, entries)
     with np.errstate(invalid="ignore"):
         faulty = ~(np.abs(matrix - matrix.T) <= _ROUNDING)
@@ -163,29 +162,25 @@ def _symmetric(entries: Array, layout: Pairs, found: Match, percent: bool) -> tu
     while counts.any():  # an asset without prices has a line of errors, so each is laid to the asset that has most
         asset = int(counts.argmax())
         if found.positions[asset] is not None:
-            bad.append(BadQuote.always(asset, _fault(layout, found, asset, int(faulty[asset].argmax()), percent)))
+            bad.append(BadQuote.always(asset, fault(asset, int(faulty[asset].argmax()))))
         counts -= faulty[asset]
         counts[asset], faulty[asset], faulty[:, asset], matrix[asset], matrix[:, asset] = 0, False, False, 0.0, 0.0
     np.fill_diagonal(matrix, 1.0)
     return np.clip((matrix + matrix.T) / 2, -1.0, 1.0), bad
 
 
-def _fault(layout: Pairs, found: Match, first: int, second: int, percent: bool) -> str:
-    table, one, other = layout.table, found.positions[first], found.positions[second]
-    pair = " and ".join(found.labels[asset] or f"asset {asset + 1}" for asset in sorted((first, second)))
-    places = sorted(filter(None, (layout.place(one, other), layout.place(other, one))))
-    if not places and layout.pairs:
-        return f"correlation: no row gives a number for {pair}. Add one, with 0 if they are independent."
-    if not places:
-        return f"correlation: the entry for {pair} is blank on both sides of the diagonal. Fill in one."
+def _fault(source: Range, places: Array, found: Match, rule: Rule, percent: bool, one: int, other: int) -> object:
+    pair = " and ".join(found.labels[asset] or f"asset {asset + 1}" for asset in sorted((one, other)))
+    if not (both := sorted({places.item(one, other), places.item(other, one)} - {NOWHERE})):
+        return f"correlation: the entry for {pair} is blank, or no row has it. Give one, with 0 for independence."
     try:
-        for place in places:  # a diagonal has settled the units, so percent= is then no cure
-            table.read(*place, number, _BESIDE_DIAGONAL if layout.place(one, one) else _ENTRY, percent)
+        for place in both:
+            source.read(place, number, rule, percent)
     except InputError as refusal:
-        return str(refusal)
-    mirror = f"{shown(table.rows[places[1][0]][places[1][1]])} in {table.place(*places[1])}"
+        return refusal
+    mirror = f"{shown(source.cells[both[1]])} in {source.where(both[1])}"
     problem = f"differs from {mirror}, so the matrix is asymmetric. Make them equal, or leave one triangle blank."
-    return str(table.refusal(*places[0], problem, pair))
+    return source.refusal(both[0], problem, pair)
 
 
 def _valid(matrix: Array, basket: Basket, repair: str, subject: str) -> tuple[Array, str | None]:

@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.cell.values import is_date, magnitude, shown
+from xlmdn.cells.cell.values import magnitude, shown
 from xlmdn.cells.decoder.layout import Layout, Record
 from xlmdn.cells.decoder.numbers import VOL, Measure, Numbers
 from xlmdn.cells.decoder.reading import PLACEHOLDER
-from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Field
-from xlmdn.cells.options import Options
 from xlmdn.cells.tables.assets import listing
 from xlmdn.cells.tables.ranges import Range
 from xlmdn.errors import InputError
@@ -47,34 +45,22 @@ class Quotes(NamedTuple):
 class Curves:
     """Where each asset's quotes are. An asset with none is bad, unless `absent` gives its number."""
 
-    def __init__(
-        self,
-        scan: Scan,
-        layout: Layout,
-        field: Field,
-        records: Sequence[Record] | None = None,
-        absent: float | None = None,
-    ) -> None:
-        records = layout.records[field] if records is None else records
-        labels, self.size = layout.found.labels, len(layout.found.labels)
-        filled = [record for record in records if not scan.is_gap(record.place)]
-        counts = Counter(record.asset for record in filled)
-        bad = [] if absent is not None else [*layout.found.missing(scan.argument), *layout.found.slips(scan.argument)]
-        for record in {each.asset: each for each in reversed(records) if each.asset not in counts}.values():
-            blank = "is blank. Enter its number." if math.isnan(record.time) else _BLANK_CURVE
-            refusal = scan.refusal(record.place, blank, labels[record.asset])
-            bad += [BadQuote.always(record.asset, refusal)] if absent is None else []
-        kept = []
-        for record in filled:
-            problem = record.problem or (record.time < 0 and expired(scan, record, labels[record.asset]))
+    def __init__(self, layout: Layout, field: Field, records: Sequence[Record], absent: float | None = None) -> None:
+        self.size, self._absent = len(layout.found.labels), PLACEHOLDER if absent is None else absent
+        counts = Counter(record.asset for record in records if not record.is_gap)
+        bad, kept = [] if absent is not None else layout.found.faults(layout.scan.argument), []
+        for record in records:
+            problem = record.problem or record.if_past
             needs_no_tenor = counts[record.asset] == 1 and (record.shape.keys.asset or absent is not None)
-            if problem and not needs_no_tenor:
-                bad.append(BadQuote.always(record.asset, problem))
+            if record.is_gap:
+                blank = "is blank. Enter its number." if math.isnan(record.time) else _BLANK_CURVE
+                bad += [record.spoils(record.error(blank))] if absent is None and not counts[record.asset] else []
+            elif problem and not needs_no_tenor:
+                bad.append(record.spoils(problem))
             else:
                 kept.append(record._replace(time=_ANY_TENOR) if problem or math.isnan(record.time) else record)
-        self.bad, self._absent = tuple(bad), PLACEHOLDER if absent is None else absent
-        self.numbers = Numbers(scan, layout, field, sorted(kept, key=lambda record: record.time))
-        kept = list(self.numbers.records)
+        kept.sort(key=lambda record: record.time)
+        self.bad, self.numbers = tuple(bad), Numbers(layout, field, kept)
         self.tenors = np.unique([record.time for record in kept] or _ANY_TENOR)
         self.tenors.flags.writeable = False
         # Which of the numbers each tenor and asset takes. In a gap it is the NaN after them.
@@ -93,10 +79,8 @@ class Curves:
         self._irregular = {asset for (asset, _), count in taken.items() if count > 1}
         self._irregular |= set(range(self.size)).difference(record.asset for record in kept)
 
-    def read(
-        self, source: Range, measure: Measure, options: Options, needs_path: bool = False, rising: bool = False
-    ) -> Quotes:
-        values, faults = self.numbers.read(source, measure, options)
+    def read(self, source: Range, measure: Measure, needs_path: bool = False, rising: bool = False) -> Quotes:
+        values, faults = self.numbers.read(source, measure)
         doubted = units_in_doubt(source, self.numbers, measure, values, faults) if faults else ()
         quotes = self.arrange(source, values, faults, needs_path, rising)
         return quotes._replace(bad=(*doubted, *quotes.bad)) if doubted else quotes
@@ -127,23 +111,13 @@ class Curves:
         bad = list(self.bad)
         mended: list[str] = []
         for asset, quotes in by_asset.items():
-            label = self.numbers.labels[asset]
-            bad += _repeats(source, quotes, asset, label)
-            good, spoiled = set_aside(
-                _with_rising_variance(source, quotes, label, mended) if rising else quotes, asset, needs_path
-            )
+            bad += _repeats(source, quotes)
+            good, spoiled = set_aside(_with_rising_variance(source, quotes, mended) if rising else quotes, needs_path)
             bad += spoiled
             table[:, asset] = math.nan if good else self._absent
             table[self.tenors.searchsorted([quote.tenor for quote in good]), asset] = [quote.value for quote in good]
         remark = f"rounding made total variance fall, so raised {listing(mended, 4)}" if mended else None
         return Quotes(self.tenors, table, True, tuple(bad), remark)
-
-
-def expired(scan: Scan, record: Record, label: str | None) -> str:
-    problem = f"is a date before asof={scan.options.asof}. Remove what has expired, or correct asof."
-    return scan.refusal(
-        record.when_place, problem if is_date(record.when) else "is negative. Give a time of 0 or more.", label
-    )
 
 
 def units_in_doubt(
@@ -154,18 +128,18 @@ def units_in_doubt(
     others = [abs(value) for value in values if not math.isnan(value)]
     if beyond and measure.usual < math.inf and (len(beyond) > len(others) or median(others) >= measure.usual):
         raise InputError(faults[beyond[0]])
-    return [BadQuote.always(numbers.records[at].asset, faults[at]) for at in beyond if measure is not VOL]
+    return [numbers.records[at].spoils(faults[at]) for at in beyond if measure is not VOL]
 
 
-def set_aside(quotes: Sequence[Quote], asset: int, needs_path: bool = False) -> tuple[list[Quote], list[BadQuote]]:
+def set_aside(quotes: Sequence[Quote], needs_path: bool = False) -> tuple[list[Quote], list[BadQuote]]:
     """The quotes at tenors that have no bad one, and the maturities that each bad one spoils."""
     spoiled = {quote.tenor: quote.refusal for quote in reversed(quotes) if quote.refusal}
     good = [quote for quote in quotes if quote.tenor not in spoiled]
     tenors = np.array([-math.inf, *sorted({quote.tenor for quote in good if quote.tenor > 0}), math.inf])
     bad = []
     for tenor, refusal in sorted(spoiled.items()):
-        after = int(tenors.searchsorted(tenor))
-        bad.append(BadQuote(asset, tenors.item(after - 1), refusal, math.inf if needs_path else tenors.item(after)))
+        before, after = tenors[tenors.searchsorted(tenor) - 1 :][:2].tolist()
+        bad.append(BadQuote(quotes[0].record.asset, before, refusal, math.inf if needs_path else after))
     return good, bad
 
 
@@ -180,16 +154,16 @@ def side_by_side(curves: Sequence[Curve]) -> tuple[Array, list[Array]]:
     return tenors, [curve.integral(tenors) / tenors[:, None] for curve in curves]
 
 
-def _repeats(source: Range, quotes: list[Quote], asset: int, label: str | None) -> list[BadQuote]:
+def _repeats(source: Range, quotes: list[Quote]) -> list[BadQuote]:
     for early, late in pairwise(quotes):
         if early.tenor == late.tenor and abs(late.value - early.value) > SAME:
             what = "every tenor" if late.record.when is None else f"tenor {shown(late.record.when)}"
-            refusal = source.second_quote(late.record.place, early.record.place, what, label)
-            return [BadQuote.always(asset, f"{refusal} {late.record.shape.schema.layouts}")]
+            refusal = source.second_quote(late.record.place, early.record.place, what, late.record.label)
+            return [late.record.spoils(f"{refusal} {late.record.shape.schema.layouts}")]
     return []
 
 
-def _with_rising_variance(source: Range, quotes: list[Quote], label: str | None, mended: list[str]) -> list[Quote]:
+def _with_rising_variance(source: Range, quotes: list[Quote], mended: list[str]) -> list[Quote]:
     """Implied vols whose total variance never falls. Rounding is mended, and noted in `mended`; the rest are bad."""
     in_points = all(abs(100 * quote.value - round(100 * quote.value)) < 1e-9 for quote in quotes if not quote.refusal)
     rounding = _ROUNDING_TO_POINTS if in_points else _ROUNDING
@@ -201,10 +175,10 @@ def _with_rising_variance(source: Range, quotes: list[Quote], label: str | None,
             good.append(quote)
         elif least - quote.value <= rounding:
             good.append(quote._replace(value=least))
-            owner = f" of {label}" if label else ""
+            owner = f" of {quote.record.label}" if quote.record.label else ""
             mended.append(f"the vol{owner} at {shown(quote.record.when)} from {quote.value:.3%} to {least:.3%}")
         else:
-            refusal = _calendar_refusal(source, good[-1], quote, label)
+            refusal = _calendar_refusal(source, good[-1], quote)
             if len(good) > 1 and _is_spike(good[-2], good[-1], quote):
                 good[-1], quote = quote, good[-1]  # noqa: PLW2901
             bad.append(quote._replace(refusal=refusal))
@@ -221,11 +195,11 @@ def _is_spike(before: Quote, middle: Quote, after: Quote) -> bool:
     return after.value >= _least_vol(before, after) and is_nearer
 
 
-def _calendar_refusal(source: Range, early: Quote, late: Quote, label: str | None) -> str:
+def _calendar_refusal(source: Range, early: Quote, late: Quote) -> str:
     before, after = (quote.value**2 * quote.tenor for quote in (early, late))
     problem = (
         f"makes total variance (vol² × tenor) fall, from {before:.6g} at {shown(early.record.when)} to {after:.6g} at "
         f"{shown(late.record.when)}: a calendar arbitrage. Correct one of the two quotes; this one needs at least "
         f"{math.ceil(1e4 * _least_vol(early, late)) / 1e4:.2%}."
     )
-    return str(source.refusal(late.record.place, problem, label))
+    return str(source.refusal(late.record.place, problem, late.record.label))

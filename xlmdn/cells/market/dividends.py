@@ -8,21 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.cells.cell.units import currency_in, says_percent, scale_in
-from xlmdn.cells.cell.values import has_unit, is_date, magnitude
+from xlmdn.cells.cell.values import has_unit, is_date
 from xlmdn.cells.cell.vocabulary import Q
 from xlmdn.cells.decoder.decode import decode
-from xlmdn.cells.decoder.layout import Layout, Record, labels_of
-from xlmdn.cells.decoder.numbers import DIVIDEND_YIELD, RATE, UNNAMED_YIELD, Unknown, refuse_unknown
+from xlmdn.cells.decoder.layout import KIND_WORDS, Layout, Record
+from xlmdn.cells.decoder.numbers import DIVIDEND_YIELD, RATE, UNNAMED_YIELD, Numbers
 from xlmdn.cells.decoder.reading import About, Reading
-from xlmdn.cells.decoder.scan import Scan, by_layout
+from xlmdn.cells.decoder.scan import Gather, Scan, by_layout
 from xlmdn.cells.decoder.schema import Field, Schema
 from xlmdn.cells.market.cash import NO_YIELD, CashTable
 from xlmdn.cells.market.curves import Curves, side_by_side
 from xlmdn.cells.market.forwards import ForwardTable
 from xlmdn.cells.market.spots import Spots
-from xlmdn.cells.options import Options
-from xlmdn.cells.tables.assets import Basket
-from xlmdn.cells.tables.ranges import Range, remembered
+from xlmdn.cells.tables.ranges import Range
 from xlmdn.errors import InputError
 from xlmdn.market.carry import Carry, Quanto
 from xlmdn.market.curves import Curve
@@ -80,10 +78,13 @@ class Income(NamedTuple):
     yields: Curve
     amounts: CashTable | ForwardTable | None = None
     source: Range | None = None  # of the amounts
+    if_spots: str | None = None  # the refusal of yields that could be cash, if there were spots to take it from
     are_futures: bool = False
 
     def carry(self, spots: Spots | None, rate: Curve, quanto: Quanto | None) -> tuple[Carry, list[BadQuote]]:
         """The assets' carry, and the amounts that are bad."""
+        if spots and self.if_spots:
+            raise InputError(self.if_spots)
         carry = Carry(self.yields, None, quanto, self.are_futures)
         return self.amounts.carry(self.source, spots, rate, carry) if self.amounts and self.source else (carry, [])
 
@@ -100,69 +101,31 @@ class _Doubt(NamedTuple):
     refusal: str = _MAY_BE_CASH
 
 
-class _Plan(NamedTuple):
-    about: About
-    yields: list[Curves]  # to be added up
-    amounts: CashTable | ForwardTable | None
-    unknown: list[Unknown]
-    doubt: _Doubt = _Doubt()
-
-
-@remembered
-def read_dividends(source: Range, basket: Basket, options: Options, has_spots: bool) -> Reading[Income]:
-    if options.carry == "futures":
-        if any(abs(magnitude(cell)) > 0 for cell in source.cells):
+@by_layout
+def read_dividends(scan: Scan) -> Gather[Reading[Income]]:
+    said, heads = scan.options.carry, (scan.meaning(place).quantity for place in scan.text_places)
+    if said == "futures":
+        if any(abs(scan.size(place)) > 0 for place in range(len(scan.kinds))):
             raise InputError(
                 "dividends: given, but with carry=futures the spots are futures prices, which do not drift. Leave "
                 "dividends out; or for a curve of futures prices, use carry=forwards."
             )
-        return _FUTURES
-    if (plan := _plan(source, basket, options)) is None:
-        return _NONE
-    limit = plan.doubt.with_spots if has_spots else plan.doubt.without_spots
-    if limit < math.inf and (largest := _largest(source, plan.yields[0].numbers.places)) > limit:
-        raise InputError(plan.doubt.refusal.format(largest, 100 * largest))
-    if plan.unknown:
-        in_percent = any(curves.numbers.divisors(source, _YIELD, options) for curves in plan.yields)
-        cash = _largest(source, plan.amounts.places) if isinstance(plan.amounts, CashTable) else 0.0
-        largest = max(RATE.rule.high * (100 if in_percent else 1), 10 * cash)
-        cure = "If so, head a cost Borrow, and work anything else into the dividends."
-        refuse_unknown(source, plan.unknown, largest, "a part of the carry, or a change to it", cure)
-    instantaneous = options.curves == "instantaneous"
-    parts = [curves.read(source, _YIELD, options, instantaneous) for curves in plan.yields]
-    curves = [Curve(part.tenors, part.values, instantaneous, part.has_gaps) for part in parts] or [NO_YIELD]
-    if len(curves) > 1:
-        tenors, quotes = side_by_side(curves)
-        curves = [Curve(tenors, np.sum(quotes, axis=0), instantaneous)]
-    bad = tuple(each for part in parts for each in part.bad)
-    return Reading(Income(curves[0], plan.amounts, source), plan.about, bad)
-
-
-def _largest(source: Range, places: list[int]) -> float:
-    return max((size for place in places if (size := magnitude(source.cells[place])) > 0), default=0.0)
-
-
-@by_layout
-def _plan(scan: Scan) -> _Plan | None:
-    said = scan.options.carry
-    heads = (scan.meaning(place).quantity for place in scan.text_places)
+        return lambda source: _FUTURES
     if scan.is_omitted or (scan.is_form and not {Q.EX_DATE, *_SUBJECTS["cash"]}.isdisjoint(heads)):
         if said == "forwards":
             raise InputError(f"dividends: not given, but options has carry=forwards. {_LAYOUTS[said]}")
-        return None
+        return lambda source: _NONE
     schema = _OF_FORWARDS if said == "forwards" else SCHEMA
     layout = decode(scan, schema)
-    offers, is_unsaid = _offers(scan, layout, schema.fields[0])
-    kind = _kind(scan, offers, said)
+    offers, is_unsaid = _offers(layout, schema.fields[0])
+    kind = _kind(offers, said)
     field, records = offers[kind]
-    borrow = [] if field is _BORROW else [each for each in layout.records[_BORROW] if not scan.is_gap(each.place)]
-    added, unknown = ", with borrow costs added" if borrow else "", Unknown.of(scan, layout)
+    borrow = [] if field is _BORROW else [each for each in layout.records[_BORROW] if not each.is_gap]
     if kind == "yields":
         _refuse_payments(scan, records)
-        yields = [Curves(scan, layout, field, records)]
-        yields += [Curves(scan, layout, _BORROW, borrow, 0.0)] if borrow else []
-        doubt = _doubt(scan, layout, yields[0], is_unsaid and not said and field is _UNSAID)
-        return _Plan(About.of(scan, layout, layout.in_words + added), yields, None, unknown, doubt)
+        yields = [Curves(layout, field, records), *([Curves(layout, _BORROW, borrow, 0.0)] if borrow else [])]
+        doubt = _doubt(layout, yields[0].numbers, is_unsaid and not said and field is _UNSAID)
+        return _gatherer(layout, yields, None, doubt)
     if not _is_timed(records):
         raise InputError(
             f"dividends: {scan.shown(records[0].column.place)} speaks of {_FIELDS[kind].what}, which need a date or a "
@@ -171,40 +134,61 @@ def _plan(scan: Scan) -> _Plan | None:
     if "dividends" in scan.options.percent and not (borrow or "yields" in offers):
         raise InputError(f"options: percent=dividends is for yields, but dividends holds {kind}. Leave it out.")
     if kind == "forwards":
-        forwards = ForwardTable(scan, layout, field, records)
-        return _Plan(About.of(scan, layout, forwards.in_words), [], forwards, [])
+        return _gatherer(layout, [], ForwardTable(layout, field, records), _Doubt())
     # An asset with a yield and no amount has that yield. Beside ex-dates, yields and borrow costs hold at every tenor.
     of_yields = offers["yields"][1] if "yields" in offers else []
-    on_yields = _quoted(scan, of_yields) - _quoted(scan, records)
-    cash = CashTable(scan, layout, [record for record in records if record.asset not in on_yields])
-    of_yields = [record for record in of_yields if record.asset in on_yields and not scan.is_gap(record.place)]
+    on_yields = _quoted(of_yields) - _quoted(records)
+    cash = CashTable(layout, field, [record for record in records if record.asset not in on_yields])
     yields = [
-        Curves(scan, layout, each, [record._replace(time=math.nan, when=None, problem=None) for record in own], 0.0)
-        for each, own in ((_FIELDS["yields"], of_yields), (_BORROW, borrow))
+        Curves(layout, each, [record._replace(time=math.nan, when=None, problem=None) for record in own], 0.0)
+        for each, own in ((_FIELDS["yields"], [r for r in of_yields if r.asset in on_yields]), (_BORROW, borrow))
         if own
     ]
-    return _Plan(About.of(scan, layout, cash.in_words + added), yields, cash, unknown)
+    return _gatherer(layout, yields, cash, _Doubt())
+
+
+def _gatherer(
+    layout: Layout, yields: list[Curves], amounts: CashTable | ForwardTable | None, doubt: _Doubt
+) -> Gather[Reading[Income]]:
+    """The yields are added up."""
+    added = ", with borrow costs added" if yields and layout.records[_BORROW] else ""
+    about, instantaneous = (
+        layout.about((amounts or layout).in_words + added),
+        layout.scan.options.curves == "instantaneous",
+    )
+
+    def gather(source: Range) -> Reading[Income]:
+        largest = yields[0].numbers.largest(source) if doubt.with_spots < math.inf else 0.0
+        refusal = doubt.refusal.format(largest, 100 * largest) if largest > doubt.with_spots else None
+        if largest > doubt.without_spots:
+            raise InputError(refusal)
+        parts = [curves.read(source, _YIELD, instantaneous) for curves in yields]
+        curves = [Curve(part.tenors, part.values, instantaneous, part.has_gaps) for part in parts] or [NO_YIELD]
+        if len(curves) > 1:
+            tenors, quotes = side_by_side(curves)
+            curves = [Curve(tenors, np.sum(quotes, axis=0), instantaneous)]
+        return Reading(Income(curves[0], amounts, source, refusal), about, sum((part.bad for part in parts), ()))
+
+    return gather
 
 
 _Offers = dict[str, tuple[Field, list[Record]]]
 
 
-def _offers(scan: Scan, layout: Layout, main: Field) -> tuple[_Offers, bool]:
+def _offers(layout: Layout, main: Field) -> tuple[_Offers, bool]:
     """What the table holds by its words, as values of carry=; and whether no word says so."""
+    scan = layout.scan
     offers = {kind: (field, layout.records[field]) for kind, field in _FIELDS.items() if layout.records[field]}
     if not (records := layout.records[main]):
         return offers or {"yields": (_BORROW, layout.records[_BORROW])}, False
-    heads = labels_of(scan, layout, main)
+    heads = layout.heads(main)
     says_dividend = any(head.quantity is Q.DIVIDEND for head in heads)
     if offers and not says_dividend and all(record.column.asset is None for record in records):
         return offers, False
-    corner = [] if records[0].shape.corner is None else [records[0].shape.corner]
-    titles = [place for place in (*layout.titles, *corner) if scan.meaning(place).is_known]
+    titles = [place for place in layout.titles if scan.meaning(place).is_known]
     about = {subject for label in (*heads, *map(scan.meaning, titles)) for subject in label.subjects}
-    places = {
-        place for each in records for place in (each.place, each.column.head if each.column.said.is_known else None)
-    }
-    texts = [scan.cell(place) for place in places if place is not None and scan.is_text(place)]
+    places = {*(each.place for each in records), *(each.column.place for each in records if each.column.said.is_known)}
+    texts = [scan.cell(place) for place in places if scan.is_text(place)]
     is_percent = any(map(has_unit, texts)) or any(map(says_percent, [*texts, *map(scan.cell, titles)]))
     dates = {column.said.quantity for column in records[0].shape.columns} & {Q.EX_DATE, Q.OTHER_DATE}
     is_paid = any(map(currency_in, texts)) or Q.EX_DATE in dates or (says_dividend and (dates or "yields" in offers))
@@ -220,7 +204,7 @@ def _offers(scan: Scan, layout: Layout, main: Field) -> tuple[_Offers, bool]:
     return offers, not claims
 
 
-def _kind(scan: Scan, offers: _Offers, said: str | None) -> str:
+def _kind(offers: _Offers, said: str | None) -> str:
     if said and said not in offers:
         raise InputError(
             f"dividends: the header says that it holds {min(offers)}, but options has carry={said}. Leave carry= out, "
@@ -229,7 +213,7 @@ def _kind(scan: Scan, offers: _Offers, said: str | None) -> str:
     timed = [kind for kind, (_, records) in offers.items() if kind != "yields" and _is_timed(records)]
     if said or len(offers) == 1 or not timed:
         return said or max(offers)
-    cash, yields = (_quoted(scan, offers[kind][1]) if kind in offers else set() for kind in ("cash", "yields"))
+    cash, yields = (_quoted(offers[kind][1]) if kind in offers else set() for kind in ("cash", "yields"))
     if len(timed) > 1 or cash & yields:
         cures = " or ".join(f"carry={kind}" for kind in sorted(offers))
         raise InputError(
@@ -243,8 +227,8 @@ def _is_timed(records: Sequence[Record]) -> bool:
     return any(record.when_place != record.place or record.when is not None for record in records)
 
 
-def _quoted(scan: Scan, records: Sequence[Record]) -> set[int]:
-    return {record.asset for record in records if not scan.is_gap(record.place)}
+def _quoted(records: Sequence[Record]) -> set[int]:
+    return {record.asset for record in records if not record.is_gap}
 
 
 def _refuse_payments(scan: Scan, records: list[Record]) -> None:
@@ -255,21 +239,21 @@ def _refuse_payments(scan: Scan, records: list[Record]) -> None:
             "Give those as cash, under Ex-date, Amount; or head the dates of a curve of annual yields Date."
         )
     for record in records:
-        if record.column.said.quantity not in _SUBJECTS["yields"] and not scan.is_gap(record.place):
-            for place in (record.line[column.at] for column in record.shape.free if column.said.says(("type", "kind"))):
-                if scan.meaning(place).says(("cash", "discrete", "absolute")):
-                    raise scan.error(place, f"says that this row is no yield. {_CASH_OR_YIELDS}")
+        kinds = [record.line[column.at] for column in record.shape.remarks if column.said.says(KIND_WORDS)]
+        for place in () if record.is_gap or record.column.said.quantity in _SUBJECTS["yields"] else kinds:
+            if scan.meaning(place).says(("cash", "discrete", "absolute")):
+                raise scan.error(place, f"says that this row is no yield. {_CASH_OR_YIELDS}")
 
 
-def _doubt(scan: Scan, layout: Layout, yields: Curves, is_unsaid: bool) -> _Doubt:
+def _doubt(layout: Layout, numbers: Numbers, is_unsaid: bool) -> _Doubt:
     """Cash is ruled out where there are no dates to pay it on, or no spots to take it from."""
-    numbers, options = yields.numbers, scan.options
+    scan, options = layout.scan, layout.scan.options
     if not is_unsaid:
         has_units = numbers.say_percent or any(map(scan.has_unit, numbers.places))
         is_bare = not has_units and "dividends" not in options.percent | options.fractions
         is_dividend_yield = any(record.column.said.quantity is Q.DIVIDEND_YIELD for record in numbers.records)
         return _Doubt(DIVIDEND_YIELD, DIVIDEND_YIELD, _MAY_BE_PERCENT) if is_bare and is_dividend_yield else _Doubt()
-    records, labels = layout.records[_UNSAID], [*labels_of(scan, layout, _UNSAID), *map(scan.meaning, layout.titles)]
+    records, labels = layout.records[_UNSAID], [*layout.heads(_UNSAID), *map(scan.meaning, layout.titles)]
     says_dividend = any(Q.DIVIDEND in label.subjects for label in labels)
     is_dated, is_timed = any(is_date(each.when) for each in records), any(each.when is not None for each in records)
     if is_dated and (says_dividend or any(record.time < 0 for record in records)):

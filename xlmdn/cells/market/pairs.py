@@ -4,62 +4,56 @@ A matrix may have millions of cells, so it does not go through the decoder: its 
 """
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from xlmdn.cells.cell.values import Cell, is_gap, kind, magnitude, name, name_key, shown
+import numpy as np
+
+from xlmdn.arrays import Array
+from xlmdn.cells.cell.values import Cell, kind, magnitude, name, name_key, shown
 from xlmdn.cells.cell.vocabulary import Q, meaning
 from xlmdn.cells.decoder.schema import Field, Schema
 from xlmdn.cells.tables.assets import is_code
-from xlmdn.cells.tables.ranges import Range
-from xlmdn.cells.tables.table import HEADER_DEPTH, Table, filled, is_blank
+from xlmdn.cells.tables.ranges import Range, is_blank
+from xlmdn.cells.tables.table import HEADER_DEPTH, Table, filled
 from xlmdn.errors import InputError
 
+NOWHERE = -1
+"""The place, or the row or column, of what a range leaves out."""
 _NAMES_DEPTH = 4  # columns in which the names are looked for
-_CHOLESKY_CURE = "Give the correlation matrix itself: for a lower Cholesky factor L, it is MMULT(L, TRANSPOSE(L))."
 _FIELD = Field("correlations", (Q.CORRELATION, Q.MID, Q.VALUE), best_words=("implied",))
-_SCHEMA = Schema(
-    (_FIELD,),
-    "",
-    look_alikes={Q.CHOLESKY: _CHOLESKY_CURE, Q.COVARIANCE: "Divide each covariance by the two assets' vols."},
-)
+_LOOK_ALIKES = {
+    Q.CHOLESKY: "Give the correlation matrix itself: for a lower Cholesky factor L, it is MMULT(L, TRANSPOSE(L)).",
+    Q.COVARIANCE: "Divide each covariance by the two assets' vols.",
+    Q.BETA: "Multiply each beta by the vol of the asset that it is measured against, and divide by the other's.",
+}
+_SCHEMA = Schema((_FIELD,), "", look_alikes=_LOOK_ALIKES)
 _BETWEEN_NAMES = re.compile(r" +(?:vs?\.?|and|[-&x]) +| *[/|,;:~] *|[-_]")
 
 
 class Pairs(NamedTuple):
-    table: Table
     names: list[Cell] | None
-    rows: Sequence[int | None]  # of each asset in the table: None for the one that a triangle leaves out
-    columns: Sequence[int | None]
-    pairs: dict[tuple[int, int], tuple[int, int]] | None = None  # in their place: the cell of each pair
-
-    def place(self, first: int | None, second: int | None) -> tuple[int, int] | None:
-        """Where the entry for two assets is, unless it is blank or left out."""
-        if first is None or second is None:
-            return None
-        row, column = (
-            self.pairs.get((first, second), (None, None)) if self.pairs else (self.rows[first], self.columns[second])
-        )
-        return None if row is None or column is None or is_missing(self.table.rows[row][column]) else (row, column)
-
-    def cells(self, first: int | None, others: Sequence[int | None]) -> list[Cell]:
-        if self.pairs or first is None or (row := self.rows[first]) is None:
-            return [place and self.table.rows[place[0]][place[1]] for place in map(partial(self.place, first), others)]
-        cells, columns = self.table.rows[row], self.columns
-        return [None if other is None or (column := columns[other]) is None else cells[column] for other in others]
+    size: int
+    places: Callable[[Sequence[int]], Array]  # of the entries (n, n) for the assets at these n positions
+    is_matrix: bool = True
 
 
 def matrix_table(source: Range, known: frozenset[str]) -> Table:
-    table = Table.required(source.rows, "correlation")
+    """Without titles and spare lines. Those above it, and its corner, must not name something else."""
+    table = Table.required(source, "correlation")
     table = _named_matrix(table, known) or table.without_titles(partial(_starts_with_name, known=known))
-    labels = [label for label in (*table.titles, table.rows[0][0]) if name_key(label) not in known]
-    if found := _SCHEMA.look_alike(map(meaning, labels)):
-        raise InputError(f"correlation: {shown(labels[found[0]])} {found[1]}")
-    for label in labels:
+    corner, is_framed = (
+        table.places[0, 0],
+        all(_is_name(cell, known) for cell in filled([*table.rows[0], *table.column(0)])),
+    )
+    for place, label in enumerate(source.cells[: corner + is_framed]):
+        start = place - place % source.width
+        is_heading = place == corner or len(filled(source.cells[start : start + source.width])) == 1
         if meaning(label).says(("squared",)):
-            raise InputError(f"correlation: {shown(label)} names their squares, which have no sign. Give correlations.")
+            raise source.refusal(place, "names their squares, which have no sign. Give correlations.")
+        if name_key(label) not in known and (problem := _SCHEMA.misnamed(meaning(label), is_heading)):
+            raise source.refusal(place, problem)
     return table
 
 
@@ -79,11 +73,8 @@ def _named_matrix(table: Table, known: frozenset[str]) -> Table | None:
             strays = {*heads[side + 1 :], *(names[at] for at in rows)} - both
             if known <= both and (known or all(meaning(key).is_known for key in strays)):
                 rows, columns = [at for at in rows if names[at] in both], [at for at in columns if heads[at] in both]
-            titles = tuple(cell for line in table.rows[:top] for cell in filled(line))
-            table = replace(table.keeping([top, *rows]), titles=titles)
-            return (
-                table.below(0) if not side and len(columns) + 1 == len(row) else table.select([side, *columns]).below(0)
-            )
+            is_whole = not side and (len(rows) + 1, len(columns) + 1) == table.shape
+            return table if is_whole else Table(table.source, table.places[np.ix_([top, *rows], [side, *columns])])
     return None
 
 
@@ -93,11 +84,6 @@ def _starts_with_name(table: Table, known: frozenset[str]) -> bool:
     if kind(head) == "blank" or [kind(cell) for cell in following] != ["text", "number"]:
         return False
     return name_key(head) in known or magnitude(following[1]) not in (1, 100)
-
-
-def is_missing(cell: Cell) -> bool:
-    """Reports put a dash, and R puts NA, in the half that they leave out."""
-    return is_gap(cell) or cell == "NA"
 
 
 def _is_name(cell: Cell, known: frozenset[str]) -> bool:
@@ -116,8 +102,9 @@ def find_pairs(table: Table, size: int, known: frozenset[str]) -> Pairs | None:
     """None for one number."""
     (height, width), corner = table.shape, table.rows[0][0]
     if height * width == 1 or (height * width == 2 and meaning(corner).is_known and name_key(corner) not in known):
-        if table.extent == (size, size) != (2, 2) and table.row_places[-1] != table.column_places[-1]:
-            raise table.refusal(height - 1, width - 1, "is the only entry of the matrix. Fill in one whole triangle.")
+        row, column = divmod(table.places[-1, -1], table.source.width)
+        if size > 2 and (table.source.width, len(table.source.cells)) == (size, size**2) and row != column:
+            raise table.refusal(-1, -1, "is the only entry of the matrix. Fill in one whole triangle.")
         if height * width == 2:
             _value_column(table, [0])
         return None
@@ -134,16 +121,27 @@ def find_pairs(table: Table, size: int, known: frozenset[str]) -> Pairs | None:
         return _named_along_top(table if top else table.transposed())
     if height != width:
         raise InputError(
-            f"correlation: the range is {table.size_in_words}, not square. "
+            f"correlation: the range is {height}×{width}, not square. "
             f"Give one number, or a {size}×{size} matrix or one triangle of it."
         )
     lower = all(is_blank(cells[row + 1 :]) for row, cells in enumerate(table.rows))
     upper = all(is_blank(cells[:row]) for row, cells in enumerate(table.rows))
     has_diagonal = all(magnitude(cells[row]) in (1, 100) for row, cells in enumerate(table.rows))
     if size in (0, height + 1) and (lower or upper) and not has_diagonal:
-        early, late = [*range(height), None], [None, *range(height)]
-        return Pairs(table, None, *((late, early) if lower else (early, late)))
-    return Pairs(table, None, range(height), range(width))
+        early, late = [*range(height), NOWHERE], [NOWHERE, *range(height)]
+        return _matrix(table, None, *((late, early) if lower else (early, late)))
+    return _matrix(table, None, range(height), range(width))
+
+
+def _matrix(table: Table, names: list[Cell] | None, rows: Sequence[int], columns: Sequence[int]) -> Pairs:
+    """From each asset's row and column in the table."""
+    down, across = np.array([*rows, NOWHERE]), np.array([*columns, NOWHERE])
+
+    def places(assets: Sequence[int]) -> Array:
+        row, column = down.take(assets)[:, None], across.take(assets)
+        return np.where((row == NOWHERE) | (column == NOWHERE), NOWHERE, table.places[row, column])
+
+    return Pairs(names, len(rows), places)
 
 
 def _named_on_both_sides(table: Table) -> Pairs:
@@ -164,25 +162,23 @@ def _named_on_both_sides(table: Table) -> Pairs:
             place = (0, columns[stray]) if turned else (rows[stray], 0)
             raise table.refusal(*place, "is named on one edge only. Use the same names on both edges.")
     names = [table.rows[0][columns[key]] if key in columns else table.rows[rows[key]][0] for key in keys]
-    return Pairs(table, names, [rows.get(key) for key in keys], [columns.get(key) for key in keys])
+    return _matrix(table, names, *([edge.get(key, NOWHERE) for key in keys] for edge in (rows, columns)))
 
 
 def _named_along_top(table: Table) -> Pairs:
     height, width = table.shape
-    rows: list[int | None] = list(range(1, height))
+    rows = list(range(1, height))
     if height == width and is_blank(table.column(-1)[1:]):
-        rows.insert(0, None)
+        rows.insert(0, NOWHERE)
     elif height == width and is_blank(table.column(0)[1:]):
-        rows.append(None)
-    if (
-        len(rows) != width
-        or len({name_key(cell) for cell in table.rows[0] if kind(cell) not in ("blank", "fault")}) < width
-    ):
+        rows.append(NOWHERE)
+    names = {name_key(cell) for cell in table.rows[0] if kind(cell) not in ("blank", "fault")}
+    if not len(rows) == width == len(names):
         raise InputError(
             f"correlation: {width} names, and {height - 1} lines of numbers. Give a square matrix or one triangle, "
             "with a name of its own for each asset."
         )
-    return Pairs(table, list(table.rows[0]), rows, range(width))
+    return _matrix(table, list(table.rows[0]), rows, range(width))
 
 
 def _in_rows(table: Table, known: frozenset[str]) -> Pairs | None:
@@ -206,26 +202,27 @@ def _in_rows(table: Table, known: frozenset[str]) -> Pairs | None:
     column = _value_column(table, numbers) if first else numbers[0]
     names = {name_key(cell): cell for pair in pairs for cell in pair}
     positions = {key: position for position, key in enumerate(names)}
-    places: dict[tuple[int, int], tuple[int, int]] = {}
-    for row, (one, other) in enumerate(pairs, first):
-        earlier = places.setdefault((positions[name_key(one)], positions[name_key(other)]), (row, column))
+    places: dict[tuple[int, int], int] = {}
+    for (one, other), place in zip(pairs, table.places[first:, column].tolist(), strict=True):
+        earlier = places.setdefault((positions[name_key(one)], positions[name_key(other)]), place)
         is_held = not known or known.issuperset(map(name_key, (one, other)))
-        if is_held and name_key(table.rows[earlier[0]][column]) != name_key(table.rows[row][column]):
-            problem = f"is a second, different quote for {name(one)} and {name(other)}, after {table.place(*earlier)}."
-            raise table.refusal(row, column, f"{problem} Keep one.")
-    table.passed_over = table.select([*named, column]).passed_over
-    return Pairs(table, list(names.values()), [None] * len(names), (), places)
+        if is_held and name_key(table.source.cells[earlier]) != name_key(table.source.cells[place]):
+            raise table.source.second_quote(place, earlier, f"{name(one)} and {name(other)}", None)
+
+    def places_of(assets: Sequence[int]) -> Array:
+        return np.array([[places.get((one, other), NOWHERE) for other in assets] for one in assets])
+
+    return Pairs(list(names.values()), len(names), places_of, is_matrix=False)
 
 
 def _value_column(table: Table, columns: list[int]) -> int:
     said = {column: meaning(table.rows[0][column]) for column in columns}
     first, *others = _FIELD.best(said) or [column for column in columns if not said[column].quantity] or columns
     if others:
-        raise table.refusal(
-            0, others[0], f"could hold the correlations, but so could {shown(table.rows[0][first])}. Keep one."
-        )
-    if (named := said[first].quantity) and named not in _FIELD.headers and _SCHEMA.is_other(said[first]):
-        raise table.refusal(0, first, _SCHEMA.misnamed(named))
+        problem = f"could hold the correlations, but so could {shown(table.rows[0][first])}. Keep one."
+        raise table.refusal(0, others[0], problem)
+    if misnamed := _SCHEMA.misnamed(said[first], True):
+        raise table.refusal(0, first, misnamed)
     return first
 
 

@@ -6,28 +6,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from xlmdn.cells.cell.units import says_percent
-from xlmdn.cells.cell.values import (
-    AMOUNT,
-    Cell,
-    Rule,
-    Unreadable,
-    has_decimal_commas,
-    has_unit,
-    magnitude,
-    number,
-    shown,
-)
-from xlmdn.cells.cell.vocabulary import Q, meaning
+from xlmdn.cells.cell.values import AMOUNT, Cell, Rule, Unreadable, has_unit, magnitude, number, shown
+from xlmdn.cells.cell.vocabulary import FIGURES, Q, meaning
 from xlmdn.cells.decoder.captions import contract
 from xlmdn.cells.decoder.layout import Layout, Record
 from xlmdn.cells.decoder.numbers import VOL, Numbers
-from xlmdn.cells.decoder.reading import PLACEHOLDER
+from xlmdn.cells.decoder.reading import PLACEHOLDER, Reading
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Field
 from xlmdn.cells.decoder.shape import Shape
-from xlmdn.cells.market.curves import SAME, Quote, expired, set_aside, units_in_doubt
+from xlmdn.cells.market.curves import SAME, Quote, set_aside, units_in_doubt
 from xlmdn.cells.market.quoted_smiles import AT_THE_MONEY, AssetQuotes, QuotedSmiles, Scale
-from xlmdn.cells.options import Options
 from xlmdn.cells.tables.ranges import Range
 from xlmdn.errors import InputError
 from xlmdn.market.market import BadQuote
@@ -39,61 +28,52 @@ _WIDE = 2.0  # an ask this many times its bid, as a penny quote's is, says littl
 _NO_TENOR = "heads a smile, but there is no Tenor column. Add one, of tenors or expiries."
 _A_CHAIN = "smiles, as an option chain, from the side out of the money; an option with no bid is no quote"
 _DELTAS = frozenset(range(5, 100, 5))
-_TRADED = frozenset({Q.BID, Q.ASK, Q.STATISTIC, Q.RESULT})
+_TRADED = FIGURES | {Q.BID, Q.ASK}
 
 
 class SmileTable:
-    def __init__(self, scan: Scan, layout: Layout, field: Field) -> None:
-        self.labels, shapes = layout.found.labels, layout.shapes
+    def __init__(self, layout: Layout, field: Field) -> None:
+        scan, shapes, self.labels = layout.scan, layout.shapes, layout.found.labels
         records = [record for record in layout.records[field] if not _repeats_the_strikes(scan, record)]
         for record in (record for record in records if record.when is None and not record.problem):
-            raise scan.error(
-                (record.shape.keys.strike or record.column).place, f"{_NO_TENOR} {record.shape.schema.layouts}"
-            )
+            key = record.shape.keys.strike or record.column
+            raise scan.error(key.place, f"{_NO_TENOR} {record.shape.schema.layouts}")
         self.is_chain = any(record.side for record in records) or any(map(_is_traded, shapes))
-        is_gap = (lambda place: scan.kinds[place] != "number") if self.is_chain else scan.is_gap
-        records = [record for record in records if not is_gap(record.place)]
-        self.bad = [*layout.found.missing("vols"), *layout.found.slips("vols")]
-        self.scales: dict[int, Scale] = {}
+        records = [r for r in records if (scan.kinds[r.place] == "number" if self.is_chain else not r.is_gap)]
+        self.bad, self.scales = layout.found.faults("vols"), dict[int, Scale]()
         scales = {shape: _scale(scan, layout, shape) for shape in shapes}
         quotes = list(self._with_strikes(scan, records, scales))
-        self.strikes, self.numbers = (
-            [strike for _, strike in quotes],
-            Numbers(scan, layout, field, [r for r, _ in quotes]),
-        )
+        self.strikes, self.numbers = [strike for _, strike in quotes], Numbers(layout, field, [r for r, _ in quotes])
         self._markets = [(each.beside(Q.BID), each.beside(Q.ASK)) for each, _ in quotes] if self.is_chain else []
         form = "rows" if shapes[0].keys.strike and shapes[0].keys.time else "a grid"
-        self.in_words = _A_CHAIN if self.is_chain else f"smiles, as {form} by {scales[shapes[0]].value}"
+        self.about = layout.about(_A_CHAIN if self.is_chain else f"smiles, as {form} by {scales[shapes[0]].value}")
 
     def _with_strikes(
         self, scan: Scan, records: list[Record], scales: dict[Shape, Scale]
     ) -> Iterator[tuple[Record, float]]:
         """The records that are quotes. An asset whose strikes are all blank is flat."""
-        places = [_strike_place(record) for record in records]
-        struck = {
-            each.asset for each, at in zip(records, places, strict=True) if at is not None and scan.kinds[at] != "blank"
-        }
-        commas = has_decimal_commas(scan.texts)
-        for record, place in zip(records, places, strict=True):
-            label, scale = self.labels[record.asset], scales[record.shape]
-            problem, strike = record.problem, AT_THE_MONEY
-            if record.time < 0 and not self.is_chain:
-                problem = expired(scan, record, label)
+        places = [(record, _strike_place(record)) for record in records]
+        struck = {record.asset for record, place in places if place is not None and scan.kinds[place] != "blank"}
+        for record, place in places:
+            scale, strike = scales[record.shape], AT_THE_MONEY
+            problem = record.problem or (None if self.is_chain else record.if_past)
             if self.scales.setdefault(record.asset, scale) is not scale:
-                problem = f"vols ({label or 'the asset'}): some blocks are by strike, some by moneyness. Use one."
+                problem = (
+                    f"vols ({record.label or 'the asset'}): some blocks are by strike, some by moneyness. Use one."
+                )
             if record.asset in struck and place is not None:
                 try:
-                    strike = _strike(record.column.strike or scan.cell(place), scale, commas)
+                    strike = _strike(record.column.strike or scan.cell(place), scale, scan.has_decimal_commas)
                 except Unreadable as error:
-                    problem = scan.refusal(place, error, label)
+                    problem = record.error(error, place)
             if problem:
-                self.bad.append(BadQuote.always(record.asset, problem))
+                self.bad.append(record.spoils(problem))
             elif record.time > 0:  # a quote that expires today says nothing of any later time
                 yield record, strike
 
-    def read(self, source: Range, options: Options) -> tuple[QuotedSmiles, tuple[BadQuote, ...]]:
+    def read(self, source: Range) -> Reading[QuotedSmiles]:
         self._refuse_volumes(source)
-        values, faults = self.numbers.read(source, VOL, options)
+        values, faults = self.numbers.read(source, VOL)
         bad = [*self.bad, *units_in_doubt(source, self.numbers, VOL, values, faults)]
         positions: list[list[int]] = [[] for _ in self.labels]
         for at, record in enumerate(self.numbers.records):
@@ -115,16 +95,15 @@ class SmileTable:
                     points[point] = quote
                 elif abs(first.value - quote.value) > SAME and not self.is_chain:  # weeklies share expiries
                     what = f"tenor {shown(record.when)} and strike {self.strikes[at]:g}"
-                    refusal = source.second_quote(record.place, first.record.place, what, self.labels[asset])
-                    bad.append(BadQuote.always(asset, refusal))
-            good, spoiled = set_aside(list(points.values()), asset)
+                    bad.append(record.spoils(source.second_quote(record.place, first.record.place, what, record.label)))
+            good, spoiled = set_aside(list(points.values()))
             bad += spoiled
             tenors = {quote.tenor for quote in good}
             rows = sorted((*point, quote.value) for point, quote in points.items() if quote.tenor in tenors)
             columns = np.array(rows or [(1.0, AT_THE_MONEY, 0, PLACEHOLDER)]).T.copy()
             columns.flags.writeable = False
             assets.append(AssetQuotes._make((*columns, self.scales.get(asset, Scale.MONEYNESS))))
-        return QuotedSmiles(tuple(assets)), tuple(bad)
+        return Reading(QuotedSmiles(tuple(assets)), self.about, tuple(bad))
 
     def _with_a_market(self, source: Range, positions: list[int]) -> list[int]:
         """Without options that have no bid, and without those quoted too widely wherever their expiry has others."""

@@ -1,21 +1,20 @@
 """The `vols` argument: its labels say which of the three vol models it holds."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from xlmdn.cells.cell.values import Rule
 from xlmdn.cells.cell.vocabulary import Q
 from xlmdn.cells.decoder.decode import decode
-from xlmdn.cells.decoder.numbers import VOL, Measure, Unknown, refuse_unknown
-from xlmdn.cells.decoder.reading import About, Reading
-from xlmdn.cells.decoder.scan import Scan, by_layout
+from xlmdn.cells.decoder.layout import Layout
+from xlmdn.cells.decoder.numbers import VOL, Measure
+from xlmdn.cells.decoder.reading import Reading
+from xlmdn.cells.decoder.scan import Gather, Scan, by_layout
 from xlmdn.cells.decoder.schema import TENORS, Field, Schema
 from xlmdn.cells.market.curves import Curves
 from xlmdn.cells.market.smiles import SmileTable
-from xlmdn.cells.options import Options
-from xlmdn.cells.tables.assets import Basket
-from xlmdn.cells.tables.ranges import Range, remembered
+from xlmdn.cells.tables.ranges import Range
 from xlmdn.errors import InputError
 from xlmdn.market.curves import VolCurve
 from xlmdn.market.vols import LocalVol, TermStructure
@@ -53,14 +52,10 @@ _SPOILERS = {
 }
 _NOT_FRACTION = "is out of range. Give the parameter as a plain fraction: percent=vols does not apply to local vol."
 _LOCAL = {
-    Field("a_loc", (Q.LOCAL_A,)): Rule.between(
-        -100, 100, "is beyond ±100. Give a_loc as a fraction of spot, such as 1.1."
-    ),
+    Field("a_loc", (Q.LOCAL_A,)): Rule.between(-100, 100, "is beyond ±100. Give a fraction of spot, such as 1.1."),
     Field("b_loc", (Q.LOCAL_B,)): Rule.between(-10, 10, "is beyond ±10. Give the exponent b_loc, such as 0.3."),
     Field("c_loc", (Q.LOCAL_C,)): Rule(0, VOL.rule.high, "is negative. Give c_loc of 0 or more.", _NOT_FRACTION),
 }
-_LOCAL_MEASURES = [Measure(rule, VOL.plausible) for rule in _LOCAL.values()]
-_AS_WRITTEN = Options(fractions=frozenset({"vols"}))
 
 
 def _schema(headers: tuple[Q, ...], look_alikes: dict[Q, str]) -> Schema:
@@ -91,56 +86,43 @@ SCHEMA = _schema((), _LOOK_ALIKES | {Q.FORWARD_VOL: _FORWARD_VOLS})
 _INSTANTANEOUS = _schema((Q.FORWARD_VOL,), _LOOK_ALIKES)
 
 
-class _Plan(NamedTuple):
-    quotes: Curves | SmileTable | list[Curves]  # term structures, smiles, or the parameters of local vol
-    about: About
-    unknown: list[Unknown]
-
-
-@remembered
-def read_vols(source: Range, basket: Basket, options: Options) -> Reading[Any]:
-    """A TermStructure, a LocalVol, or QuotedSmiles, which still need the spots and the forwards."""
-    table, about, unknown = _plan(source, basket, options)
-    if isinstance(table, list):
-        return _read_local(source, table, about, options)
-    if unknown:
-        largest = VOL.plausible[1] * (100 if table.numbers.divisors(source, VOL, options) else 1)
-        refuse_unknown(
-            source, unknown, largest, "vols, or the shape of a smile", "If so, head each vol with its strike."
-        )
-    if isinstance(table, SmileTable):
-        smiles, bad = table.read(source, options)
-        return Reading(smiles, about, bad)
-    instantaneous = options.curves == "instantaneous"
-    quotes = table.read(source, VOL, options, instantaneous or table.size > 1, not instantaneous)
-    curve = VolCurve(quotes.tenors, quotes.values, instantaneous, quotes.has_gaps)
-    return Reading(TermStructure(curve), about, quotes.bad, quotes.remark)
-
-
-def _read_local(source: Range, parameters: list[Curves], about: About, options: Options) -> Reading[LocalVol]:
-    a, b, c = (
-        curves.read(source, measure, _AS_WRITTEN) for curves, measure in zip(parameters, _LOCAL_MEASURES, strict=True)
-    )
-    if "vols" in options.percent and c.values.max() > 1:  # it was then surely meant as a percentage
-        raise source.refusal(parameters[2].numbers.places[int(c.values.argmax())], _NOT_FRACTION)
-    return Reading(LocalVol(np.concatenate((a.values, b.values, c.values)).T.copy()), about, a.bad + b.bad + c.bad)
-
-
 @by_layout
-def _plan(scan: Scan) -> _Plan:
-    schema = _INSTANTANEOUS if scan.options.curves == "instantaneous" else SCHEMA
+def read_vols(scan: Scan) -> Gather[Reading[Any]]:
+    """A TermStructure, a LocalVol, or QuotedSmiles, which still need the spots and the forwards."""
+    instantaneous = scan.options.curves == "instantaneous"
+    schema = _INSTANTANEOUS if instantaneous else SCHEMA
     layout, field = decode(scan, schema), schema.fields[0]
     if any(layout.records[parameter] for parameter in _LOCAL):
-        for parameter in _LOCAL:
-            if not layout.records[parameter] or layout.shapes[0].keys.time:
-                raise InputError(
-                    "vols: local vol needs one column each of a_loc, b_loc and c_loc, and a row per asset, with no "
-                    f"tenors. Check {parameter.what}."
-                )
-        about = About.of(scan, layout, "local vol, a_loc, b_loc and c_loc per asset")
-        return _Plan([Curves(scan, layout, parameter) for parameter in _LOCAL], about, [])
+        return _local_vol(layout)
     if any(choice.has_strikes for choice in layout.choices):
-        smiles = SmileTable(scan, layout, field)
-        has_rows = any(shape.keys.strike for shape in layout.shapes)  # then other columns say nothing of the vols
-        return _Plan(smiles, About.of(scan, layout, smiles.in_words), [] if has_rows else Unknown.of(scan, layout))
-    return _Plan(Curves(scan, layout, field), About.of(scan, layout, layout.in_words), Unknown.of(scan, layout))
+        return SmileTable(layout, field).read
+    curves, about = Curves(layout, field, layout.records[field]), layout.about()
+
+    def gather(source: Range) -> Reading[TermStructure]:
+        quotes = curves.read(source, VOL, instantaneous or curves.size > 1, not instantaneous)
+        curve = VolCurve(quotes.tenors, quotes.values, instantaneous, quotes.has_gaps)
+        return Reading(TermStructure(curve), about, quotes.bad, quotes.remark)
+
+    return gather
+
+
+def _local_vol(layout: Layout) -> Gather[Reading[LocalVol]]:
+    for field in _LOCAL:
+        if not layout.records[field] or layout.shapes[0].keys.time:
+            raise InputError(
+                "vols: local vol needs one column each of a_loc, b_loc and c_loc, and a row per asset, with no "
+                f"tenors. Check {field.what}."
+            )
+    parameters = {
+        Curves(layout, field, layout.records[field]): Measure(rule, (0.0, rule.high), heeds_percent=False)
+        for field, rule in _LOCAL.items()
+    }
+    about = layout.about("local vol, a_loc, b_loc and c_loc per asset")
+
+    def gather(source: Range) -> Reading[LocalVol]:
+        a, b, c = (curves.read(source, measure) for curves, measure in parameters.items())
+        if "vols" in layout.scan.options.percent and c.values.max() > 1:  # it was then surely meant as a percentage
+            raise [*parameters][2].numbers.refusal(source, int(c.values.argmax()), _NOT_FRACTION)
+        return Reading(LocalVol(np.concatenate((a.values, b.values, c.values)).T.copy()), about, a.bad + b.bad + c.bad)
+
+    return gather

@@ -2,23 +2,25 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import Cell, kind, magnitude, name, unexpected
-from xlmdn.cells.cell.vocabulary import MEASURES, NAMES, SIDES, Meaning, Q, is_total, meaning
+from xlmdn.cells.cell.vocabulary import FIGURES, MEASURES, NAMES, SIDES, Meaning, Q, is_total, meaning
+from xlmdn.cells.decoder.blocks import is_prose
 from xlmdn.cells.decoder.decode import decode
+from xlmdn.cells.decoder.keys import Column
 from xlmdn.cells.decoder.layout import Record
-from xlmdn.cells.decoder.numbers import PRICE, WEIGHTS, Measure, Numbers, Unknown
-from xlmdn.cells.decoder.reading import About, Reading
-from xlmdn.cells.decoder.scan import Scan, by_layout
+from xlmdn.cells.decoder.numbers import PRICE, WEIGHTS, Measure, Numbers, unknown_column
+from xlmdn.cells.decoder.reading import Reading
+from xlmdn.cells.decoder.scan import Gather, Scan, by_layout
 from xlmdn.cells.decoder.schema import Field, Schema
 from xlmdn.cells.options import Options
-from xlmdn.cells.tables.assets import Basket, check_size
-from xlmdn.cells.tables.ranges import Range, remembered
+from xlmdn.cells.tables.assets import MAX_ASSETS, Basket
+from xlmdn.cells.tables.ranges import Range
 from xlmdn.errors import InputError
 from xlmdn.market.market import Market
 
@@ -28,7 +30,8 @@ _INITIAL = Field("initial levels", (Q.INITIAL,), best_words=("initial",))
 _LAYOUTS = 'Give one row or column of numbers, with or without names beside them. Head names that are numbers "Asset".'
 _SCHEMAS = {field: Schema((field, _INITIAL), _LAYOUTS, doubts=frozenset({Q.INITIAL})) for field in (_WEIGHT, _UNITS)}
 _ANY_ASSETS = Basket(0)
-_MAY_BE_INITIAL = "may head initial levels. If so, head them Initial; if not, leave them out."
+_AS_INITIAL = "could be initial levels. If so, head them Initial"
+_A_FACTOR = "may scale the quantities. If so, work it into them and leave it out; if not, add ignore={} to options."
 _AT_START = ("inception", "entry", "date", "start", "issue", "launch", "original", "strike", "fixing")
 _ROUNDED = 0.02  # three weights of 33% sum to 1
 UNLIKE_SPOTS = 10.0  # spots that differ by more than this factor make percentages unlikely as units
@@ -51,27 +54,11 @@ class Holdings(NamedTuple):
     unknown: tuple[tuple[Array, str], ...] = ()  # spare columns that may be initial levels, and the refusal of each
 
 
-class _Plan(NamedTuple):
-    weights: Numbers | None
-    initial: Numbers | None
-    about: About
-    shorts: list[int]
-    totals: dict[int, str | None]  # assets with a name such as Total
-    unknown: list[Unknown]
-    is_weight: bool  # headed so
-    in_percent: bool
-    of_value: bool
-    doubt: tuple[str, str] | None
-
-
 def read_weights(value: Any, options: Options, elsewhere: frozenset[str] = frozenset()) -> Reading[Holdings]:
     """Of several columns of names, one with some of the keys `elsewhere` counts."""
-    return _read(Range.of(value, "weights"), options, elsewhere)
-
-
-def read_holdings(value: Any, options: Options) -> Holdings:
-    """The `weights` argument as it is written."""
-    return read_weights(value, options).value
+    source = Range.of(value, "weights")
+    basket = _lone_asset(source.cells)
+    return _read(source, basket._replace(elsewhere=elsewhere) if elsewhere else basket, options)
 
 
 def units_held(holdings: Holdings, market: Market, options: Options) -> Array:
@@ -116,94 +103,79 @@ def unfit_weights(weights: Array, start_at_one: bool) -> Iterator[tuple[Array, s
         )
 
 
-@remembered
-def _read(source: Range, options: Options, elsewhere: frozenset[str]) -> Reading[Holdings]:
-    plan = _plan(source, _lone_asset(source.cells)._replace(elsewhere=elsewhere), options)
-    initial = _numbers(source, plan.initial, PRICE, Options()) if plan.initial else None
-    if plan.weights is None:
-        assert initial is not None
-        return Reading(Holdings(np.ones(len(initial)), initial, doubt=plan.doubt), plan.about)
-    weights = _numbers(source, plan.weights, WEIGHTS, options)
-    if plan.shorts:
-        weights[plan.shorts] = -abs(weights[plan.shorts])
-    for asset, label in plan.totals.items():
-        if math.isclose(2 * weights[asset], weights.sum(), rel_tol=1e-3, abs_tol=1e-12):
-            cure = "Leave it out of the range; or if it is an asset, rename it."
-            raise InputError(f'weights: "{label}" is the sum of the others. {cure}')
-    in_percent = plan.in_percent or (plan.is_weight and abs(weights.sum() / 100 - 1) < _ROUNDED / 4)
-    unknown = tuple(
-        (
-            np.array([magnitude(source.cells[place]) for place in column.places]),
-            str(column.refusal(source, "initial levels", "If so, head them Initial.")),
-        )
-        for column in plan.unknown
-    )
-    weights.flags.writeable = False
-    return Reading(Holdings(weights, initial, in_percent, plan.of_value, plan.doubt, unknown), plan.about)
-
-
 def _lone_asset(cells: tuple[Cell, ...]) -> Basket:
     """Text before a single number is a name, even SPOT or Rates, unless it says what the number is."""
     if len(cells) != 2 or type(cells[0]) is not str or kind(cells[0]) != "text":
         return _ANY_ASSETS
     said = meaning(cells[0])
-    is_a_header = (
-        said.is_known and said.quantity in (None, Q.INITIAL, Q.PRICE, *_WEIGHT.headers) and said.words != ("cash",)
-    )
-    return (
-        _ANY_ASSETS
-        if is_a_header and not (cells[0].isupper() and said.quantity is Q.PRICE)
-        else Basket(1, (name(cells[0]),))
-    )
+    is_a_header = said.is_known and said.quantity in (None, Q.INITIAL, Q.PRICE, *_WEIGHT.headers)
+    is_a_name = said.words == ("cash",) or (cells[0].isupper() and said.quantity is Q.PRICE)
+    return _ANY_ASSETS if is_a_header and not is_a_name else Basket(1, (name(cells[0]),))
 
 
-def _numbers(source: Range, numbers: Numbers, measure: Measure, options: Options) -> Array:
-    values, faults = numbers.read(source, measure, options)
+@by_layout
+def _read(scan: Scan) -> Gather[Reading[Holdings]]:
+    field = _UNITS if scan.options.weights == "units" else _WEIGHT
+    layout = decode(scan, _SCHEMAS[field])
+    weights, initial = (Numbers(layout, each, layout.records[each]) for each in (field, _INITIAL))
+    records = weights.records or initial.records
+    if len(records) > MAX_ASSETS:
+        raise InputError(f"weights: {len(records):,} assets, but the limit is {MAX_ASSETS}. Leave out small ones.")
+    for (_, label), count in Counter((record.asset, record.label) for record in records).items():
+        if count > 1:
+            raise InputError(f'weights: the asset "{label}" appears twice. Keep one, or rename them.')
+    column, used = records[0].column, layout.choices[0].columns
+    spare = [other for other in records[0].shape.free if other.kinds["number"] and other not in used]
+    _check_columns(scan, records, spare, bool(initial.records))
+    if not weights.records and len(records) > 1 and scan.options.combine == "sum":
+        problem = "heads initial levels, but no weights. Add a column Weight; or add combine=worst or best to options."
+        raise scan.error(column.place, problem)
+    named, others = column.said.quantity, {other.said.quantity for other in spare}
+    is_a_table = spare and column.said.words
+    about = layout.about(f"the column {scan.shown(column.place)} of a table of holdings" if is_a_table else None)
+    shorts = [record.asset for record in weights.records if _is_short(scan, record)]
+    totals = [record for record in weights.records if len(records) > 2 and is_total(record.label)]
+    has_units = weights.say_percent or any(map(scan.has_unit, weights.places)) or "weights" in scan.options.percent
+    of_value = named is Q.MARKET_VALUE or (named is Q.WEIGHT and not others.isdisjoint((Q.UNITS, Q.MARKET_VALUE)))
+    unknown, doubt = {} if initial.records or Q.PRICE in others else weights.unknown, _doubt(scan, records[0])
+
+    def gather(source: Range) -> Reading[Holdings]:
+        levels = _numbers(source, initial, PRICE) if initial.records else None
+        held = _numbers(source, weights, WEIGHTS) if weights.records else np.ones(len(records))
+        if shorts:
+            held[shorts] = -abs(held[shorts])
+        for total in totals:
+            if math.isclose(2 * held[total.asset], held.sum(), rel_tol=1e-3, abs_tol=1e-12):
+                cure = "Leave it out of the range; or if it is an asset, rename it."
+                raise InputError(f'weights: "{total.label}" is the sum of the others. {cure}')
+        in_percent = has_units or (named is Q.WEIGHT and abs(held.sum() / 100 - 1) < _ROUNDED / 4)
+        suspects = tuple(
+            (np.array([magnitude(source.cells[at]) for at in places]), str(unknown_column(source, head, _AS_INITIAL)))
+            for head, places in unknown.items()
+        )
+        held.flags.writeable = False
+        return Reading(Holdings(held, levels, in_percent, of_value, doubt, suspects), about)
+
+    return gather
+
+
+def _numbers(source: Range, numbers: Numbers, measure: Measure) -> Array:
+    values, faults = numbers.read(source, measure)
     for refusal in faults.values():
         raise InputError(refusal)
     return np.array(values)
 
 
-@by_layout
-def _plan(scan: Scan) -> _Plan:
-    field = _UNITS if scan.options.weights == "units" else _WEIGHT
-    layout = decode(scan, _SCHEMAS[field])
-    weights, initial, labels = layout.records[field], layout.records[_INITIAL], layout.found.labels
-    records = weights or initial
-    check_size(len(records), "weights")
-    for asset, count in Counter(record.asset for record in records).items():
-        if count > 1:
-            raise InputError(f'weights: the asset "{labels[asset]}" appears twice. Keep one, or rename them.')
-    column = records[0].column
-    spare = [
-        other for other in records[0].shape.free if other.kinds["number"] and other not in layout.choices[0].columns
-    ]
-    for other in () if initial else (column, *spare):
-        if _may_be_initial(other.said) and scan.key(other.place) not in scan.options.ignore:
-            raise scan.error(other.place, _MAY_BE_INITIAL)
-    if not weights and len(initial) > 1 and scan.options.combine == "sum":
-        problem = "heads initial levels, but no weights. Add a column Weight; or add combine=worst or best to options."
-        raise scan.error(column.place, problem)
-    numbers = Numbers(scan, layout, field, weights) if weights else None
-    named, others = column.said.quantity, {other.said.quantity for other in spare}
-    words = (
-        f"the column {scan.shown(column.place)} of a table of holdings"
-        if spare and column.said.words
-        else layout.in_words
-    )
-    has_units = bool(numbers and numbers.say_percent) or any(scan.has_unit(record.place) for record in weights)
-    return _Plan(
-        weights=numbers,
-        initial=Numbers(scan, layout, _INITIAL, initial) if initial else None,
-        about=About.of(scan, layout, words),
-        shorts=[record.asset for record in weights if _is_short(scan, record)],
-        totals={asset: label for asset, label in enumerate(labels) if len(labels) > 2 and is_total(label)},
-        unknown=[] if initial or Q.PRICE in others else Unknown.of(scan, layout),
-        is_weight=named is Q.WEIGHT,
-        in_percent=has_units or "weights" in scan.options.percent,
-        of_value=named is Q.MARKET_VALUE or (named is Q.WEIGHT and not others.isdisjoint((Q.UNITS, Q.MARKET_VALUE))),
-        doubt=_doubt(scan, records[0]),
-    )
+def _check_columns(scan: Scan, records: Sequence[Record], spare: list[Column], has_initial: bool) -> None:
+    """Refuse columns that would change the holdings. A weight already allows for an FX rate or a free float."""
+    used = records[0].column
+    for column in (column for column in (used, *spare) if not records[0].shape.is_ignored(column)):
+        if not has_initial and _may_be_initial(column.said):
+            raise scan.error(column.place, "may head initial levels. If so, head them Initial; if not, leave them out.")
+        is_a_factor = column.said.subjects & {Q.FX, Q.HOLDING_FACTOR} and column.said.quantity not in FIGURES
+        sizes = (scan.size(record.line[column.at]) for record in records)
+        if is_a_factor and column is not used and used.said.quantity is Q.UNITS and any(abs(x - 1) > 0 for x in sizes):
+            raise scan.error(column.place, _A_FACTOR.format(scan.cell(column.place)))
 
 
 def _may_be_initial(said: Meaning) -> bool:
@@ -235,7 +207,13 @@ def _doubt(scan: Scan, first: Record) -> tuple[str, str] | None:
         problem = "could be a weight or the date of the weights. Make the top row a header of Asset, Weight."
         raise scan.error(first.place, problem)
     top = shape.block.header or (shape.block.titles[-1] if shape.block.titles and names else None)
-    if top is None or len(top) != len(first.line) or len(shape.free) > 1 or first.column.said.is_known:
+    if (
+        top is None
+        or is_prose(scan, top)
+        or len(top) != len(first.line)
+        or len(shape.free) > 1
+        or first.column.said.is_known
+    ):
         return None
     said = [scan.meaning(place) for place in scan.filled(top)]
     is_familiar = all(each.quantity in MEASURES for each in said) or any(
@@ -247,4 +225,4 @@ def _doubt(scan: Scan, first: Record) -> tuple[str, str] | None:
         return None
     cure = "Enter a number, or 0 for none. If this is a header or a title, put the word Weight in it."
     label = name(scan.cell(suspect)) if names else None
-    return scan.key(suspect), scan.refusal(place, unexpected(scan.cell(place), "a weight", cure), label)
+    return scan.key(suspect), str(scan.error(place, unexpected(scan.cell(place), "a weight", cure), label))

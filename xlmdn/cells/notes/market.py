@@ -8,7 +8,7 @@ from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import kind, magnitude, name, name_key
 from xlmdn.cells.cell.vocabulary import Q, meaning
 from xlmdn.cells.market.assembly import read_market
-from xlmdn.cells.market.weights import read_holdings
+from xlmdn.cells.market.weights import read_weights
 from xlmdn.cells.notes.ranges import Schedule, Terms, read_schedule
 from xlmdn.cells.notes.sheet import Underlyings
 from xlmdn.cells.notes.terms import is_note_term, term_named
@@ -54,7 +54,7 @@ def read_note_market(
     schedule = read_schedule(fixings, options.asof)
     options = options._replace(weights=options.weights or "value")  # a note's weights are on performances
     market, _ = read_market(weights, vols, correlation, rate, dividends, spots, options, notes, quanto)
-    holdings, names = read_holdings(weights, options), market.names
+    holdings, names = read_weights(weights, options).value, market.names
     _check_options(options, holdings.initial is not None)
     held = np.flatnonzero(holdings.weights)
     initial = None if holdings.initial is None else holdings.initial[held]

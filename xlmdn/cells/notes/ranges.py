@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -20,7 +19,8 @@ from xlmdn.cells.cell.values import (
 from xlmdn.cells.notes.dates import When
 from xlmdn.cells.notes.terms import COUPON_KINDS, SCHEDULE, column_named, is_note_term, key, objection, term_named
 from xlmdn.cells.notes.values import is_omitted, read_term, read_value
-from xlmdn.cells.tables.table import Table, blank_argument, filled, unless_omitted
+from xlmdn.cells.tables.ranges import blank_argument
+from xlmdn.cells.tables.table import Table, filled, unless_omitted
 from xlmdn.errors import InputError
 from xlmdn.products.note import MOST_OBSERVATIONS
 
@@ -134,8 +134,8 @@ def read_schedule(value: Any, asof: date | None) -> Schedule | None:
     """The `fixings` argument of a note: bare dates, or a table either way round. None if it is omitted or unfilled."""
     if (table := unless_omitted(value, "fixings")) is None:
         return None
-    rows = [[_REMARK.sub("", cell) if isinstance(cell, str) else cell for cell in row] for row in table.rows]
-    table = replace(table, rows=rows)
+    cells = tuple(_REMARK.sub("", cell) if isinstance(cell, str) else cell for cell in table.source.cells)
+    table = Table(table.source._replace(cells=cells), table.places)
     if all(kind(cell) != "text" for row in table.rows for cell in row):
         if min(table.shape) > 1:
             raise InputError(f"fixings: a schedule of several columns needs headers, out of {_listed()}.")

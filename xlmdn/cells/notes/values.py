@@ -24,7 +24,7 @@ from xlmdn.cells.cell.values import (
 )
 from xlmdn.cells.notes.dates import When
 from xlmdn.cells.notes.terms import TERMS, Sort, key, objection, term_named, unbuilt
-from xlmdn.cells.tables.table import as_rows
+from xlmdn.cells.tables.ranges import as_rows
 from xlmdn.errors import InputError
 
 _NONE = {"", "-", "--", "n/a", "none", "not applicable", "uncapped", "unlimited"}

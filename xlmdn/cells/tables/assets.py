@@ -60,8 +60,11 @@ class Match(NamedTuple):
         others = [shown(cell) for cell in self.others[:9]]
         return (f"what is not in {self.basket.source} ({listing(others)})",) if others else ()
 
-    def missing(self, argument: str) -> Iterator[BadQuote]:
+    def faults(self, argument: str) -> list[BadQuote]:
         """For a table that must list every asset."""
+        return [*self.missing(argument), *self.slips(argument)]
+
+    def missing(self, argument: str) -> Iterator[BadQuote]:
         for asset, (position, label) in enumerate(zip(self.positions, self.labels, strict=True)):
             if position is None:
                 yield BadQuote.always(asset, _unlisted(argument, label, self.listed or (), self.basket) + _SPELL_ALIKE)
@@ -152,11 +155,6 @@ def is_code(cell: Cell) -> bool:
     size = magnitude(cell)
     is_padded = isinstance(cell, str) and cell.isdigit() and cell.startswith("0") and size > 0
     return (is_padded or size >= _SMALLEST_CODE) and size.is_integer()
-
-
-def check_size(count: int, argument: str) -> None:
-    if count > MAX_ASSETS:
-        raise InputError(f"{argument}: {count:,} assets, but the limit is {MAX_ASSETS}. Leave out or merge small ones.")
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

@@ -25,7 +25,7 @@ from xlmdn.cells.cell.values import (
     settle_dates,
 )
 from xlmdn.cells.options import Options, maturity_years
-from xlmdn.cells.tables.table import as_rows, blank_argument, without_unused_rows
+from xlmdn.cells.tables.ranges import blank_argument, used_rows
 from xlmdn.cells.trades.underlying import read_level
 from xlmdn.errors import CellError, InputError
 
@@ -60,7 +60,7 @@ def read_grid(value: Any, argument: str, options: Options, far_level: Callable[[
     rule = _RULES[argument]
     if type(value) is float and value > ABOVE_ERRORS and rule.low <= value <= rule.high and argument != "count":
         return Grid(np.array(value, ndmin=2), {})
-    rows = without_unused_rows(as_rows(value), argument)
+    rows = used_rows(value, argument)
     height, width = len(rows), len(rows[0])
     if height * width > _MAX_CELLS:
         raise InputError(f"{argument}: {height * width:,} cells, but the limit is {_MAX_CELLS:,}. Split the range.")

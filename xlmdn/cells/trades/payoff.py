@@ -29,19 +29,17 @@ def read_payoff(value: Any, far_level: Callable[[], float] = float, is_long: boo
     `far_level` is as for `read_grid`. With `is_long`, the basket cannot fall below 0.
     """
     table = Table.required(value, "payoff").without_titles()
-    size = table.size_in_words
+    size = "{}×{}".format(*table.shape)
     if table.shape[0] == 2 and table.shape[1] > 2:
         table = table.transposed()
-    headers = {}
-    if all(kind(cell) == "text" for cell in filled(table.rows[0])):
-        headers = dict(zip(table.column_places, table.rows[0], strict=True))
-        table = table.below(1)
-    height, width = table.shape
+    is_headed = all(kind(cell) == "text" for cell in filled(table.rows[0]))
+    body = table.below(is_headed)
+    height, width = body.shape
     if width != 2 or height < 2:
         raise InputError(f"payoff: the range is {size}. Give two columns, level and amount, and at least two rows.")
-    left, right = (not _PAID.isdisjoint(words(headers.get(place))) for place in table.column_places)
-    table = table.select([1, 0]) if left and not right else table
-    heads = [headers.get(place) for place in table.column_places]
+    heads = [table.rows[0][at] if is_headed else None for at in np.flatnonzero(np.isin(table.places[-1], body.places))]
+    left, right = (not _PAID.isdisjoint(words(head)) for head in heads)
+    table, heads = (Table(body.source, body.places[:, ::-1]), heads[::-1]) if left and not right else (body, heads)
     for column, head in enumerate(heads):
         for row, cell in enumerate(table.column(column) if says_percent(head) else ()):
             if magnitude(cell) > LEVEL.plausible[1] and not has_unit(cell):
