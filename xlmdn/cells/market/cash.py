@@ -112,9 +112,10 @@ def _is_unused(record: Record) -> bool:
 
 
 def _history_alone(scan: Scan, past: list[Record]) -> list[BadQuote]:
-    """A download of past dividends holds until the next one is due, as far as its own dates tell."""
+    """A download of past dividends holds until the next is due. One amount is no history, unless it is the Last."""
     times, last = sorted({record.time for record in past}), max(past, key=lambda record: record.time)
-    if not scan.size(last.place) > 0:
+    is_history = len(times) > 1 or last.column.said.says(("last", "latest"))
+    if not (is_history and scan.size(last.place) > 0):
         return []
     due = last.time + min(np.diff(times).tolist(), default=0.0)
     return [BadQuote(last.asset, max(due, 0.0), str(last.error(_ALL_PAST, last.when_place)))]
