@@ -8,8 +8,10 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.kernels.compiler import inlined, kernel
-from xlmdn.kernels.elementary import HALF, ONE, exp, single
+from xlmdn.kernels.elementary import HALF, ONE, clip, exp, single
 from xlmdn.kernels.tables import cell_of, look_up
+
+_FAR = single(50)  # a shift, for an asset that cannot reach its mark
 
 
 @inlined
@@ -83,3 +85,37 @@ def fill_slopes(
                 deviation, own = deviations[date, asset], slopes[asset, date, block]
                 for path in range(paths):
                     own[path] = effects[path] * deviation
+
+
+@kernel
+def find_shifts(
+    origins: Array, deviations: Array, onward: Array, drifts: Array, direction: Array, shocks: Array, marks: Array,
+    rounds: int, shifts: Array, slopes: Array,
+) -> None:  # fmt: skip
+    """How far each asset's shocks must shift along `direction` (dates, n) for it to end on its position in `marks`.
+
+    `shifts` (n, blocks, paths) start as guesses, and take so many `rounds` of Newton's method. `slopes` get the last
+    position's derivative in the shift. All are float32.
+    """
+    blocks, dates, assets, paths = shocks.shape
+    positions = np.empty(paths, np.float32)
+    for asset in range(assets):
+        for block in range(blocks):
+            shift, slope = shifts[asset, block], slopes[asset, block]
+            for _ in range(rounds):
+                for path in range(paths):
+                    positions[path], slope[path] = origins[asset], 0
+                for date in range(1, dates):
+                    shock, deviation, drift = shocks[block, date, asset], deviations[date, asset], drifts[date, asset]
+                    table, along = onward[date, asset], direction[date, asset]
+                    for path in range(paths):
+                        positions[path] += deviation * (shock[path] + drift + along * shift[path])
+                        slope[path] += deviation * along
+                    for path in range(paths if date < dates - 1 else 0):
+                        cell = cell_of(table, positions[path])
+                        rise = table[cell + np.uint32(1)] - table[cell]
+                        positions[path] = table[cell] + (positions[path] - single(cell)) * rise
+                        slope[path] *= rise
+                for path in range(paths):
+                    step = (marks[asset] - positions[path]) / (slope[path] + single(1e-30))
+                    shift[path] = clip(shift[path] + step, -_FAR, _FAR)

@@ -15,6 +15,7 @@ from xlmdn.kernels.compiler import inlined, kernel
 from xlmdn.kernels.elementary import clip, exp, log, single
 
 _TAIL, _MARGIN = 1e-7, 5.0  # a table covers all but this probability at the start, and so many deviations more
+_EDGE = 3.5  # deviations within which a mean feels the end of the table
 _PARTS = 64  # of the sum that gives a table's length
 _LEAST_SHARE, _LEAST_VOL = 0.05, 1e-7  # a shift leaves this share of a vol, or the coordinate would be endless
 
@@ -86,6 +87,11 @@ def _fill_step(
     diffuse(means, cell)
     for entry in range(len(growths)):
         means[entry] = math.log(means[entry] + 1e-300)
+    # Near the ends the means level off, which would throw a stray path further out at every step.
+    edge = min(int(_EDGE / cell) + 1, len(growths) // 4)
+    for entry in range(edge):
+        means[entry] = growths[entry] + means[edge] - growths[edge]
+        means[-1 - entry] = growths[-1 - entry] + means[-1 - edge] - growths[-1 - edge]
     return cell
 
 

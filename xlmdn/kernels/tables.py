@@ -45,6 +45,14 @@ def position_of(table: Array, value: float) -> float:
 
 
 @kernel
+def fill_positions(tables: Array, values: Array, positions: Array) -> None:
+    """`position_of` each of `values` (n, m) in its own of `tables` (n, entries)."""
+    for row in range(len(tables)):
+        for column in range(values.shape[1]):
+            positions[row, column] = position_of(tables[row], values[row, column])
+
+
+@kernel
 def look_up(table: Array, positions: Array, values: Array) -> None:
     """Fills `values` from the table at `positions`. All three are float32 vectors."""
     if len(table) == 2:  # a straight line, as under term structures, vectorizes

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.kernels.payoffs import add_ties
 from xlmdn.kernels.sobol import BLOCK
 from xlmdn.pricing.holdings import Holdings, cash_of, joining_correlation
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.draws import FIRST, Draws
-from xlmdn.pricing.simulation.jumps import Jumps
+from xlmdn.pricing.simulation.jumps import jumps_of
 from xlmdn.pricing.simulation.points import SCRAMBLES, mean_and_error
 from xlmdn.pricing.simulation.rounding import RoundedPayoff
 from xlmdn.pricing.simulation.sensitivities import DELTA_PRECISION, Sensitivities
 from xlmdn.pricing.simulation.walks import walk_of
-from xlmdn.pricing.underlyings.base import Ridge
 from xlmdn.threads import in_parallel
 
 # In normals. Moves and couplings are costly and quiet, and take the first budget. Gammas may go on to the second, and
@@ -24,7 +24,7 @@ from xlmdn.threads import in_parallel
 _BUDGET, _GAMMA_BUDGET, _JUMP_BUDGET = 2**21, 2**24, 2**27
 _MANY = 6  # holdings. Fewer need less of the last two
 _JUMP_SLACK = 12  # times the usual error of a delta, which will do beyond the second budget
-_NARROW_RIDGE = 0.05  # of its kernel's usual width, on a single factor
+_TIE_WIDTH, _NARROW_TIE = 0.4, 0.02  # in deviations of the log ratio of two holdings; the second on a single factor
 _GAMMA_NOISE = 0.002  # the relative error at which gammas need no more points
 
 
@@ -45,7 +45,7 @@ class _Pass:
         self._scales = np.nan_to_num(moves.forwards / today.forwards, nan=1.0)
         self._spots = 0 if moves.scenarios.bumps.spots is None else 2  # the last moves, which deltas need
         share = min(draws.count / _MANY, 1.0) / (1 + 0.25 * self._spots)
-        self._few, self._covariance = draws.most_blocks(_BUDGET), today.covariance[0]
+        self._few = draws.most_blocks(_BUDGET)
         self._more = max(draws.most_blocks(share * _GAMMA_BUDGET), 2 * self._few)
         self._most = max(draws.most_blocks(share * _JUMP_BUDGET) * payoff.has_jumps, self._more)
 
@@ -66,16 +66,18 @@ class _Pass:
 
     def _prepare(self) -> None:
         """Rounds the payoff to suit the usual number of points."""
-        draws, usual = self.draws, 2 * BLOCK * self._few
+        draws, usual, tie_width = self.draws, 2 * BLOCK * self._few, _TIE_WIDTH
         if draws.dates == 2 and np.abs(draws.walk.correlations).min() > 1 - 1e-9:
             # On a single factor the points are so even that both kernels can be far narrower.
-            usual, self._covariance = usual * usual, self._covariance * _NARROW_RIDGE**2
+            usual, tie_width = usual * usual, _NARROW_TIE
+        variances = (covariance := draws.row.covariance[0]).diagonal()
+        self._tie_widths = tie_width * np.sqrt(np.abs(variances + variances[:, None] - 2 * covariance))
         [holdings], counts, *_ = draws.points(draws.pilot)
-        # At a ridge a holding's share of the density can end abruptly, so rounding would bias its delta.
-        has_ridge = self.underlying.kind != "sum" and draws.count > 1
-        self._rounded = RoundedPayoff.around(self.payoff, self.underlying.level(holdings), counts, usual, has_ridge)
-        self._is_cash = cash_of(draws.row.scenarios) if has_ridge else np.zeros(1, bool)
-        self._jumps = Jumps.of(draws, self.payoff)
+        # At a tie a holding's share of the density can end abruptly, so rounding would bias its delta.
+        self._has_ties = has_ties = self.underlying.kind != "sum" and draws.count > 1
+        self._rounded = RoundedPayoff.around(self.payoff, self.underlying.level(holdings), counts, usual, has_ties)
+        self._is_cash = cash_of(draws.row.scenarios) if has_ties else np.zeros(1, bool)
+        self._jumps = jumps_of(draws, self.payoff)
 
     def _is_settled(self, means: dict[str, Array], done: int) -> bool:
         payoff, deltas = self.payoff, means["deltas"]
@@ -102,7 +104,7 @@ class _Pass:
         if self._is_cash.any():  # its level has a probability of its own, which no kernel may spread
             step, bend = np.array((step, bend)) * ~leads[self._is_cash].any(axis=0)
         first, second = counts * (slope + step), counts * bend
-        effects = (first if self._jumps is None else counts * slope) * leads
+        effects = (counts * slope if self._jumps else first) * leads
 
         # A holding's mean is known, so any constant may be taken from its effect. Heavy tails need the last slope.
         last = self.payoff.slopes[-1] * self.underlying.tail_slope
@@ -112,18 +114,25 @@ class _Pass:
         )
         held, rows = np.vecdot(effects, points.holdings) - excess, slice(max(skipped - 1, 0), None)
         deltas, moved = held[0], held[1 if skipped else 2 :]  # without tomorrow
-        if self._jumps is not None:
-            own = self._jumps.effects(points, self.others[1:][rows])
+        for jump in self._jumps:
+            own = jump.effects(points, self.others[1:][rows])
             deltas, moved = deltas + own[0], moved + own[1:]
         moves, spots = np.split(moved / self._scales[rows] - deltas, [len(moved) - self._spots])
         found = {"deltas": deltas, "spots": spots, "density": second.sum()}
         if stop > self._more:
             return found
 
-        bends = partial(_second_derivatives, leads, first, second, self.underlying.ridge(holdings, self._covariance))
-        if self._spots:
-            holdings = np.nan_to_num((points.holdings[-2] - points.holdings[-1]) / self._spot_step()[:, None])
-        found["gammas"] = bends(holdings)
+        def bends(moves: Array) -> Array:
+            """The payoff's second derivatives along each pair of the holdings' `moves` (k, points): (k, k)."""
+            led = moves * leads
+            total = (led * second) @ led.T
+            if self._has_ties:
+                side = 2 * self.underlying.tail_slope - 1
+                add_ties(side, holdings, self._tie_widths, first, np.ascontiguousarray(moves, float), total)
+            return total
+
+        by_spot = (points.holdings[-2] - points.holdings[-1]) / self._spot_step()[:, None] if self._spots else holdings
+        found["gammas"] = bends(np.nan_to_num(by_spot, copy=False))
         if skipped:
             return found
 
@@ -132,19 +141,3 @@ class _Pass:
         later = self._rounded.at(self.underlying.level(points.holdings[1]))[0]
         values = np.array((amounts, later)) @ counts - excess[:2].sum(axis=1)
         return found | {"moves": moves, "couplings": couplings, "values": values}
-
-
-def _second_derivatives(leads: Array, first: Array, second: Array, ridge: Ridge | None, moves: Array) -> Array:
-    """Of the payoff, along each pair of the holdings' `moves` (k, points): (k, k).
-
-    `first` and `second` (points,) are its derivatives in the level, and `leads` that level's slope in each holding.
-    """
-    led = moves * leads
-    total = (led * second) @ led.T
-    if ridge is not None:
-        near, count = np.flatnonzero(ridge.strength), len(moves)
-        pair, strength = np.array((ridge.first[near], ridge.second[near])), (first * ridge.strength)[near]
-        apart = moves[pair, near] * np.array([[1.0], [-1.0]])
-        cells, products = pair[:, None] * count + pair, apart[:, None] * apart * strength
-        total += np.bincount(cells.ravel(), products.ravel(), count * count).reshape(count, count)
-    return total
