@@ -68,6 +68,14 @@ def test_a_barriers_deltas_under_local_vol_match_dupires_equation(years, spots):
     assert [row[1] for row in rows[1:3]] == pytest.approx(0.3 * np.multiply(densities, above[::-1]), abs=10e-4)
 
 
+def test_the_steepest_local_vol_has_the_delta_of_dupires_equation():
+    """Some paths leave its tables. A small second holding stands beside it, as only a basket has correlations."""
+    vols, strikes = [LOCAL_HEADER, list(STEEPEST), [1.5, 0.4, 0.4]], np.array([0.99, 1.0, 1.01])
+    low, middle, high = local_vol_puts(strikes, 2, *STEEPEST, 0.0)
+    rows = xlmdn.evaluate("MDN_GREEKS", 1, 2, [[1, 1e-6]], vols, 0.3, 0, 0, None, "type=put")
+    assert rows[1][1] == pytest.approx(middle - (high - low) / 0.02, abs=5e-4)
+
+
 def test_the_network_does_not_price_the_steepest_local_vol():
     with pytest.raises(xlmdn.InputError, match="not trained"):
         xlmdn.evaluate("MDN_PUT", 1, 2, 1, [LOCAL_HEADER, list(STEEPEST)], 0, 0.06, 0.01, None, "engine=network")
@@ -166,6 +174,13 @@ def test_wide_baskets_are_unbiased_and_their_standard_error_is_honest(count, vol
     expected = alike_assets_put(strike, count, vol * years**0.5, correlation)
     assert price == pytest.approx(expected, abs=4 * error + 0.1e-4)
     assert error < 0.7e-4  # about 0.35, and eight scrambles give it to within a quarter
+
+
+def test_a_long_ladder_of_probabilities_on_many_wild_assets_is_as_steady_as_one_of_them():
+    levels = np.linspace(0.7, 1.2, 21)
+    low, high = (np.array([alike_assets_put(at + step, 30, 1.4, 0) for at in levels[::5]]) for step in (-2e-3, 2e-3))
+    found = ladder("MDN_CDF", levels, 1, [[1 / 30] * 30], 1.4, 0, 0, 0, None, SIMULATE)[::5]
+    assert found == pytest.approx((high - low) / 4e-3, abs=4 * 0.75e-4)  # of the standard error that it allows
 
 
 def test_moments_that_a_few_draws_would_decide_are_refused():

@@ -26,6 +26,7 @@ _PILOT = 4  # blocks, at most
 _BUDGET, _LEAST = 2**24, 2**19  # normals
 # Beyond these standard errors, of the gross forward and of a probability, it takes up to so many times the budget.
 _BEARABLE_PRICE, _BEARABLE_PROBABILITY, _RESERVE = 4e-5, 2e-4, 8
+_BEARABLE_ODDS = 8e-5  # likewise, of `Sample.cdf_error`
 _PATH_COST = 10  # in normals, for a path's weight and its bin
 _NORMALS_AT_ONCE, _HOLDINGS_AT_ONCE, _MOST_BLOCKS = 2**19, 2**16, 16
 _PATH_BYTES = 16  # for each holding and date, with a few more dates for what is worked out from them
@@ -165,14 +166,14 @@ class Draws:
         allowed = tolerance.of_prices(gross, 0.25 * (levels[0, -2] - levels[0, 1]), time_value) + 1e-300
         errors = np.where(strikes < sample.forward, *(sample.standard_error(strikes, kind) for kind in ("put", "call")))
         of_shape = sample.standard_error(strikes, "cdf").max() / (2 * tolerance.PROBABILITY) if purpose.shape else 0.0
-        return max((errors / allowed).max(), of_shape)
+        return max((errors / allowed).max(), of_shape, sample.cdf_error() / _BEARABLE_ODDS if purpose.odds else 0.0)
 
     def _is_unbearable(self, sample: Sample, purpose: Purpose, effort: float) -> bool:
         levels = np.array([purpose.strikes]) if purpose.strikes else sample.rough_quantile(_JUDGED)
         gross = self.underlying.level(np.abs(self.forwards)).item()
         prices = sample.standard_error(levels).max() / (_BEARABLE_PRICE * gross + 1e-300)
         shape = sample.standard_error(levels, "cdf").max() / _BEARABLE_PROBABILITY if purpose.shape else 0.0
-        return bool(max(prices, shape) * effort > 1)
+        return bool(max(prices, shape, sample.cdf_error() / _BEARABLE_ODDS if purpose.odds else 0.0) * effort > 1)
 
     def _controls(self, leading: Array, growth: Array) -> Array:
         if np.count_nonzero(self.is_tame) > _OWN_CONTROLS:

@@ -85,7 +85,7 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
     if (factors := _factors(holdings, not purpose.shape)[0]) is not None:
         from xlmdn.pricing.simulation.lines.law import tabulate
 
-        law = tabulate(factors, purpose.shape, effort, budget(holdings), seed)
+        law = tabulate(factors, purpose._replace(strikes=()), effort, budget(holdings), seed)
     elif (table := _extreme_law(holdings, purpose, effort, seed)) is not None:
         law = table
     else:
@@ -100,7 +100,7 @@ def mean_payoff(scenario: Scenarios, seed: int, payoff: Payoff) -> float:
     """Of one row, not discounted."""
     holdings, has_jumps = fine_holdings(scenario), payoff.has_jumps
     if (factors := _factors(holdings, not has_jumps)[0]) is None or len(payoff.knots) > _FEW_POINTS:
-        return payoff.mean(simulate(scenario, seed, purpose=Purpose(has_jumps))).item()
+        return payoff.mean(simulate(scenario, seed, purpose=Purpose(has_jumps, has_jumps))).item()
 
     from xlmdn.pricing.simulation.lines import sensitivities as lines
 
@@ -132,7 +132,8 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
     for rows in groups:
         theirs = points[rows].reshape(1, -1)
         is_lean = is_price and len(groups) > _FEW_LAWS and theirs.size <= _FEW_POINTS
-        purpose = Purpose(not is_price, tuple(theirs[0].tolist()) if is_lean else ())
+        are_odds = quantity in ("cdf", "survival", "quantile")
+        purpose = Purpose(not is_price, are_odds, tuple(theirs[0].tolist()) if is_lean else ())
         try:
             law = simulate(scenarios.rows(rows[:1]), seed, purpose=purpose)
         except InputError as error:

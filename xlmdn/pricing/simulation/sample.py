@@ -16,6 +16,13 @@ _SIGNIFICANT = 4.5  # standard errors
 _LINEAR_SPAN = 2.0  # standard deviations from the median within which bins are about even
 # In standard deviations: of the kernels, and of the stretch over which their noise is pooled.
 _DENSITY_WIDTHS, _CDF_WIDTHS, _NEARBY = (0.25, 0.125, 0.06, 0.03, 0.015), (0.24, 0.12, 0.05, 0.0), 0.15
+_FREQUENCIES = 2 * np.pi * np.fft.rfftfreq(BINS, _LINEAR_SPAN * _WIDTH)
+_DOUBT = 2.0  # times its noise, by which a gap's square must show a bias
+
+
+def _pooled(values: Array) -> Array:
+    """Each bin's mean with those nearby."""
+    return irfft(rfft(values) * np.exp(-0.5 * (_NEARBY * _FREQUENCIES) ** 2))
 
 
 class Axis(NamedTuple):
@@ -116,10 +123,21 @@ class Sample:
     def _is_certain(self) -> bool:
         return bool(self._levels[-1] - self._levels[0] <= 1e-11 * abs(self.forward))
 
+    def cdf_error(self) -> float:
+        """The largest at any level: its standard error, with what smoothing has clearly taken from a sharp law."""
+        gap, error = mean_and_error((self._by_scramble().cumsum(axis=1) - self._cumulatives).T)
+        bias = _pooled(gap**2 - _DOUBT * error**2).clip(0.0)
+        return float(np.sqrt((_pooled(self._cumulative[1][1:] ** 2) + bias).max()))
+
+    @cached_property
+    def _cumulatives(self) -> Array:
+        """Of each scramble. Sobol points gain far more on a smooth step."""
+        return self._smoothed(_CDF_WIDTHS, is_cumulative=True)
+
     @cached_property
     def _cumulative(self) -> tuple[Array, Array]:
-        """The CDF at the bins' edges, and its standard error. Sobol points gain far more on a smooth step."""
-        found, error = mean_and_error(self._smoothed(_CDF_WIDTHS, is_cumulative=True).T)
+        """The CDF at the bins' edges, and its standard error."""
+        found, error = mean_and_error(self._cumulatives.T)
         return np.maximum.accumulate(np.append(0.0, found / found[-1]).clip(0.0, 1.0)), np.append(0.0, error)
 
     @cached_property
@@ -133,22 +151,24 @@ class Sample:
 
         By the widest kernel that no narrower one contradicts beyond their noise, as in Lepski's method.
         """
-        masses = np.zeros((len(self._means), BINS))
-        masses[:, self._bins] = np.diff(self._totals[0])
-        spectrum, frequencies = rfft(masses), 2 * np.pi * np.fft.rfftfreq(BINS, _LINEAR_SPAN * _WIDTH)
-        nearby, smoothed = np.exp(-0.5 * (_NEARBY * frequencies) ** 2), None
+        spectrum, smoothed = rfft(masses := self._by_scramble()), None
         for width in widths:
-            spread = 0.5 * (width * frequencies) ** 2
+            spread = 0.5 * (width * _FREQUENCIES) ** 2
             # A kernel of sixth order, which keeps the variance and the kurtosis.
             finer = irfft(spectrum * ((1 + spread + 0.5 * spread**2) * np.exp(-spread))) if width else masses
             finer = finer.cumsum(axis=1) if is_cumulative else finer
             if smoothed is not None:
                 gap, error = mean_and_error((finer - smoothed).T)
-                noise = np.sqrt(np.maximum(irfft(rfft(error**2) * nearby), error**2) + 1e-300)
+                noise = np.sqrt(np.maximum(_pooled(error**2), error**2) + 1e-300)
                 finer = smoothed + (np.abs(gap) / noise - _SIGNIFICANT).clip(0.0, 1.0) * (finer - smoothed)
             smoothed = finer
         assert smoothed is not None
         return smoothed
+
+    def _by_scramble(self) -> Array:
+        masses = np.zeros((len(self._means), BINS))
+        masses[:, self._bins] = np.diff(self._totals[0])
+        return masses
 
     def _puts(self, strikes: Array) -> Array:
         """(1, m, scrambles)."""

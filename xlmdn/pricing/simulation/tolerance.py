@@ -17,6 +17,7 @@ class Purpose(NamedTuple):
     """What must be right: by default the whole law."""
 
     shape: bool = True  # probabilities and the density, and not only prices
+    odds: bool = False  # probabilities that are traded on, which are worth a longer wait than a chart
     strikes: tuple[float, ...] = ()  # in a long book, only these, and each by itself
 
 

@@ -8,7 +8,8 @@ from xlmdn.cache import kept
 from xlmdn.pricing.laws.table import Table
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines.base import Lines
-from xlmdn.pricing.simulation.lines.refinement import Demand, Estimates, first_rule, lines_of, settle
+from xlmdn.pricing.simulation.lines.refinement import Demand, Estimates, first_rule, lines_of, settle, steadied
+from xlmdn.pricing.simulation.tolerance import Purpose
 
 _JUDGED_SCORES = np.array([-2.7, -1.3, 0.0, 1.3, 2.7])
 _FEWEST_LEVELS, _MOST_LEVELS, _CROSSINGS = 45, 401, 2**18  # in the first pass, as far as these crossings allow
@@ -18,14 +19,16 @@ _OUTLINE = 512  # lines that say roughly where the quantiles lie
 
 
 @kept
-def tabulate(factors: Factors, shape: bool, effort: float, budget: float, seed: int) -> Table:
-    """Of one row, from one tail to the other. Without `shape`, only prices need be right.
+def tabulate(factors: Factors, purpose: Purpose, effort: float, budget: float, seed: int) -> Table:
+    """Of one row, from one tail to the other.
 
     `effort` divides the errors allowed, and multiplies the `budget`.
     """
     rough = _rough_quantiles(lines_of(factors, first_rule(factors), seed))
     judged = np.interp(_JUDGED_SCORES, *rough)[None]
-    [(_, lines, _, _)] = settle(factors, judged, Demand(effort, effort * shape, effort * budget, _FEWEST_LEVELS), seed)
+    shape = purpose.shape
+    [settled] = settle(factors, judged, Demand(effort, effort * shape, effort * budget, _FEWEST_LEVELS), seed)
+    lines = settled.lines
     count = min(max(_CROSSINGS // lines.levels.shape[1], _FEWEST_LEVELS), _MOST_LEVELS)
     scores, lowest = 3 * np.sinh(np.linspace(-1.0, 1.0, count) * np.arcsinh(7 / 3)), lines.levels.min()
     ends = lowest - 1e-13 * abs(lowest) - 1e-300, lowest, lines.levels.max()
@@ -33,8 +36,7 @@ def tabulate(factors: Factors, shape: bool, effort: float, budget: float, seed: 
     for _ in range(_MOST_HALVINGS + 1):
         columns = np.hstack((columns, np.vstack((levels, *Estimates.of(lines, levels[None])))))
         columns = columns[:, columns[0].argsort()]
-        levels, puts, below, densities, errors, below_errors = columns
-        table = Table(factors.forwards.sum().item(), levels, puts, below, densities, errors, errors)
+        table, below_errors = _table(factors, *columns[:5]), columns[5]
         # Cells with little probability cannot be far off, and those near rounding cannot be halved.
         widths, misfits = np.diff(table.levels), np.minimum(table.misfits(), 0.1 * np.diff(table.below))
         if not shape:  # a put is off by a fraction of the misfit times the width
@@ -44,7 +46,14 @@ def tabulate(factors: Factors, shape: bool, effort: float, budget: float, seed: 
         if not len(cells := cells[misfits[cells].argsort()[-count // 4 :]]):
             break
         levels = table.levels[cells] + 0.5 * widths[cells]
+    if purpose.odds:
+        found = steadied(settled._replace(found=Estimates(*columns[1:, None])), columns[:1], seed)
+        return _table(factors, table.levels, *np.vstack(found[:4]))
     return table
+
+
+def _table(factors: Factors, levels: Array, puts: Array, below: Array, densities: Array, errors: Array) -> Table:
+    return Table(factors.forwards.sum().item(), levels, puts, below, densities, errors, errors)
 
 
 def _rough_quantiles(lines: Lines) -> tuple[Array, Array]:

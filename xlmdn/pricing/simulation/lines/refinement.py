@@ -12,6 +12,7 @@ from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines.base import Lines
 from xlmdn.pricing.simulation.lines.lognormal import LognormalLines
+from xlmdn.pricing.simulation.lines.smile import SmileLines
 from xlmdn.pricing.simulation.points import SCRAMBLES, Rule, mean_and_error
 
 # By the number of other factors, the nodes a side of the product rules to try before Sobol points.
@@ -25,7 +26,8 @@ _LARGEST_SMILE_GRID = 3000  # points. Beyond, Sobol points with their controls d
 _FEWEST, _MOST = 2**8, 2**14  # Sobol points in each scramble
 _MOST_NUMBERS, _AT_ONCE = 6e6, 2**18  # in the lines of one row, which bounds memory; and in a block of rows
 _COPIES = 4  # of each holding at each point, while lines are made
-_BEARABLE, _MOST_REPEATS = 2.5, 31  # times the error allowed, once the budget is spent; and further seeds beyond that
+_BEARABLE_PRICE, _BEARABLE_PROBABILITY = 2.5, 1.5  # times the error allowed, once the budget is spent
+_RESERVE = 2e9  # about the nanoseconds that further seeds may take beyond that
 _GAP_SHARE = 0.3  # of the tolerance, for the gap between two product rules: they can agree by chance
 _NEARBY = 0.1  # standard deviations from a strike, within which the gap between two grids counts
 _ROUNDING = 1e-14  # of a strike, in a price by parity
@@ -89,7 +91,7 @@ def settle(factors: Factors, strikes: Array, demand: Demand, seed: int) -> Itera
                 block = rows[start : start + size]
                 lines = lines_of(factors.rows(block), rule, seed)
                 found = Estimates.of(lines, strikes[block])
-                roughness = _roughness(lines, strikes[block], found, demand, 1.0 if finer else _BEARABLE)
+                roughness = _roughness(lines, strikes[block], found, demand, is_last=finer is None)
                 is_rough = (roughness > 1) & (finer is not None)
                 if not is_rough.any():
                     yield Settled(block, lines, found, roughness)
@@ -100,24 +102,29 @@ def settle(factors: Factors, strikes: Array, demand: Demand, seed: int) -> Itera
             rows, rule = np.concatenate(rough), finer
 
 
+def steadied(settled: Settled, strikes: Array, seed: int) -> Estimates:
+    """Memory allows no finer rule than the last, so rows that it leaves rough take it again on other seeds."""
+    _, lines, found, roughness = settled
+    if lines.rule.coarse or roughness.max() <= 1:
+        return found
+    cost = lines.rule.points() * _cost(lines.factors, lines.rule, strikes.shape[1])
+    seeds = seed + 2**32 * np.arange(1, 1 + int(min(_RESERVE / cost, 1.5 * roughness.max() ** 2)), dtype=object)
+    runs = np.array([found, *(Estimates.of(lines_of(lines.factors, lines.rule, each), strikes) for each in seeds)])
+    return Estimates(*runs[:, :3].mean(axis=0), *np.linalg.norm(runs[:, 3:], axis=0) / len(runs))
+
+
+def estimates(factors: Factors, strikes: Array, demand: Demand, seed: int) -> Estimates:
+    """At a few strikes (rows, m)."""
+    results = np.empty((len(Estimates._fields), *strikes.shape))
+    for settled in settle(factors, strikes, demand, seed):
+        results[:, settled.rows] = steadied(settled, strikes[settled.rows], seed)
+    return Estimates(*results)
+
+
 def measure(factors: Factors, quantity: Quantity, points: Array, seed: int) -> tuple[Array, Array]:
     """A price or a probability at a few points (rows, m), and its standard error."""
     is_price = quantity in ("call", "put")
-    demand, results = Demand(float(is_price), float(not is_price)), np.empty((len(Estimates._fields), *points.shape))
-    for rows, lines, found, roughness in settle(factors, points, demand, seed):
-        results[:, rows] = found
-        if not lines.rule.coarse and roughness.max() > 1:
-            # Memory allows no finer rule, so the widest baskets take this one again on other seeds.
-            repeats = int(min(_MOST_REPEATS, 1.5 * roughness.max() ** 2))
-            seeds = range(seed + 2**32, seed + 2**32 * (repeats + 1), 2**32)
-            runs = np.array(
-                [found, *(Estimates.of(lines_of(lines.factors, lines.rule, each), points[rows]) for each in seeds)]
-            )
-            results[:3, rows], results[3:, rows] = (
-                runs[:, :3].mean(axis=0),
-                np.linalg.norm(runs[:, 3:], axis=0) / len(runs),
-            )
-    puts, below, _, put_errors, below_errors = results
+    puts, below, _, put_errors, below_errors = estimates(factors, points, Demand(is_price, not is_price), seed)
     if not is_price:
         return (below if quantity == "cdf" else 1 - below).clip(0.0, 1.0), below_errors
     # Calls follow by parity: where vols are high, no sample holds the mean of the right tail.
@@ -128,11 +135,12 @@ def measure(factors: Factors, quantity: Quantity, points: Array, seed: int) -> t
     return calls * (calls > _ROUNDING * points), put_errors
 
 
-def _roughness(lines: Lines, strikes: Array, found: Estimates, demand: Demand, slack: float) -> Array:
+def _roughness(lines: Lines, strikes: Array, found: Estimates, demand: Demand, is_last: bool) -> Array:
+    slack, looseness = (_BEARABLE_PRICE, _BEARABLE_PROBABILITY) if is_last else (1.0, 1.0)
     factors = lines.factors
     time_values = found.puts - np.maximum(strikes - factors.forwards.sum(axis=1, keepdims=True), 0.0)
     allowed = tolerance.of_prices(factors.gross(), factors.deviation, time_values, slack) + 1e-300
-    of_probabilities = found.below_errors * (demand.probabilities / (slack * tolerance.PROBABILITY))
+    of_probabilities = found.below_errors * (demand.probabilities / (looseness * tolerance.PROBABILITY))
     worst = np.maximum(demand.prices * found.put_errors / allowed, of_probabilities).max(axis=1)
     return worst / _GAP_SHARE if lines.rule.coarse else worst
 
@@ -155,11 +163,13 @@ def _rules(factors: Factors, demand: Demand) -> Iterator[Rule]:
 
 
 def _most_points(factors: Factors, rule: Rule, demand: Demand) -> float:
-    numbers = _numbers(factors, rule)
-    reading = (
-        0.0 if factors.quantiles is None else factors.forwards.shape[1] * len(_kind(factors).nodes(factors, rule)[0])
-    )
-    return min(demand.budget / (150 + 4 * numbers + 1.2 * reading + 15 * demand.strikes), _MOST_NUMBERS / numbers)
+    return min(demand.budget / _cost(factors, rule, demand.strikes), _MOST_NUMBERS / _numbers(factors, rule))
+
+
+def _cost(factors: Factors, rule: Rule, strikes: int) -> float:
+    """About the nanoseconds that one line takes."""
+    tables = 0 if factors.quantiles is None else factors.forwards.shape[1]
+    return 150 + 4 * _numbers(factors, rule) + 1.2 * tables * len(_kind(factors).nodes(factors, rule)[0]) + 15 * strikes
 
 
 def _numbers(factors: Factors, rule: Rule) -> int:
@@ -168,8 +178,4 @@ def _numbers(factors: Factors, rule: Rule) -> int:
 
 
 def _kind(factors: Factors) -> type[Lines]:
-    if factors.quantiles is None:
-        return LognormalLines
-    from xlmdn.pricing.simulation.lines.smile import SmileLines  # late, as the smile fitter is slow to load
-
-    return SmileLines
+    return LognormalLines if factors.quantiles is None else SmileLines

@@ -8,7 +8,7 @@ from xlmdn.arrays import Array
 from xlmdn.pricing.payoff import Payoff, just_above
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines.base import Lines
-from xlmdn.pricing.simulation.lines.refinement import Demand, Estimates, lines_of, settle
+from xlmdn.pricing.simulation.lines.refinement import Demand, estimates, lines_of, settle
 from xlmdn.pricing.simulation.points import bell, mean_and_error
 from xlmdn.pricing.simulation.sensitivities import DELTA_PRECISION, Sensitivities
 
@@ -19,11 +19,10 @@ _KNOT_COST = 25  # in readings of a line at a strike
 
 def mean_payoff(factors: Factors, payoff: Payoff, seed: int) -> float:
     """Of one row."""
-    knots = payoff.knots[None]
-    [(_, lines, found, _)] = settle(factors, knots, Demand(1.0, float(payoff.has_jumps)), seed)
-    if payoff.has_jumps:
-        found = found._replace(below=Estimates.of(lines, just_above(knots)).below)
-    legs = found.puts[0] @ np.diff(payoff.slopes) - found.below[0] @ (payoff.after - payoff.before)
+    count, has_jumps = len(payoff.knots), payoff.has_jumps
+    strikes = np.append(payoff.knots, just_above(payoff.knots)) if has_jumps else payoff.knots
+    found = estimates(factors, strikes[None], Demand(1.0, has_jumps), seed)
+    legs = found.puts[0, :count] @ np.diff(payoff.slopes) - found.below[0, -count:] @ (payoff.after - payoff.before)
     return legs + payoff.after[-1] + payoff.slopes[-1] * (factors.forwards.sum() - payoff.knots[-1])
 
 
