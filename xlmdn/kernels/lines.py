@@ -109,21 +109,27 @@ def integrate(
 
 
 @kernel
-def weigh_below(
-    levels: Array, scores: Array, masses: Array, weights: Array, strikes: Array, below: Array, crossings: Array
-) -> int:
-    """Sets `below` (rows, p, nodes) to the weights that integrate any smooth function where lines are below a strike.
+def weigh_below(levels: Array, scores: Array, masses: Array, weights: Array, strikes: Array, below: Array) -> Array:
+    """Adds to `below` (rows, p, nodes) the weights that integrate any smooth function where lines are below a strike.
 
-    Each row has one of `strikes` (rows,), and its lines count by their `weights` (rows, p). Lists the line, score and
-    weighted density of each crossing in `crossings` (3, rows, room), as far as they fit. Returns the room needed.
+    Each row has one of `strikes` (rows,), and its lines count by their `weights` (rows, p). Returns the line, score
+    and weighted density of each crossing (3, rows, c), filled up with zeros.
     """
-    step, last, needed = scores[1] - scores[0], len(scores) - 1, 0
+    step, last, most = scores[1] - scores[0], len(scores) - 1, 0
+    for row in range(len(levels)):
+        found = 0
+        for position in range(levels.shape[1]):
+            line, strike = levels[row, position], strikes[row]
+            for node in range(last if weights[row, position] != 0.0 else 0):
+                found += (line[node] <= strike) != (line[node + 1] <= strike)
+        most = max(most, found)
+    crossings = np.zeros((3, len(levels), most))
     for row in range(len(levels)):
         strike, found = strikes[row], 0
         for position in range(levels.shape[1]):
             line, weight, own = levels[row, position], weights[row, position], below[row, position]
             for node in range(last + 1):
-                own[node] = weight * masses[node] if line[node] <= strike else 0.0
+                own[node] += weight * masses[node] if line[node] <= strike else 0.0
             for node in range(last if weight != 0.0 else 0):
                 if (line[node] <= strike) == (line[node + 1] <= strike):
                     continue
@@ -135,12 +141,10 @@ def weigh_below(
                     unit = _cubic(1.0 * (at == 0), 1.0 * (at == 1), 1.0 * (at == 2), 1.0 * (at == 3), part)
                     ending = size * _ending(unit, score, step, part)
                     own[min(max(node + at - 1, 0), last)] += ending if line[node] <= strike else -ending
-                if found < crossings.shape[2]:
-                    crossings[0, row, found], crossings[1, row, found] = position, score
-                    crossings[2, row, found] = size / (abs(cubic[1]) + 1e-300)
+                crossings[0, row, found], crossings[1, row, found] = position, score
+                crossings[2, row, found] = size / (abs(cubic[1]) + 1e-300)
                 found += 1
-        needed = max(needed, found)
-    return needed
+    return crossings
 
 
 @kernel

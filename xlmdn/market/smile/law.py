@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
+from xlmdn.market.hermite import cubic, horner, locate
 from xlmdn.market.smile.black import implied_deviation, implied_slope, normal_density
-from xlmdn.market.smile.hermite import cubic, horner, locate
 
 LAST_SCORE = 7.0  # of those that pricing sees
 _STEP = 0.125

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from xlmdn.arrays import Array
+from xlmdn.market.hermite import cubic, horner, locate
 from xlmdn.market.smile.black import black_score, normal_density
-from xlmdn.market.smile.hermite import cubic, horner, locate
 from xlmdn.market.smile.law import LAST_SCORE
 from xlmdn.market.smile.slices import Slice
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.market.smile.hermite import cubic, horner
+from xlmdn.market.hermite import cubic, horner
 from xlmdn.market.smile.quantiles import SCORES, finer_scores, needs_finer_scores
 
 _SHARP_FINENESS = 16

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.market.hermite import cubic, horner
 from xlmdn.market.smile.density import fit_density
 from xlmdn.market.smile.fit import fit_shapes
-from xlmdn.market.smile.hermite import cubic, horner
 from xlmdn.market.smile.law import Laws, flat_shape
 from xlmdn.market.smile.quotes import Quotes
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.laws.law import Law
+from xlmdn.pricing.laws.law import Law, moments_of
 
 _SCORES = np.linspace(-6.0, 6.0, 4801)
 
@@ -53,9 +53,8 @@ class Bounded(NamedTuple):
         return (cash + self.law.call(cash) if self.is_floor else cash - self.law.put(cash))[0]
 
     def moments(self) -> Array:
-        gaps, masses = self.quantile(ndtr(_SCORES)[None])[0] - self.mean(), np.exp(-0.5 * _SCORES**2)
-        variance, third, fourth = (np.average(gaps**power, weights=masses) for power in (2, 3, 4))
-        return np.array([[self.mean().item(), np.sqrt(variance), third / variance**1.5, fourth / variance**2 - 3]])
+        masses = np.exp(-0.5 * _SCORES**2)
+        return moments_of(self.mean().item(), self.quantile(ndtr(_SCORES)[None]), masses / masses.sum())
 
     def _bound(self, levels: Array) -> Array:
         return np.maximum(levels, self.cash) if self.is_floor else np.minimum(levels, self.cash)

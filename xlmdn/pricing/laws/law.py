@@ -44,6 +44,12 @@ def in_parts(method: Callable[[Array], Array], points: Array) -> Array:
     return np.concatenate([method(points[:, start : start + _POINTS_AT_ONCE]) for start in starts], axis=1)
 
 
+def moments_of(mean: float, levels: Array, masses: Array) -> Array:
+    """`Law.moments` of one row that has these probabilities at these levels."""
+    variance, third, fourth = (np.vdot(masses, (levels - mean) ** power) for power in (2, 3, 4))
+    return np.array([[mean, np.sqrt(variance), third / variance**1.5, fourth / variance**2 - 3]])
+
+
 class Shifted(NamedTuple):
     """A `Law` with a known amount added, as past fixings add to an average."""
 

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from xlmdn.arrays import Array
+from xlmdn.market.hermite import cubic, horner
+from xlmdn.pricing.laws.law import moments_of
 
 _ROUNDING = 1e-14  # of a strike, in a price by parity
 _GAUSS_NODES, _GAUSS_WEIGHTS = leggauss(4)
@@ -25,10 +27,8 @@ class Table(NamedTuple):
 
     def put(self, strikes: Array) -> Array:
         cells, parts, widths = self._locate(strikes)
-        cubic = _hermite(
-            self.puts[cells], self.puts[cells + 1], widths * self.below[cells], widths * self.below[cells + 1]
-        )
-        puts = np.where(strikes <= self.levels[-1], _value(cubic, parts), 0.0)
+        hermite = cubic(*self.puts[[cells, cells + 1]], *widths * self.below[[cells, cells + 1]])
+        puts = np.where(strikes <= self.levels[-1], horner(hermite, parts), 0.0)
         return np.maximum(puts, np.maximum(strikes - self.forward, 0.0))
 
     def call(self, strikes: Array) -> Array:
@@ -40,7 +40,7 @@ class Table(NamedTuple):
 
     def cdf(self, levels: Array) -> Array:
         cells, parts, _ = self._locate(levels)
-        return np.where(levels < self.levels[-1], _value(self._cdf(cells), parts), 1.0).clip(0.0, 1.0)
+        return np.where(levels < self.levels[-1], horner(self._cdf(cells), parts), 1.0).clip(0.0, 1.0)
 
     def survival(self, levels: Array) -> Array:
         return 1.0 - self.cdf(levels)
@@ -52,9 +52,9 @@ class Table(NamedTuple):
 
     def quantile(self, probabilities: Array) -> Array:
         cells = np.maximum.accumulate(self.below[1:-1]).searchsorted(probabilities)
-        cubic, parts = self._cdf(cells), np.ones(probabilities.shape)
+        hermite, parts = self._cdf(cells), np.ones(probabilities.shape)
         for step in 0.5 ** np.arange(1, _BISECTIONS):
-            parts -= step * (_value(cubic, parts - step) >= probabilities)
+            parts -= step * (horner(hermite, parts - step) >= probabilities)
         return np.maximum(self.levels[cells] + parts * np.diff(self.levels)[cells], self.levels[1])
 
     def mean(self) -> Array:
@@ -63,14 +63,12 @@ class Table(NamedTuple):
     def moments(self) -> Array:
         parts = 0.5 * (1 + _GAUSS_NODES[:, None])
         masses = 0.5 * _GAUSS_WEIGHTS[:, None] * _slope(self._cdf(np.arange(len(self.levels) - 1)), parts)
-        gaps = self.levels[:-1] + parts * np.diff(self.levels) - self.forward
-        variance, third, fourth = (np.vdot(masses, gaps**power) for power in (2, 3, 4))
-        return np.array([[self.forward, np.sqrt(variance), third / variance**1.5, fourth / variance**2 - 3]])
+        return moments_of(self.forward, self.levels[:-1] + parts * np.diff(self.levels), masses)
 
     def misfits(self) -> Array:
         """About how far the CDF is off in each cell (m − 1,): the gap between its mean there and the put's slope."""
-        cubic = self._cdf(np.arange(len(self.levels) - 1))
-        return np.abs(np.array([1, 1 / 2, 1 / 3, 1 / 4]) @ cubic - np.diff(self.puts) / np.diff(self.levels))
+        means = np.array([1, 1 / 2, 1 / 3, 1 / 4]) @ self._cdf(np.arange(len(self.levels) - 1))
+        return np.abs(means - np.diff(self.puts) / np.diff(self.levels))
 
     def _locate(self, levels: Array) -> tuple[Array, Array, Array]:
         """Each level's cell, how much of that it has passed, and the cell's width."""
@@ -81,20 +79,9 @@ class Table(NamedTuple):
     def _cdf(self, cells: Array) -> Array:
         """Slopes are limited so that it rises, even beside a spike (Fritsch and Carlson, 1980)."""
         start, end, widths = self.below[cells], self.below[cells + 1], self.levels[cells + 1] - self.levels[cells]
-        return _hermite(
-            start, end, *(np.minimum(widths * self.densities[cells + at], 3 * (end - start)) for at in (0, 1))
-        )
+        slopes = np.minimum(widths * self.densities[[cells, cells + 1]], 3 * (end - start))
+        return np.array(cubic(start, end, *slopes))
 
 
-def _hermite(start: Array, end: Array, start_slope: Array, end_slope: Array) -> Array:
-    """The coefficients of 1, t, t² and t³, on a leading axis."""
-    third = start_slope + end_slope - 2 * (end - start)
-    return np.array((start, start_slope, end - start - start_slope - third, third))
-
-
-def _value(cubic: Array, parts: Array) -> Array:
-    return cubic[0] + parts * (cubic[1] + parts * (cubic[2] + parts * cubic[3]))
-
-
-def _slope(cubic: Array, parts: Array) -> Array:
-    return cubic[1] + parts * (2 * cubic[2] + 3 * parts * cubic[3])
+def _slope(hermite: Array, parts: Array) -> Array:
+    return hermite[1] + parts * (2 * hermite[2] + 3 * parts * hermite[3])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.cache import make_room
 from xlmdn.market.bumps import DAY, Bumps
 from xlmdn.pricing.holdings import Holdings, beside_bumped, joining_correlation
 from xlmdn.pricing.measures.moments import is_certain
@@ -15,6 +16,7 @@ from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation import run as simulation
 
 VOL_BUMP = RATE_BUMP = 0.002
+_PAIR_BYTES = 140  # that a pair of holdings takes, in all the matrices below
 _RESHAPING_BUMP = 0.05  # of the calmest holding's deviation, for a spot whose move changes its law
 # The steps in vols, the rate and spots of each move: none, and then each up and down.
 _STEPS = np.vstack((np.zeros(3), np.kron(np.eye(3), [[1.0], [-1.0]])))
@@ -39,6 +41,7 @@ def by_simulation(base: Scenarios, seed: int, payoffs: Sequence[Payoff]) -> list
     (rows, count), market = base.weights.shape, base.market
     today, later = simulation.fine_holdings(base), base.later(DAY)
     nodes = today.times.shape[1]
+    make_room(_PAIR_BYTES * rows * (count * nodes) ** 2)
     deviations = np.sqrt(np.abs(today.covariance.diagonal(0, 1, 2)))[:, nodes - 1 :: nodes]
     spot = (_RESHAPING_BUMP * deviations.min(axis=1, where=deviations > 1e-4, initial=1.0)).clip(max=0.01)[:, None]
 

@@ -12,18 +12,19 @@ from xlmdn.pricing.scenarios import Scenarios
 from xlmdn.pricing.simulation.draw_sensitivities import along_draws
 from xlmdn.pricing.simulation.extremes.joint_law import JointLaw
 from xlmdn.pricing.simulation.extremes.orthants import FactorModel
-from xlmdn.pricing.simulation.extremes.quadrature import LEAST_FOR_GREEKS, Quadrature, growths, side_of, suits_johnson
+from xlmdn.pricing.simulation.extremes.quadrature import Quadrature, side_of, suits_johnson
 from xlmdn.pricing.simulation.extremes.sensitivities import of_extreme
 from xlmdn.pricing.simulation.factors import lognormal_factors
+from xlmdn.pricing.simulation.lines.choice import factors_of, smile_factors
 from xlmdn.pricing.simulation.lines.sensitivities import along_lines
-from xlmdn.pricing.simulation.lines.smile_factors import apt_factors, smile_factors
-from xlmdn.pricing.simulation.marginals import are_sharp, marginals
+from xlmdn.pricing.simulation.marginals import are_sharp, growths, marginals
 from xlmdn.pricing.simulation.run import is_lognormal_sum
 from xlmdn.pricing.simulation.sensitivities import Sensitivities
 from xlmdn.pricing.simulation.tolerance import budget
 
 _CERTAIN = 1e-6  # of the gross forward: with a smaller deviation, lines of smiles are too flat to cross a strike
 _BLUR = 1e-24  # a variance that puts a certain basket on both sides of a strike that it ends on
+_LEAST_WIDTH = 0.08  # see `Quadrature.of`
 _Found = dict[int, Sensitivities]
 
 
@@ -105,7 +106,7 @@ def _of_lognormal_sums(nearby: Nearby, payoffs: list[Payoff], seed: int) -> list
 
 def _of_sums(nearby: Nearby, laws: _Laws, outline: Array, payoffs: list[Payoff], seed: int) -> _Found:
     today, tomorrow, _ = nearby
-    factors, is_apt = apt_factors(today, outline, prices_only=False)
+    factors, is_apt = factors_of(today, False, outline)
     if factors is None or not (is_risky := (factors.deviation > _CERTAIN * factors.gross())[:, 0]).any():
         return {}
     rows = np.flatnonzero(is_apt)[is_risky]
@@ -122,7 +123,7 @@ def _of_extremes(nearby: Nearby, laws: _Laws, is_apt: Array, payoffs: list[Payof
     for row, model in zip(rows.tolist(), FactorModel.of_each(correlation[rows]), strict=True):
         growth = growths(np.concatenate((laws.today[row, None], laws.tomorrow[row, None], laws.moved[row])))
         joint = JointLaw(today.forwards[row], growth[0], correlation[row], side)
-        if quadrature := Quadrature.of(joint, model, LEAST_FOR_GREEKS):
+        if quadrature := Quadrature.of(joint, model, _LEAST_WIDTH):
             # Tomorrow's law keeps today's correlation, so as to share its points.
             later = JointLaw(tomorrow.forwards[row], growth[1], correlation[row], side)
             own = of_extreme(quadrature, later, growth[2:], laws.stretch(row), payoffs[row], 2 * budget(today), seed)

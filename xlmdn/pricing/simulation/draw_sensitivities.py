@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.cache import make_room
 from xlmdn.kernels.payoffs import add_ties
 from xlmdn.kernels.sobol import BLOCK
 from xlmdn.pricing.holdings import Holdings, cash_of, joining_correlation
@@ -37,6 +38,7 @@ class _Pass:
     def __init__(self, draws: Draws, tomorrow: Holdings, moves: Holdings, payoff: Payoff) -> None:
         self.draws, self.payoff, self.underlying, today = draws, payoff, draws.underlying, draws.row
         rows = [tomorrow, *(moves.rows(slice(row, row + 1)) for row in range(len(moves.times)))]
+        make_room(2 * draws.piece_bytes)
         shared = draws.walk.correlations  # all take the same shocks
         size = 10 * draws.walk.tables.growths.nbytes  # two tables, with the copies from which they are made
         self.others = in_parallel(lambda row: walk_of(row, draws.plan)._replace(correlations=shared), rows, size)

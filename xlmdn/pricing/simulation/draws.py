@@ -8,14 +8,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
-from xlmdn.cache import make_room
 from xlmdn.kernels.sobol import BLOCK
 from xlmdn.market.smile import Smiles
 from xlmdn.paths import shocks
 from xlmdn.pricing.holdings import Holdings, require_in_reach
 from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.factors import factor_order, square_root
-from xlmdn.pricing.simulation.points import SCRAMBLES, TAME
+from xlmdn.pricing.simulation.points import SCRAMBLES, TAME, controlled
 from xlmdn.pricing.simulation.sample import BINS, Axis, Sample
 from xlmdn.pricing.simulation.tolerance import Purpose
 from xlmdn.pricing.simulation.walks import Walk, plan_of, walk_of
@@ -56,8 +55,7 @@ class Draws:
         self.forwards, (self.dates, self.count) = self.walk.forwards, self.walk.shares.shape
         fitting = min(_HOLDINGS_AT_ONCE, _NORMALS_AT_ONCE // self.dates) // (BLOCK * self.count)
         self._together = min(max(fitting, 2), _MOST_BLOCKS)
-        self._piece_bytes = _PATH_BYTES * self._together * BLOCK * self.count * (self.dates + 8)
-        make_room(2 * self._piece_bytes)
+        self.piece_bytes = _PATH_BYTES * self._together * BLOCK * self.count * (self.dates + 8)
         self.pilot = range(min(self._together, _PILOT))
 
     def key(self) -> tuple[Any, ...]:
@@ -77,7 +75,7 @@ class Draws:
         found: dict[str, Array] = {}
         for first in range(start, stop, stride):
             pieces = (range(first + each, min(first + stride, stop), SCRAMBLES) for each in range(SCRAMBLES))
-            parts = in_parallel(work, pieces, self._piece_bytes)
+            parts = in_parallel(work, pieces, self.piece_bytes)
             found = {name: found.get(name, 0.0) + np.array([part[name] for part in parts]) for name in parts[0]}
         return found
 
@@ -87,7 +85,7 @@ class Draws:
         own, leading, weights = self.shocks(blocks)
         growth = np.array([walk.growth(own) for walk in walks])
         require_in_reach(self.row, growth[0])
-        counts = _controlled(weights, self._controls(leading, growth[0]))
+        counts = len(weights) * controlled(weights, self._controls(leading, growth[0]))
         growth *= np.array([walk.forwards for walk in walks])
         return Points(growth, counts, leading[0], own)
 
@@ -127,9 +125,10 @@ class Draws:
             more, each = self.totals(tally, done, wanted), BLOCK * wanted / SCRAMBLES
             bins, excess, done = bins + more["bins"], excess + more["excess"], wanted
             sample = Sample(axis, bins[:, 0] / each, bins[:, 1] / each, excess / each + slope * self.forwards.sum())
-            if done < most and (shortfall := self._shortfall(sample, purpose) * effort) > 1:
+            shortfall, excess_error = self._roughness(sample, purpose) * effort
+            if done < most and shortfall > 1:
                 wanted = min(done * 2 ** int(np.ceil(np.log2(min(shortfall, 8.0)))), most)
-            elif most <= done < _RESERVE * most and self._is_unbearable(sample, purpose, effort):
+            elif most <= done < _RESERVE * most and excess_error > 1:
                 wanted = 2 * done
         return sample
 
@@ -156,8 +155,8 @@ class Draws:
         loadings = np.array([square_root(matrix) for matrix in self.walk.correlations]) @ order
         return loadings.astype(np.float32), (1 + _WIDENING * importance).astype(np.float32)
 
-    def _shortfall(self, sample: Sample, purpose: Purpose) -> float:
-        """The largest ratio of an error to what is allowed."""
+    def _roughness(self, sample: Sample, purpose: Purpose) -> Array:
+        """The largest ratio of an error to what is allowed, and to what is bearable."""
         levels = sample.rough_quantile(_JUDGED)
         strikes = np.array([purpose.strikes]) if purpose.strikes else levels
         gross = self.underlying.level(np.abs(self.forwards))
@@ -165,15 +164,11 @@ class Draws:
         time_value = np.minimum(puts, puts + sample.forward - strikes)
         allowed = tolerance.of_prices(gross, 0.25 * (levels[0, -2] - levels[0, 1]), time_value) + 1e-300
         errors = np.where(strikes < sample.forward, *(sample.standard_error(strikes, kind) for kind in ("put", "call")))
-        of_shape = sample.standard_error(strikes, "cdf").max() / (2 * tolerance.PROBABILITY) if purpose.shape else 0.0
-        return max((errors / allowed).max(), of_shape, sample.cdf_error() / _BEARABLE_ODDS if purpose.odds else 0.0)
-
-    def _is_unbearable(self, sample: Sample, purpose: Purpose, effort: float) -> bool:
-        levels = np.array([purpose.strikes]) if purpose.strikes else sample.rough_quantile(_JUDGED)
-        gross = self.underlying.level(np.abs(self.forwards)).item()
-        prices = sample.standard_error(levels).max() / (_BEARABLE_PRICE * gross + 1e-300)
-        shape = sample.standard_error(levels, "cdf").max() / _BEARABLE_PROBABILITY if purpose.shape else 0.0
-        return bool(max(prices, shape, sample.cdf_error() / _BEARABLE_ODDS if purpose.odds else 0.0) * effort > 1)
+        of_shape = sample.standard_error(strikes, "cdf").max() if purpose.shape else 0.0
+        of_odds = sample.cdf_error() / _BEARABLE_ODDS if purpose.odds else 0.0
+        of_puts = sample.standard_error(strikes).max() / (_BEARABLE_PRICE * gross.item() + 1e-300)
+        shortfall = max((errors / allowed).max(), of_shape / (2 * tolerance.PROBABILITY), of_odds)
+        return np.array((shortfall, max(of_puts, of_shape / _BEARABLE_PROBABILITY, of_odds)))
 
     def _controls(self, leading: Array, growth: Array) -> Array:
         if np.count_nonzero(self.is_tame) > _OWN_CONTROLS:
@@ -182,14 +177,3 @@ class Draws:
         else:
             surprises = growth[self.is_tame] - 1.0
         return np.concatenate((surprises, leading, leading * leading - 1))
-
-
-def _controlled(weights: Array, controls: Array) -> Array:
-    """Counts near `weights` (p,) under which `controls` (c, p) average to 0: control variates for every payoff."""
-    terms = np.concatenate((weights[None] - 1.0, controls * weights))
-    drift = terms.mean(axis=1)
-    gram = terms @ terms.T / len(weights) - np.outer(drift, drift)
-    gram += np.diag(1e-7 * gram.diagonal() + 1e-14)  # ignores controls that repeat or are only rounding
-    slopes = np.linalg.solve(gram, drift)
-    counts = weights * np.maximum(1.0 + slopes @ drift - slopes @ terms, 0.0)
-    return counts / counts.mean()

@@ -60,7 +60,9 @@ class Factors(NamedTuple):
         squares = linear**2 - (tilts @ residual * tilts).sum(axis=2, keepdims=True)
         convexity = middle.astype(np.float32) @ (moves * moves) - middle @ residual.diagonal(0, 1, 2)[..., None]
         controls = np.concatenate((surprises, linear, squares, convexity), axis=1)
-        return points.controlled(weights, controls).reshape(weights.shape)
+        by_scramble = controls.reshape(*controls.shape[:2], points.SCRAMBLES, -1).swapaxes(1, 2)
+        found = points.controlled(weights.reshape(len(weights), points.SCRAMBLES, -1), by_scramble)
+        return found.reshape(weights.shape)
 
     def aligned_with(self, base: "Factors") -> "Factors":
         """The same law with its factors turned to match those of `base`, so that both err alike."""

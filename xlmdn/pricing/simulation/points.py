@@ -76,19 +76,16 @@ def widening(normals: Array, importance: Array) -> tuple[Array, Array]:
 
 
 def controlled(weights: Array, controls: Array) -> Array:
-    """Probabilities (…, SCRAMBLES, count) near `weights` (…, p), under which `controls` (…, c, p) average to 0.
+    """Probabilities near `weights` (…, p), under which `controls` (…, c, p) average to 0.
 
-    This is the regression control variate, applied to every payoff at once, and to each scramble on its own.
+    This is the regression control variate, applied to every payoff at once.
     """
-    weights = weights[..., None, :]
-    terms = np.concatenate((weights - 1.0, controls * weights), axis=-2)
-    terms = terms.reshape(*terms.shape[:-1], SCRAMBLES, -1).swapaxes(-2, -3)
+    terms = np.concatenate((weights[..., None, :] - 1.0, controls * weights[..., None, :]), axis=-2)
     drift = terms.mean(axis=-1, keepdims=True)
-    terms = terms - drift
+    terms -= drift
     gram = terms @ terms.mT / terms.shape[-1]
     gram += np.eye(gram.shape[-1]) * (1e-7 * gram + _NEGLIGIBLE)  # ignores controls that repeat or are only rounding
-    correction = (np.linalg.solve(gram, drift).mT @ terms)[..., 0, :]
-    weights = weights.reshape(correction.shape) * np.maximum(1.0 - correction, 0.0)
+    weights = weights * np.maximum(1.0 - (np.linalg.solve(gram, drift).mT @ terms)[..., 0, :], 0.0)
     return weights / weights.sum(axis=-1, keepdims=True)
 
 

@@ -3,6 +3,7 @@ best-of by Johnson's formula. All else is drawn. Each is imported late, since a 
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,27 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cache import kept, make_room, remembered
+from xlmdn.cache import remembered
 from xlmdn.errors import InputError
-from xlmdn.pricing.holdings import (
-    Holdings,
-    cash_of,
-    holdings_of,
-    in_blocks,
-    in_reach,
-)
+from xlmdn.pricing.holdings import Holdings, cash_of, holdings_of, in_blocks
 from xlmdn.pricing.laws.bounded import Bounded, SimulatedLaw
 from xlmdn.pricing.laws.law import Quantity, Shifted, in_parts
 from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.scenarios import Scenarios
-from xlmdn.pricing.simulation.factors import Factors, lognormal_factors
-from xlmdn.pricing.simulation.marginals import are_sharp, marginals
-from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose, budget
+from xlmdn.pricing.simulation.tolerance import WHOLE_LAW, Purpose
 from xlmdn.pricing.underlyings.extreme import Extreme
 
 _FEW_POINTS = 16  # up to here a row is refined for its own points, and beyond for its whole law
 _FEW_LAWS = 32
-_PAIR_BYTES = 140  # that Greeks take for each pair of holdings
 
 
 class Measured(NamedTuple):
@@ -50,7 +42,6 @@ class _ShiftedSimulation(Shifted):
 def fine_holdings(scenarios: Scenarios) -> Holdings:
     """On term structures several blends stand for an asset's dates. Otherwise they are averaged along its path."""
     nodes = min(max(120 // scenarios.weights.shape[1], 5), 16) if scenarios.market.vols.kind == "term" else 1
-    make_room(_PAIR_BYTES * (nodes * scenarios.weights.shape[1]) ** 2)
     return holdings_of(scenarios, nodes)
 
 
@@ -73,7 +64,7 @@ def true_forwards(holdings: Holdings) -> Array:
 
 @np.errstate(all="ignore")
 def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpose = WHOLE_LAW) -> SimulatedLaw:
-    """The law of one row. `effort` divides the error allowed."""
+    """The law of one row. `effort` divides the errors allowed, and multiplies the budget."""
     scenario = scenario.held()
     if isinstance(extreme := scenario.underlying, Extreme) and 0 < (cash := cash_of(scenario)).mean() < 1:
         level = extreme.level(scenario.forwards()[:, cash].T).item()
@@ -81,15 +72,17 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
         return Bounded(simulate(risky, seed, effort, purpose), level, extreme.is_best)
     holdings = fine_holdings(scenario)
     purpose = purpose._replace(strikes=tuple(strike - holdings.fixed for strike in purpose.strikes))
-    law: SimulatedLaw
-    if (factors := _factors(holdings, not purpose.shape)[0]) is not None:
-        from xlmdn.pricing.simulation.lines.law import tabulate
+    law: SimulatedLaw | None = None
+    if _may_have_lines(scenario):
+        from xlmdn.pricing.simulation.lines.law import law_along_lines
 
-        law = tabulate(factors, purpose._replace(strikes=()), effort, budget(holdings), seed)
-    elif (table := _extreme_law(holdings, purpose, effort, seed)) is not None:
-        law = table
-    else:
-        from xlmdn.pricing.simulation.draws import Draws  # late, as it imports numba
+        law = law_along_lines(holdings, purpose, effort, seed)
+    elif not scenario.follows_paths:
+        from xlmdn.pricing.simulation.extremes.law import law_of_extreme
+
+        law = law_of_extreme(holdings, purpose, effort, seed)
+    if law is None:
+        from xlmdn.pricing.simulation.draws import Draws
 
         draws = Draws(holdings, seed)
         law = remembered(partial(draws.sample, effort, purpose), "sample", effort, purpose, draws.key())
@@ -98,14 +91,12 @@ def simulate(scenario: Scenarios, seed: int, effort: float = 1.0, purpose: Purpo
 
 def mean_payoff(scenario: Scenarios, seed: int, payoff: Payoff) -> float:
     """Of one row, not discounted."""
-    holdings, has_jumps = fine_holdings(scenario), payoff.has_jumps
-    if (factors := _factors(holdings, not has_jumps)[0]) is None or len(payoff.knots) > _FEW_POINTS:
-        return payoff.mean(simulate(scenario, seed, purpose=Purpose(has_jumps, has_jumps))).item()
+    if _may_have_lines(scenario) and len(payoff.knots) <= _FEW_POINTS:
+        from xlmdn.pricing.simulation.lines.prices import payoff_along_lines
 
-    from xlmdn.pricing.simulation.lines import sensitivities as lines
-
-    payoff = payoff._replace(knots=payoff.knots - holdings.fixed)
-    return lines.mean_payoff(factors, payoff, seed)
+        if (found := payoff_along_lines(fine_holdings(scenario), payoff, seed)) is not None:
+            return found
+    return payoff.mean(simulate(scenario, seed, purpose=Purpose(payoff.has_jumps, payoff.has_jumps))).item()
 
 
 def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) -> Measured:
@@ -113,21 +104,13 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
     found, is_price = Measured(np.zeros(points.shape), np.zeros(points.shape), {}), quantity in ("call", "put")
     is_left = np.ones(len(points), bool)
     if _may_have_lines(scenarios) and points.shape[1] <= _FEW_POINTS and quantity not in ("density", "quantile"):
-        for rows, block in _alike_blocks(scenarios):
-            try:
-                holdings = fine_holdings(block)
-            except InputError:  # below, each of these rows meets it again
-                continue
-            factors, is_apt = _factors(holdings, is_price)
-            if factors is not None:
-                from xlmdn.pricing.simulation.lines import refinement
+        from xlmdn.pricing.simulation.lines.prices import measure_along_lines
 
-                # With few holdings, a price is cheaper to work out than to look up.
-                measure_lines = kept(refinement.measure) if factors.forwards.shape[1] > 3 else refinement.measure
+        for rows, block in _alike_blocks(scenarios):
+            with suppress(InputError):  # below, each of these rows meets it again
+                is_apt, *results = measure_along_lines(fine_holdings(block), quantity, points[rows], seed)
                 rows = np.arange(len(points))[rows][is_apt]
-                own = points[rows] - holdings.fixed
-                found.values[rows], found.errors[rows] = measure_lines(factors, quantity, own, seed)
-                is_left[rows] = False
+                found.values[rows], found.errors[rows], is_left[rows] = *results, False
     groups = _same_law(scenarios, is_left.nonzero()[0])
     for rows in groups:
         theirs = points[rows].reshape(1, -1)
@@ -145,33 +128,8 @@ def measure(scenarios: Scenarios, seed: int, quantity: Quantity, points: Array) 
     return found
 
 
-def _extreme_law(holdings: Holdings, purpose: Purpose, effort: float, seed: int) -> SimulatedLaw | None:
-    """The law of one row's worst-of or best-of, unless it is left to draws."""
-    if holdings.scenarios.underlying.kind == "sum" or holdings.scenarios.follows_paths:
-        return None
-    from xlmdn.pricing.simulation.extremes.law import law_of
-
-    laws = marginals(holdings)
-    laws = marginals(holdings, is_sharp=True) if are_sharp(laws)[0] else laws
-    given = laws, purpose.shape, effort, 2 * budget(holdings), seed
-    key = holdings.scenarios.underlying, holdings.forwards, holdings.correlation()
-    return remembered(partial(law_of, holdings, *given), "extreme", *key, *given)
-
-
 def _may_have_lines(scenarios: Scenarios) -> bool:
     return scenarios.underlying.kind == "sum" and not scenarios.follows_paths
-
-
-def _factors(holdings: Holdings, prices_only: bool) -> tuple[Factors | None, Array]:
-    """Those of the rows that lines can price, if any; and which rows they are."""
-    is_apt = in_reach(holdings) & _may_have_lines(holdings.scenarios)
-    if not is_apt.any():
-        return None, is_apt
-    if is_lognormal_sum(holdings.scenarios):
-        return lognormal_factors(holdings.forwards[is_apt], holdings.covariance[is_apt], prices_only), is_apt
-    from xlmdn.pricing.simulation.lines.smile_factors import apt_factors  # late, as the smile fitter is slow to load
-
-    return apt_factors(holdings, marginals(holdings), prices_only)
 
 
 def _alike_blocks(scenarios: Scenarios) -> Iterator[tuple[slice | Array, Scenarios]]:

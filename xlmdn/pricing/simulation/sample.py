@@ -8,6 +8,7 @@ from scipy.fft import irfft, rfft
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
+from xlmdn.pricing.laws.law import moments_of
 from xlmdn.pricing.simulation.points import mean_and_error
 
 BINS, _REACH = 2**13, 12.0
@@ -113,11 +114,9 @@ class Sample:
         return np.array([self.forward])
 
     def moments(self) -> Array:
-        gaps = self._levels - self.forward
-        variance, third, fourth = (self._masses @ gaps**power for power in (2, 3, 4))
         if self._is_certain:
             return np.array([[self.forward, 0.0, 0.0, 0.0]])
-        return np.array([[self.forward, np.sqrt(variance), third / variance**1.5, fourth / variance**2 - 3]])
+        return moments_of(self.forward, self._levels, self._masses)
 
     @cached_property
     def _is_certain(self) -> bool:

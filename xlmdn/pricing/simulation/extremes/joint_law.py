@@ -8,7 +8,7 @@ import numpy as np
 from xlmdn.arrays import Array
 from xlmdn.kernels.extremes import invert, run_clock, tabulate
 from xlmdn.kernels.score_tables import SCORES
-from xlmdn.pricing.simulation.score_tables import at_scores
+from xlmdn.pricing.simulation.marginals import at_scores
 
 _OUTLINE = 8  # every so many entries of a table may set the clock
 _STRAIGHT, _BENT = 0.5, 0.2  # between those that do: in scores, or in the log of the table's slope

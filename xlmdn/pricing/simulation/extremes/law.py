@@ -3,38 +3,39 @@
 import numpy as np
 
 from xlmdn.arrays import Array
+from xlmdn.cache import kept
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.laws.table import Table
 from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.extremes.joint_law import JointLaw, middles
 from xlmdn.pricing.simulation.extremes.mesh import Mesh, usual_nodes
 from xlmdn.pricing.simulation.extremes.orthants import FIRST_POINTS, FactorModel
-from xlmdn.pricing.simulation.extremes.quadrature import (
-    GRID_ERROR,
-    LARGEST_GRID,
-    LEAST_FOR_PRICES,
-    Quadrature,
-    growths,
-    side_of,
-    suits_johnson,
-)
+from xlmdn.pricing.simulation.extremes.quadrature import GRID_ERROR, LARGEST_GRID, Quadrature, side_of, suits_johnson
+from xlmdn.pricing.simulation.marginals import are_sharp, growths, marginals
 from xlmdn.pricing.simulation.points import mean_and_error
+from xlmdn.pricing.simulation.tolerance import Purpose
 
 _MORE_NODES, _FINER_GRID = 1.5, 5  # than those of the check
+_LEAST_WIDTH = 0.25  # see `Quadrature.of`
 _NEARBY = 0.1  # standard deviations from a strike, within which the gap between two laws counts
 _TABLE_ERROR, _LEAST_SHARE = 1e-5, 1e-4  # of the joint law's swing. No estimate shows it, and it fades out of the money
 
 
-def law_of(holdings: Holdings, marginals: Array, shape: bool, effort: float, budget: float, seed: int) -> Table | None:
-    """Of one row, or None for what is left to draws. Without `shape`, only prices need be right.
-
-    `effort` divides the errors allowed, and multiplies the `budget`.
-    """
+def law_of_extreme(holdings: Holdings, purpose: Purpose, effort: float, seed: int) -> Table | None:
+    """Of one row, or None for what is left to draws."""
     if not suits_johnson(holdings, takes_cash=False)[0]:
         return None
-    correlation = holdings.correlation()
-    joint = JointLaw(holdings.forwards[0], growths(marginals[0]), correlation[0], side_of(holdings))
-    if (quadrature := Quadrature.of(joint, FactorModel.of_each(correlation)[0], LEAST_FOR_PRICES)) is None:
+    laws = marginals(holdings, is_sharp=True) if are_sharp(laws := marginals(holdings))[0] else laws
+    given = holdings.forwards[0], laws[0], holdings.correlation(), side_of(holdings)
+    return _tabulate(*given, purpose.shape, effort, 2 * tolerance.budget(holdings), seed)
+
+
+@kept
+def _tabulate(
+    forwards: Array, laws: Array, correlation: Array, side: float, shape: bool, effort: float, budget: float, seed: int
+) -> Table | None:
+    joint = JointLaw(forwards, growths(laws), correlation[0], side)
+    if (quadrature := Quadrature.of(joint, FactorModel.of_each(correlation)[0], _LEAST_WIDTH)) is None:
         return None
     model, cells = quadrature.model, _Cells(Mesh(joint, usual_nodes(quadrature)))
     if quadrature.grid is not None:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.kernels.score_tables import SCORES
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.simulation.extremes.joint_law import JointLaw, distances
 from xlmdn.pricing.simulation.extremes.orthants import FactorModel, Points
@@ -15,8 +14,6 @@ GRID_ERROR, LARGEST_GRID = 1e-4, 10_000
 _MOST_HOLDINGS = 30  # the work grows with their pairs
 _LEAST_VARIANCE = 1e-10  # of a log. With less, the holding is cash, whose level has a probability of its own
 _LEAST_DISTANCE = 0.01  # a correlation of 0.99995
-# Of the typical holding's own noise, for Greeks and for prices. With less, Sobol points do no better than plain draws.
-LEAST_FOR_GREEKS, LEAST_FOR_PRICES = 0.08, 0.25
 _TABLE_ERROR = 3e-6
 
 
@@ -29,7 +26,7 @@ class Quadrature(NamedTuple):
 
     @classmethod
     def of(cls, joint: JointLaw, model: FactorModel, least_width: float) -> "Quadrature | None":
-        """None for what is left to draws."""
+        """None for draws, which beat Sobol points where the typical own noise is under `least_width`."""
         if not (grid := model.grid(GRID_ERROR, LARGEST_GRID)) and np.log(model.widths / least_width).sum() < 0:
             return None
         return cls(joint, model, grid) if joint.table_error < _TABLE_ERROR else None
@@ -45,12 +42,3 @@ def suits_johnson(holdings: Holdings, takes_cash: bool) -> Array:
 
 def side_of(holdings: Holdings) -> float:
     return -1.0 if holdings.scenarios.underlying == BEST else 1.0
-
-
-def growths(marginals: Array) -> Array:
-    """Each holding over its forward (…, k, SCORES), from its `marginals`."""
-    if marginals.shape[-1] == 1:
-        return np.exp(marginals * (SCORES - 0.5 * marginals))
-    from xlmdn.pricing.smile_tables import level_table  # late, as the smile fitter is slow to load
-
-    return level_table(marginals)

@@ -76,7 +76,7 @@ class Lines(ABC):
             integrate(self.levels, self.scores, self.masses, self.weights, rising, first, last, totals)
             return totals
 
-        found = by_estimate(estimate, self.rule, self.levels)
+        found = by_estimate(estimate, self.rule.starts(), self.levels)
         totals = np.empty((3, *strikes.shape, len(found)))
         totals[:, rows, order] = np.array(found).transpose(2, 1, 3, 0)
         return totals
@@ -87,24 +87,18 @@ class Lines(ABC):
             return self.weights * (np.arange(self.levels.shape[1]) < self.rule.starts()[1])
         return self.weights / SCRAMBLES
 
-    def below(self, strikes: Array, quantities: Array) -> tuple[Array, Crossings]:
-        """Weights (rows, p, nodes) that integrate below each row's strike, and its crossings, times its quantity."""
-        weights, below = self.probabilities() * quantities[:, None], np.empty_like(self.levels)
-        room, needed = -1, self.levels.shape[1]
-        while needed > room:
-            found = np.zeros((3, len(strikes), room := needed))
-            needed = weigh_below(self.levels, self.scores, self.masses, weights, strikes.copy(), below, found)
-        return below, Crossings(found[0, :, :needed].astype(np.intp), *found[1:, :, :needed])
+    def add_below(self, strikes: Array, quantities: Array, below: Array) -> Crossings:
+        """Adds the weights (rows, p, nodes) that integrate below each row's strike, times its quantity."""
+        weights = self.probabilities() * quantities[:, None]
+        lines, scores, densities = weigh_below(self.levels, self.scores, self.masses, weights, strikes.copy(), below)
+        return Crossings(lines.astype(np.intp), scores, densities)
 
 
-def by_estimate(work: Callable[[int, int], Result], rule: Rule, levels: Array) -> list[Result]:
+def by_estimate(work: Callable[[int, int], Result], starts: tuple[int, ...], levels: Array) -> list[Result]:
     """`work` from the first to the last line of each estimate."""
-    spans = pairwise(rule.starts())
-    return (
-        in_parallel(lambda span: work(*span), spans)
-        if levels.size > _WORTH_THREADS
-        else [work(*span) for span in spans]
-    )
+    if levels.size > _WORTH_THREADS:
+        return in_parallel(lambda span: work(*span), pairwise(starts))
+    return [work(*span) for span in pairwise(starts)]
 
 
 @lru_cache(maxsize=128)

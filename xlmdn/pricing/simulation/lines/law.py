@@ -5,11 +5,13 @@ from scipy.special import ndtri
 
 from xlmdn.arrays import Array
 from xlmdn.cache import kept
+from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.laws.table import Table
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines.base import Lines
-from xlmdn.pricing.simulation.lines.refinement import Demand, Estimates, first_rule, lines_of, settle, steadied
-from xlmdn.pricing.simulation.tolerance import Purpose
+from xlmdn.pricing.simulation.lines.choice import factors_of
+from xlmdn.pricing.simulation.lines.refinement import Demand, Estimates, first_lines, settle, steadied
+from xlmdn.pricing.simulation.tolerance import Purpose, budget
 
 _JUDGED_SCORES = np.array([-2.7, -1.3, 0.0, 1.3, 2.7])
 _FEWEST_LEVELS, _MOST_LEVELS, _CROSSINGS = 45, 401, 2**18  # in the first pass, as far as these crossings allow
@@ -18,13 +20,15 @@ _SOBOL_MISFIT = 2e-5  # more, as a pass over Sobol points is dear, and they are 
 _OUTLINE = 512  # lines that say roughly where the quantiles lie
 
 
-@kept
-def tabulate(factors: Factors, purpose: Purpose, effort: float, budget: float, seed: int) -> Table:
-    """Of one row, from one tail to the other.
+def law_along_lines(holdings: Holdings, purpose: Purpose, effort: float, seed: int) -> Table | None:
+    """Of one row, from one tail to the other; or None for what is left to draws."""
+    factors = factors_of(holdings, not purpose.shape)[0]
+    return factors and _tabulate(factors, purpose._replace(strikes=()), effort, budget(holdings), seed)
 
-    `effort` divides the errors allowed, and multiplies the `budget`.
-    """
-    rough = _rough_quantiles(lines_of(factors, first_rule(factors), seed))
+
+@kept
+def _tabulate(factors: Factors, purpose: Purpose, effort: float, budget: float, seed: int) -> Table:
+    rough = _rough_quantiles(first_lines(factors, seed))
     judged = np.interp(_JUDGED_SCORES, *rough)[None]
     shape = purpose.shape
     [settled] = settle(factors, judged, Demand(effort, effort * shape, effort * budget, _FEWEST_LEVELS), seed)

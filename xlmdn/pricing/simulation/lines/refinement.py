@@ -1,4 +1,4 @@
-"""Prices and probabilities of a sum, from lines on as many points as each row needs."""
+"""Lines on as many points as each row needs."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.laws.law import Quantity
 from xlmdn.pricing.simulation import tolerance
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines.base import Lines
@@ -30,7 +29,7 @@ _BEARABLE_PRICE, _BEARABLE_PROBABILITY = 2.5, 1.5  # times the error allowed, on
 _RESERVE = 2e9  # about the nanoseconds that further seeds may take beyond that
 _GAP_SHARE = 0.3  # of the tolerance, for the gap between two product rules: they can agree by chance
 _NEARBY = 0.1  # standard deviations from a strike, within which the gap between two grids counts
-_ROUNDING = 1e-14  # of a strike, in a price by parity
+ROUNDING = 1e-14  # of a strike, in a price by parity
 
 
 class Demand(NamedTuple):
@@ -60,7 +59,7 @@ class Estimates(NamedTuple):
             deviation = lines.factors.deviation
             span = deviation + 1e-9 * lines.factors.gross() + 1e-300
             put_errors, below_errors = put_errors + _NEARBY * deviation * below_errors, below_errors + put_errors / span
-        return cls(values[0], values[1], values[2], put_errors * (put_errors > _ROUNDING * strikes), below_errors)
+        return cls(values[0], values[1], values[2], put_errors * (put_errors > ROUNDING * strikes), below_errors)
 
 
 class Settled(NamedTuple):
@@ -74,8 +73,8 @@ def lines_of(factors: Factors, rule: Rule, seed: int) -> Lines:
     return _kind(factors).of(factors, rule, seed)
 
 
-def first_rule(factors: Factors) -> Rule:
-    return next(_rules(factors, Demand()))
+def first_lines(factors: Factors, seed: int) -> Lines:
+    return lines_of(factors, next(_rules(factors, Demand())), seed)
 
 
 def settle(factors: Factors, strikes: Array, demand: Demand, seed: int) -> Iterator[Settled]:
@@ -119,20 +118,6 @@ def estimates(factors: Factors, strikes: Array, demand: Demand, seed: int) -> Es
     for settled in settle(factors, strikes, demand, seed):
         results[:, settled.rows] = steadied(settled, strikes[settled.rows], seed)
     return Estimates(*results)
-
-
-def measure(factors: Factors, quantity: Quantity, points: Array, seed: int) -> tuple[Array, Array]:
-    """A price or a probability at a few points (rows, m), and its standard error."""
-    is_price = quantity in ("call", "put")
-    puts, below, _, put_errors, below_errors = estimates(factors, points, Demand(is_price, not is_price), seed)
-    if not is_price:
-        return (below if quantity == "cdf" else 1 - below).clip(0.0, 1.0), below_errors
-    # Calls follow by parity: where vols are high, no sample holds the mean of the right tail.
-    gains = factors.forwards.sum(axis=1, keepdims=True) - points
-    if quantity == "put":
-        return np.maximum(puts, np.maximum(-gains, 0.0)), put_errors
-    calls = np.maximum(puts + gains, np.maximum(gains, 0.0))
-    return calls * (calls > _ROUNDING * points), put_errors
 
 
 def _roughness(lines: Lines, strikes: Array, found: Estimates, demand: Demand, is_last: bool) -> Array:

@@ -1,29 +1,20 @@
-"""The value and the sensitivities of payoffs on sums. A payoff is taken as its last slope and some puts."""
+"""The sensitivities of payoffs on sums. A payoff is taken as its last slope and some puts."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.pricing.payoff import Payoff, just_above
+from xlmdn.pricing.payoff import Payoff
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines.base import Lines
-from xlmdn.pricing.simulation.lines.refinement import Demand, estimates, lines_of, settle
+from xlmdn.pricing.simulation.lines.refinement import Demand, lines_of, settle
 from xlmdn.pricing.simulation.points import bell, mean_and_error
 from xlmdn.pricing.simulation.sensitivities import DELTA_PRECISION, Sensitivities
 
 _JUMP_GAP = 0.01  # of the standard deviation, either side of a jump
 _DECAY_POINTS = 2**10  # in each scramble. The two days err alike, so these will do
 _KNOT_COST = 25  # in readings of a line at a strike
-
-
-def mean_payoff(factors: Factors, payoff: Payoff, seed: int) -> float:
-    """Of one row."""
-    count, has_jumps = len(payoff.knots), payoff.has_jumps
-    strikes = np.append(payoff.knots, just_above(payoff.knots)) if has_jumps else payoff.knots
-    found = estimates(factors, strikes[None], Demand(1.0, has_jumps), seed)
-    legs = found.puts[0, :count] @ np.diff(payoff.slopes) - found.below[0, -count:] @ (payoff.after - payoff.before)
-    return legs + payoff.after[-1] + payoff.slopes[-1] * (factors.forwards.sum() - payoff.knots[-1])
 
 
 def along_lines(
@@ -58,8 +49,7 @@ def along_lines(
         count = lines.across.shape[1]
         below, (gammas, couplings) = np.zeros(lines.levels.shape), np.zeros((2, len(rows), count, count))
         for strike, quantity in zip(strikes.T, quantities.T, strict=True):
-            weights, crossings = lines.below(strike, quantity)
-            below += weights
+            crossings = lines.add_below(strike, quantity, below)
             values, slopes = lines.holdings_at(crossings, None if stretch is None else stretch[rows])
             gammas += (values * crossings.densities[:, None]) @ values.mT
             couplings += 0.5 * (slopes * crossings.densities[:, None]) @ slopes.mT

@@ -8,9 +8,9 @@ from xlmdn.arrays import Array
 from xlmdn.kernels.score_tables import LAST_SCORE, MEDIAN, PER_SCORE, add_along_lines, spread_over_tables
 from xlmdn.pricing.simulation.factors import Factors
 from xlmdn.pricing.simulation.lines.base import Crossings, Lines, by_estimate, trapezoid
-from xlmdn.pricing.simulation.lines.smile_factors import spreads_of
+from xlmdn.pricing.simulation.lines.choice import spreads_of
+from xlmdn.pricing.simulation.marginals import at_scores
 from xlmdn.pricing.simulation.points import Rule, bell
-from xlmdn.pricing.simulation.score_tables import at_scores
 from xlmdn.pricing.smile_tables import level_table
 
 _STEP = 0.125  # between nodes, at a fineness of 1
@@ -32,11 +32,11 @@ class SmileLines(Lines):
         (scores, masses), (moves, weights) = cls.nodes(factors, rule), factors.moves(rule, seed)
         spreads, tables = spreads_of(factors.quantiles), factors.forwards[..., None] * level_table(factors.quantiles)
         across, loadings = moves / spreads, factors.main[..., None] / spreads
-        levels = _levels(tables, across, loadings * scores, rule)
+        levels = _levels(tables, across, loadings * scores, rule.starts())
         if not rule.coarse:
             capped, along = _sizes(tables).clip(-1.0, 1.0), loadings * _CONTROL_SCORES
-            known = _EVEN_MASSES @ _levels(capped, _even(loadings), along)
-            surprises = (_levels(capped, across, along, rule) - known[:, None]) @ _WINDOWS
+            known = _EVEN_MASSES @ _levels(capped, _even(loadings), along, (0, len(_EVEN_SCORES)))
+            surprises = (_levels(capped, across, along, rule.starts()) - known[:, None]) @ _WINDOWS
             weights = factors.controlled(weights, moves, surprises.mT)
         return cls(factors, rule, scores, masses, levels, weights, across, tables, loadings)
 
@@ -61,12 +61,9 @@ class SmileLines(Lines):
         return held, self.factors.forwards[:, None] * np.vecdot(weights[:, None], level_table(moved)) - held[:, None]
 
 
-def _levels(tables: Array, across: Array, along: Array, rule: Rule | None = None) -> Array:
+def _levels(tables: Array, across: Array, along: Array, starts: tuple[int, ...]) -> Array:
     levels = np.zeros((len(tables), across.shape[2], along.shape[2]))
-    if rule is None:
-        add_along_lines(tables, across, along, 0, across.shape[2], levels)
-    else:
-        by_estimate(lambda first, last: add_along_lines(tables, across, along, first, last, levels), rule, levels)
+    by_estimate(lambda first, last: add_along_lines(tables, across, along, first, last, levels), starts, levels)
     return levels
 
 

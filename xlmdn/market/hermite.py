@@ -1,4 +1,4 @@
-"""Cubic Hermite interpolation along the rows of a batch."""
+"""Cubic Hermite interpolation in batches."""
 
 import numpy as np
 

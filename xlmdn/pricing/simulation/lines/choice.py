@@ -1,4 +1,4 @@
-"""Which sums of smiles can be taken along lines, their factors, and how closely each line must be read."""
+"""Which sums can be taken along lines, their factors, and how closely each line must be read."""
 
 import numpy as np
 
@@ -15,16 +15,21 @@ _NARROWEST_BULK = 1e-4  # of the gross forward. Beside less, sharpness is only r
 _FEW = 3  # holdings whose lines are too few for errors between nodes to average out
 
 
-def apt_factors(holdings: Holdings, table: Array, prices_only: bool) -> tuple[Factors | None, Array]:
-    """The factors of the rows that lines can follow, and which rows those are. `table` has the quantiles at SCORES.
+def factors_of(holdings: Holdings, prices_only: bool, table: Array | None = None) -> tuple[Factors | None, Array]:
+    """The factors of the rows that lines can follow, and which rows those are. `table` has any quantiles at SCORES.
 
     The widest smiles run off that table. A sharp one needs finer quantiles, which only a lone row is given. A sum whose
     lines are steep beside its deviation, as before an event, is left to draws. But no sample holds a heavy wing.
     """
+    if not (is_apt := in_reach(holdings)).any():
+        return None, is_apt
+    if holdings.scenarios.market.vols.kind == "term":
+        return lognormal_factors(holdings.forwards[is_apt], holdings.covariance[is_apt], prices_only), is_apt
+    table = quantiles(holdings) if table is None else table
     peaks, tops = sharpness(table), table[..., -1].max(axis=1)
     steepness, is_heavy = _steepness(holdings, peaks), tops > _HEAVY
     may_be_sharp = len(table) == 1
-    is_apt = in_reach(holdings) & (peaks.max(axis=1) < (_SHARPEST if may_be_sharp else 1)) & (tops < _HIGHEST)
+    is_apt &= (peaks.max(axis=1) < (_SHARPEST if may_be_sharp else 1)) & (tops < _HIGHEST)
     is_apt &= (steepness < _STEEPEST) | is_heavy | (peaks.shape[1] == 1)
     if not is_apt.any():
         return None, is_apt
@@ -36,7 +41,7 @@ def apt_factors(holdings: Holdings, table: Array, prices_only: bool) -> tuple[Fa
 
 def spreads_of(table: Array) -> Array:
     """Half the rise of each log from the score −1 to 1: (rows, k, 1)."""
-    down, up = SCORES.searchsorted((-1.0, 1.0)) * _stride(table)
+    down, up = SCORES.searchsorted((-1.0, 1.0)) * ((table.shape[-1] - 1) // (len(SCORES) - 1))
     return 0.5 * (table[..., up, None] - table[..., down, None]) + 1e-7
 
 
@@ -44,10 +49,6 @@ def smile_factors(forwards: Array, correlation: Array, table: Array, prices_only
     """Those of the lognormals with the same spread in the middle. The caller sets their `fineness`."""
     spreads = spreads_of(table)
     return lognormal_factors(forwards, correlation * spreads * spreads.mT, prices_only)._replace(quantiles=table)
-
-
-def _stride(table: Array) -> int:
-    return (table.shape[-1] - 1) // (len(SCORES) - 1)
 
 
 def _steepness(holdings: Holdings, peaks: Array) -> Array:
