@@ -194,6 +194,12 @@ def test_the_greeks_of_a_callable_note_match_a_lattice(call):
     assert gamma == pytest.approx((up + down - 2 * value) / 1e-4, rel=0.06)
 
 
+def test_the_theta_of_a_daily_barrier_is_steady_over_seeds():
+    terms = PHOENIX.replace("Barrier=70%", "Barrier=60%; Watch=daily")
+    thetas = [run(terms, 1.0, 0.3, f"seed={seed}", "MDN_GREEKS", spot=0.65)[-1][5] for seed in range(12)]
+    assert np.std(thetas, ddof=1) < 0.17 * BP  # about 0.08, which twelve seeds give to within a fifth
+
+
 def test_values_scatter_over_seeds_by_their_standard_error():
     tables = [run(PHOENIX, 3.0, [VOLS], f"combine=worst; seed={seed}", "MDN_CASHFLOWS", count=3) for seed in range(60)]
     values, errors = np.array([[rows[-4][1], rows[-3][1]] for rows in tables]).T

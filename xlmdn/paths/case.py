@@ -36,7 +36,7 @@ class Case:
     terms: Terms
     discounts: Array  # (observations,), to each payment
     issuer: Issuer = NO_ISSUER
-    signs: Array | None = None  # (dates,), float32, of the shocks
+    turn: Array | None = None  # (m, m), float32: a rotation of the shocks of the first m dates
 
     @classmethod
     def of(cls, note: Note, market: Market, timeline: Timeline, bumps: Bumps) -> "Case":
@@ -72,7 +72,9 @@ class Case:
         def work(first: int) -> None:
             piece = slice(first, first + size)
             normals = shocks(seed, dates, assets, blocks[piece], blocks.stop // blocks.step)
-            normals = normals if self.signs is None else normals * self.signs[:, None, None]
+            if self.turn is not None:
+                first_dates, rest = np.split(normals, [len(self.turn)], axis=1)
+                normals = np.concatenate((np.einsum("de,befp->bdfp", self.turn, first_dates), rest), axis=1)
             own = np.empty((len(normals), len(self.issuer.blurs), BLOCK), np.float32) if calls is None else calls[piece]
             fill_means(self.steps, self.terms, prices, self.issuer, normals, own, is_frozen, means[piece])
 

@@ -20,7 +20,7 @@ from xlmdn.threads import in_parallel
 _BLOCKS, _MOST_BLOCKS = 64, 2048  # at the usual tolerance. A count that followed the error would jump as spots move
 _MOST_CALLS = 2**23  # of the issuer's decisions that are kept
 _SPOT_BUMP, _LEAST_SPOT_BUMP = 0.15, 1e-3  # of the deviation up to the next test of the level; and of the spot
-_SOON = 3.5 * DAY
+_SOON = 10 * DAY
 _VOL_BUMP, _CORRELATION_BUMP, _RATE_BUMP = 3e-4, 2e-3, 2e-4  # one way only, so small
 
 
@@ -54,13 +54,8 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int, with_le
         is_same = bumps.correlation is not None and (bumps.correlation == market.correlation).all()
         return 0.0 if is_same else change(Case.of(today, market, timeline, bumps))
 
-    def decay() -> float:
-        tomorrow = Case.of(*aged(note, market, timeline, market.spots, DAY), Bumps())
-        if not (is_soon := (timeline.times > 0) & (timeline.times < _SOON)).any():
-            return change(tomorrow)
-        # A day takes much of a short step's shock away. The same change on its mirror image cancels most of that noise.
-        signs = 1 - 2 * is_soon.astype(np.float32)
-        return 0.5 * (change(tomorrow) + change(replace(tomorrow, signs=signs)) - change(replace(base, signs=signs)))
+    tomorrow = aged(note, market, timeline, market.spots, DAY)
+    by_day = change(replace(Case.of(*tomorrow, Bumps()), turn=_turn(timeline.times, tomorrow[2].times)))
 
     directions = np.vstack((np.eye(count), np.ones(count)))[: count + with_level]
     moves = _spot_moves(today, market)[: len(directions)]
@@ -85,9 +80,23 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int, with_le
         gamma / units**2,
         np.append(vega, vega.sum()),
         np.append(cega, cega.sum() / 2),  # each pair belongs to two assets
-        float(decay()),
+        float(by_day),
         float(POINT * by_rate / _RATE_BUMP),
     )
+
+
+def _turn(today: Array, tomorrow: Array) -> Array | None:
+    """A rotation of the first shocks under which, soon after, tomorrow's paths are in proportion to today's.
+
+    A day takes much of a short step's shock away. Without this, paths would stay that far apart, and theta be noisy.
+    """
+    count = min(int(today.searchsorted(_SOON)) + 1, len(today))
+    before, after = (np.sqrt(np.diff(times[:count], prepend=0.0)) for times in (today, tomorrow))
+    if np.count_nonzero(before) < 2 or not after.any():
+        return None
+    before, after = before / np.linalg.norm(before), after / np.linalg.norm(after)
+    turn = np.eye(count) - np.outer(before + after, before + after) / (1 + before @ after) + 2 * np.outer(after, before)
+    return turn.astype(np.float32)
 
 
 def _spot_moves(note: Note, market: Market) -> Array:

@@ -95,5 +95,5 @@ def _note_changes(market: Market, shocks: Sequence[Shock], pricing: Pricing, boo
     moves, places = _moves(shocks, booked.assets)
     market = market.select(booked.assets)
     simulation = Simulation(booked.note, market, pricing.tolerance, pricing.settings.seed)
-    prices = np.array([simulation.revalue(bumps=_bumps(market, move[None]), years=move[-1]) for move in moves])
-    return (prices - prices[0])[places]
+    prices = [simulation.revalue(bumps=_bumps(market, move[None]), years=move[-1]) for move in moves[1:]]
+    return np.append(0.0, np.subtract(prices, simulation.valuation.value))[places]
