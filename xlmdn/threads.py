@@ -13,7 +13,7 @@ import numpy as np
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 _NAME = "xlmdn-pool"
-_MOST_THREADS, _MOST_BYTES = 8, 48e6  # each thread has memory of its own; the second is for all pieces under way
+_MOST_BYTES = 96e6  # for all the pieces under way
 
 
 def cores() -> int:
@@ -27,7 +27,7 @@ def in_parallel(work: Callable[[Piece], Result], pieces: Iterable[Piece], piece_
     Pieces that each need many bytes get fewer threads, so that more cores do not take more memory.
     """
     pieces = list(pieces)
-    threads = min(cores(), _MOST_THREADS, 2 ** int(math.log2(max(_MOST_BYTES / piece_bytes, 1))))
+    threads = min(cores(), 2 ** int(math.log2(max(_MOST_BYTES / piece_bytes, 1))))
     # A piece that waited for further pieces could leave no thread to run them.
     if len(pieces) < 2 or threads == 1 or threading.current_thread().name.startswith(_NAME):
         return [work(piece) for piece in pieces]
