@@ -54,7 +54,7 @@ def test_the_plain_tables_lie_any_way(layout):
         ("cash_amount, dividend_type, ex_dividend_date, frequency, ticker", [[1.0, "CD", "2026-03-02", 4.0, "Elm"]]),
         (
             "Declared Date, Ex-Date, Payable Date, Dividend Amount, Dividend Frequency, Dividend Type",
-            [[PAST, MARCH, JULY, 1.0, "Quarter", "Regular Cash"], [PAST, PAST, PAST, 4.0, None, "Stock Split"]],
+            [[PAST, MARCH, JULY, 1.0, "Annual", "Regular Cash"], [PAST, PAST, PAST, 4.0, None, "Stock Split"]],
         ),
         ("Symbol, Name, Ex-Dividend Date, Dividend, Historical Annual Dividend", [["Elm", "Elm plc", MARCH, 1.0, 4.0]]),
         ("Ex-date, Amount", [[MARCH, 0.75], [MARCH, "0.25 USD"], [TODAY, 9.0], [date(2027, 1, 6), 9.0]]),

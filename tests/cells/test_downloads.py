@@ -168,7 +168,7 @@ IN_PENCE = "Ticker,Price (p)\nFIR,100"
         (None, "Date,Close\n27/02/26,99\n13/03/26,101\n16/03/26,104", 104),
         (None, "Date,Close\n26/02/27,99\n26/03/13,101\n26/03/16,104", 104),
         ("Ex-date,Amount\n2025-09-10,0.6\n2025-12-10,0.6\n2026-06-10,0", 100.0, 100),
-        ("Ex-date,Amount\n2024-03-01,2\n2026-03-01,2", 100.0, 100),
+        ("Ex-date,Amount\n2025-03-20,2\n2026-03-16,2\n2027-03-18,2", 100.0, 100),
         (None, "Symbol,Type,Avg price,Mark\nFIR,Growth,60,104", 104),
         (None, "Ticker,Price\nFIR,104 EUR\nASH,€50", 104),
     ],

@@ -36,7 +36,7 @@ _CHOICES = {
     "curves": ("quoted", "instantaneous"),
     "type": ("call", "put"),
     "space": ("level", "log"),
-    "compounding": ("continuous", "annual", "semiannual", "simple", "discount"),
+    "compounding": ("continuous", "annual", "semiannual", "quarterly", "monthly", "simple", "discount"),
     "repair": ("rounding", "nearest"),
     "weights": ("units", "value"),
     "carry": ("yields", "cash", "forwards", "futures"),

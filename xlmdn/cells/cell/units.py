@@ -17,13 +17,15 @@ _SIGNS = {"$": "$", "€": "EUR", "£": "GBP", "¥": "¥"}
 _CODE = re.compile(rf"^({'|'.join(CURRENCIES)}) ?(?=\d)|(?<=\d) ?({'|'.join(CURRENCIES)}|(?-i:p))$", re.IGNORECASE)
 _MINOR = re.compile(r"\b(GBp|ZAc|ILa)\b")  # pence, cents and agorot differ from the main unit only by case
 _PENCE = re.compile(r"\d ?p$|\(p\)|\b[Pp]ence\b")
-_CENTS = re.compile(r"(?<!per )\bcents?\b|\bcps\b|\(ct?\)|¢")
-# A short form counts only alone or in brackets: "End of day" is no unit.
+_CENTS = re.compile(r"(?<!per )\bcents?\b|\b(cps|usc)\b|\(ct?\)|¢")
+_ALONE = r"(^|[(\[]|^(tenor|term|maturity) )({})([)\]]|$)"  # as a short form must be: "End of day" is no unit
 _TENOR_UNITS = {
-    "days": re.compile(r"\b(days|dte|dtm|tage|jours|días)\b|(^|[(\[])(d|day)([)\]]|$)"),
-    "weeks": re.compile(r"\b(weeks|wks)\b|(^|[(\[])(w|wk|week)([)\]]|$)"),
-    "months": re.compile(r"\b(months|mths|monate|mois|meses)\b|(^|[(\[])(m|mos?|mth|month)([)\]]|$)"),
+    "years": re.compile(r"^(years|yrs)$|[(\[](y|yrs?|years)[)\]]"),
+    "days": re.compile(r"\b(days|dte|dtm|tage|jours|días)\b|" + _ALONE.format("d|day")),
+    "weeks": re.compile(r"\b(weeks|wks)\b|" + _ALONE.format("w|wk|week")),
+    "months": re.compile(r"\b(months|mths|monate|mois|meses)\b|" + _ALONE.format("m|mos?|mth|month")),
 }
+_STATED_UNIT = re.compile(r"\b(?:tenor|maturit|term|expir)\w*(?: are| is)?(?: in |: | \()(days|weeks|months)\b")
 
 
 def says_percent(header: Cell) -> bool:
@@ -61,9 +63,10 @@ def without_currency(cell: Cell) -> Cell:
     return bare if isinstance(cell, str) and kind(bare := _CODE.sub("", cell.strip())) == "number" else cell
 
 
-def tenor_unit(headers: Sequence[Cell]) -> str:
-    """The unit that a header such as "Tenor (days)" gives to plain numbers."""
-    for cell in reversed(headers):
+def tenor_unit(headers: Sequence[Cell], titles: Sequence[Cell] = ()) -> str:
+    """The unit that a header such as "Tenor (days)", or else a title such as "Tenors in days", gives plain numbers."""
+    stated = [found[1] for title in titles if (found := _STATED_UNIT.search(name_key(title)))]
+    for cell in reversed([*stated, *headers]):
         if isinstance(cell, str) and (unit := _tenor_unit(cell)):
             return unit
     return "years"

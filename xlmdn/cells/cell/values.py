@@ -29,7 +29,7 @@ _COM_ERRORS |= {2048: "#UNKNOWN!", 2049: "#FIELD!", 2050: "#CALC!", 2051: "#BUSY
 ABOVE_ERRORS = float(_COM_ERROR_ZERO + 3000)
 """A float above this is not an error code."""
 _ERROR_TEXT = re.compile(r"#(n/a.*|nv|getting_data|[^\W\d][\w/]*[!?]|#+)|err:\d+")
-_NO_VALUE = {"n/a", "-", "--", "?"}
+_NO_VALUE = {"n/a", "-", "--", "?", "tbd"}
 _YEAR_LAST = re.compile(r"\d\d?[-/. ]+\d\d?[-/. ]")
 NEXT_DAYS = {"tn": 2, "t/n": 2, "sn": 3, "s/n": 3}  # not labels like ON, so that SN stays a plain ticker
 _TENOR_CURE = "Give years (0.5), a label (6M) or a date (2027-06-30)."

@@ -91,12 +91,12 @@ class Quantity(Enum):
     MONEYNESS = "moneyness mny k_s k_s0 strike_spot relative_strike rel_strike"
     STRIKE = "strike strikes strk exercise_price basispreis prix_d_exercice"
     FIXINGS = "fixing fixings averaging"
-    SIDE = "side direction buy_sell buy_or_sell b_s long_short l_s bought_sold way sign"
+    SIDE = "side direction buy_sell buy_or_sell b_s long_short l_s bought_sold pay_receive way sign"
     OPTION_TYPE = "type call_put put_call call_or_put put_or_call c_p p_c cp_flag right typ"
     CORRELATION = "correlation correlations corr correl cor rho ρ pearson korrelation corrélation"
     VOL = (
-        "vol vols volatility volatilities iv ivs ivol ivm vim hv impvol sigma σ stdev std_dev standard_deviation vola "
-        "volatilität volatilité return_vol return_volatility"
+        "vol vols volatility volatilities iv ivs ivol ivm vim hv impvol imp_volt sigma σ stdev std_dev "
+        "standard_deviation vola volatilität volatilité return_vol return_volatility"
     )
     WEIGHT = (
         "weight weights weighting weightings wgt wght wt allocation alloc net_assets of_assets of_fund of_funds of_nav "
@@ -123,8 +123,8 @@ class Quantity(Enum):
     )
     TENOR = (
         "tenor tenors maturity maturities mat mty term terms time ttm tte pillar pillars horizon period bucket days "
-        "weeks months years yrs dte dtm year_fraction year_frac laufzeit restlaufzeit jahre monate tage maturité "
-        "mois jours plazo"
+        "weeks wks months mths years yrs dte dtm year_fraction year_frac laufzeit restlaufzeit jahre monate tage "
+        "maturité mois jours plazo"
     )
     RATE = f"rate rates zero zeros zc interest risk_free rf rfr zins taux {OVERNIGHT_RATES} {INTERBANK_RATES}"
     YIELD = "yield yields yld ytm rendite rendement"
@@ -186,7 +186,8 @@ MEASURES = frozenset(
 """Market numbers. The words of other quantities, such as Beta, Cash and Delta, also serve as assets' names."""
 FIGURES = frozenset({Q.STATISTIC, Q.BETA, Q.CHANGE, Q.RESULT})
 """Numbers that stand beside market data, and that no price needs."""
-SIDES = dict.fromkeys(("buy", "bought", "long", "b", "l"), 1) | dict.fromkeys(("sell", "sold", "short", "s"), -1)
+SIDES = dict.fromkeys(("buy", "bought", "bot", "long", "b", "l"), 1)
+SIDES |= dict.fromkeys(("sell", "sold", "sld", "short", "s"), -1)
 CALL_OR_PUT = dict.fromkeys(("call", "calls", "c", "ce"), 1) | dict.fromkeys(("put", "puts", "p", "pe"), -1)
 _CURRENCY_CODES = (
     "usd eur gbp gbx jpy chf cad aud nzd hkd cny cnh sgd krw inr twd sek nok dkk pln zar zac ils ila brl mxn"
@@ -212,6 +213,7 @@ _TOGETHER = {
     (Q.DIVIDEND, Q.REMARK): Q.REMARK,
     (Q.DIVIDEND, Q.CURRENCY): Q.CURRENCY,
     (Q.DISCOUNT, Q.RATE): Q.RATE,
+    **{(Q.REAL_RATE, rate): Q.REAL_RATE for rate in (Q.RATE, Q.YIELD)},
     (Q.UNITS, Q.TICKER): Q.TICKER,
     (Q.INITIAL, Q.DATE): Q.OTHER_DATE,
     (Q.INITIAL, Q.WEIGHT): Q.WEIGHT,
@@ -231,7 +233,8 @@ _QUALIFIERS = (
     "compounded cont cc simple semi semiannual comp foreign domestic local held option options opt trade deal black bs "
     "lognormal model eqy best official daily par swap constant_maturity cmt treasury coefficient coeff first second "
     "other left base by with factor factors final fund mark target smile chain cumulative share regular ytd qtd mtd "
-    "details greeks prior previous prev weekly monthly implizite implicite cents pence cps ct de subject_to_change"
+    "details greeks prior previous prev weekly monthly implizite implicite cents pence cps ct de subject_to_change "
+    "us_cents euro_cents usc"
 )
 # These qualify only beside a word that names something: alone, most are tickers too.
 _LETTERS = "d w m y k s t a b c p i j x ce yr mo mos mth wk day week month year mm mn bn"
@@ -273,12 +276,14 @@ _DELTA, _SIDE = r"(5|[1-9][05]) ?(d|δ|delta)?", "(p|c|put|call)"
 _SPELT = {
     Q.QUOTE_BY_DELTA: re.compile(rf"[+-]?({_DELTA} ?{_SIDE}|{_SIDE} ?(?!30){_DELTA})( (vol|iv))?").fullmatch,
     Q.FORWARD_MONEYNESS: re.compile(r"% ?(of )?(the )?(fwd|forward|atmf)\W*$").search,
+    Q.MONEYNESS: re.compile(r"(strikes?\b.*)?% ?(of )?(the )?spot\W*").fullmatch,
+    Q.WEIGHT: re.compile(r"(portfolio|fund|assets) \(?%\)?|% (portfolio|fund|assets)").fullmatch,
     Q.CORRELATION: re.compile(r"corr\w* (matrix )?of .*changes").match,
     Q.RATE: re.compile(r"\w ?(\+|\bplus|\bincl\w*\.?|\bwith) ?(\w+ )?spread\W*$").search,
 }
 _PER_PERIOD = frozenset({"daily", "weekly", "monthly"})
 _PER_YEAR = frozenset({"implied", "iv", "annual", "annualised", "annualized"})
-_LONGEST_PHRASE = 4  # words
+_LONGEST_PHRASE = _LONGEST_NAME = 4  # words
 _LONGEST_TICKER = 6  # letters: a longer unknown word may be several, run together
 _LONGEST_HEADER = 120  # characters
 
@@ -325,6 +330,11 @@ def tenor_within(cell: Cell) -> str | None:
 def may_be_ticker(cell: Cell) -> bool:
     """A word such as T or DTE, which is a ticker as often as a header."""
     return name_key(cell) in _ALSO_TICKERS or name_key(cell) in _WEAK
+
+
+def reads_as_prose(cell: Cell) -> bool:
+    """Text that is surely no name."""
+    return len(words(cell)) > _LONGEST_NAME or (kind(cell) == "text" and ":" in cell)
 
 
 def is_total(cell: Cell) -> bool:

@@ -6,7 +6,17 @@ from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from typing import TypeAlias
 
-from xlmdn.cells.cell.vocabulary import CURRENCIES, MEASURES, NAMES, STRIKES, TIMES, Q, Quantity, meaning, words
+from xlmdn.cells.cell.vocabulary import (
+    CURRENCIES,
+    MEASURES,
+    NAMES,
+    STRIKES,
+    TIMES,
+    Q,
+    Quantity,
+    meaning,
+    reads_as_prose,
+)
 from xlmdn.cells.decoder.scan import Scan
 from xlmdn.cells.decoder.schema import Schema
 from xlmdn.cells.tables.table import DATELINE, HEADER_DEPTH
@@ -18,7 +28,6 @@ KEYS = TIMES | NAMES | STRIKES | {Q.EX_DATE, Q.VALUATION_DATE}
 """Quantities that say whose a number is, or for when."""
 _NO_GRID = MEASURES - STRIKES - {Q.VOL, Q.FORWARD_MONEYNESS, Q.LOG_MONEYNESS}  # in a corner
 _UNIT = re.compile(rf"[(\[].+[)\]]|[-$€£]|(in )?(%|percent|bps?|days|months|years|{'|'.join(CURRENCIES)})( p\.?a\.?)?")
-_LONGEST_NAME = 4  # words
 _TWO_EDGES = re.compile(r" ?[\\/] ?")
 
 
@@ -51,9 +60,7 @@ def is_title(scan: Scan, line: Line) -> bool:
 def is_prose(scan: Scan, line: Line) -> bool:
     """A title that is surely no name."""
     first, *rest = scan.filled(line)
-    if not is_title(scan, line):
-        return False
-    return bool(rest) or len(words(scan.cell(first))) > _LONGEST_NAME or ":" in scan.key(first)
+    return is_title(scan, line) and (bool(rest) or reads_as_prose(scan.cell(first)))
 
 
 def corner_words(scan: Scan, place: int | None, turned: bool) -> tuple[str, str]:

@@ -72,8 +72,8 @@ def _fields(shape: Shape, free: list[Column]) -> dict[Field, list[Column]]:
     # A wanted header over text or blanks counts where none has numbers, so that the refusal says what is wrong.
     texts = [column for column in free if column.cells and not column.times]
     fields = {field: _best(field, numbers) or _best(field, texts) for field in schema.fields}
-    if not any(fields.values()):
-        fields[main] = _best(main, free)
+    if not any(fields.values()) or any(column.said.says(main.worst_words) for column in fields[main]):
+        fields[main] = _best(main, free)  # a historical vol does not stand in for implied ones that are blank
     if any(column.strike is not None for column in numbers):
         fields[main] = [column for column in numbers if column.strike is not None or column.said.quantity is Q.ATM]
     elif placed := {column for column in numbers if column.is_placed and not column.said.is_known}:
@@ -127,13 +127,18 @@ def _refuse_by_titles(shape: Shape, free: list[Column]) -> None:
         return
     lines = [scan.filled(line) for line in shape.block.titles]
     lines += [[shape.corner]] if shape.corner is not None and shape.columns[0] not in shape.free else []
+    lines += [
+        line for line in map(scan.filled, shape.block.remarks) if scan.meaning(line[0]).quantity in schema.look_alikes
+    ]
     # A title over weights is the basket's own name.
     is_unsaid = scan.argument != "weights" and all(
         column.is_vague and not schema.is_own(column.said) for column in free
     )
     for line in lines:
         for place in line:
-            if problem := schema.misnamed(scan.meaning(place), is_unsaid and len(line) == 1):
+            said = scan.meaning(place)  # "Prices as of Monday" may stand over any column that has its own name
+            said = said if is_unsaid else said._replace(subjects=said.subjects - {Q.PRICE})
+            if problem := schema.misnamed(said, is_unsaid and len(line) == 1):
                 raise scan.error(place, problem)
 
 

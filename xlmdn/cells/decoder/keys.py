@@ -111,7 +111,8 @@ class KeyFinder:
 
     def _take_best(self, rank: Callable[[Column], tuple[int, ...] | None]) -> Column | None:
         """The leftmost of those with the lowest rank."""
-        ranks = {column: found for column in self.free if (found := rank(column)) is not None}
+        heeded = (column for column in self.free if not self.scan.is_ignored(column.head))
+        ranks = {column: found for column in heeded if (found := rank(column)) is not None}
         best = min(ranks, key=ranks.__getitem__, default=None)
         return self._take(lambda column: column is best)
 
@@ -244,7 +245,8 @@ class KeyFinder:
         )
         if tier is None and is_series:
             tier = len(tiers) + 1  # the names of series, such as SR_10Y
-        if tier is None and column.times and named not in (Q.OTHER_DATE, Q.ID, Q.REMARK):
+        is_a_size = column is not self.first and named in (Q.VOL, Q.STATISTIC)  # a volume of 12M
+        if tier is None and column.times and named not in (Q.OTHER_DATE, Q.ID, Q.REMARK) and not is_a_size:
             is_mostly_times = column.head is None or column.times >= max(
                 column.kinds["text"] + 1, column.kinds["number"]
             )

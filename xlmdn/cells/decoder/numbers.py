@@ -115,14 +115,12 @@ class Numbers:
                 found |= dict.fromkeys(own, divisor)
             elif sizes and (typical > high or typical / divisor >= low):
                 at = max(sizes, key=sizes.__getitem__)
-                has_option, share = argument in PERCENT_ARGUMENTS, 100 * sizes[at]
-                raise self.refusal(
-                    source,
-                    at,
-                    f"is under {shown(source.cells[self._units[at][0]])}, and could be {share / divisor:g}% or "
-                    f"{share:g}%. For the first, {percent_cure(argument)}; for the second, "
-                    + (f"add fractions={argument} to options." if has_option else "take the unit out of the header."),
-                )
+                share, unit = 100 * sizes[at], shown(source.cells[self._units[at][0]])
+                cures = "write % in each cell; for the second, take the unit out of the header."
+                if argument in PERCENT_ARGUMENTS and measure.heeds_percent:
+                    cures = f"{percent_cure(argument)}; for the second, add fractions={argument} to options."
+                problem = f"is under {unit}, and could be {share / divisor:g}% or {share:g}%. For the first, {cures}"
+                raise self.refusal(source, at, problem)
         return found
 
     def _refuse_unknown(self, source: Range, limit: float) -> None:

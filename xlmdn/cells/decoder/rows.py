@@ -55,7 +55,10 @@ def of_one_day(scan: Scan, rows: list[Row]) -> tuple[list[Row], Cell]:
     if len(heads) < 2 and not _repeats_by_day(scan, rows):
         return rows, None
     days = heads if len(heads) > 1 else list({row.day: None for row in rows if is_date(row.day)})
-    if chosen := [day for day in days if is_date(day) and set(date_readings(day).values()) == {scan.options.asof}]:
+    chosen = [day for day in days if is_date(day) and scan.options.asof in date_readings(day).values()]
+    if len({tuple(date_readings(day).items()) for day in chosen}) > 1:  # 03/09 and 09/03
+        chosen = [day for day in chosen if set(date_readings(day).values()) == {scan.options.asof}]
+    if chosen:
         return [row for row in rows if row.day in chosen or (row.day is None and heads)], chosen[0]
     raise InputError(
         f"{scan.argument}: the range is a history of {len(days)} days ({listing(list(map(name, days[:5])), 4)}). "

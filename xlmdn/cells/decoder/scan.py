@@ -102,6 +102,9 @@ class Scan:
             return False
         return self.key(place) in self.known
 
+    def is_ignored(self, head: int | None) -> bool:
+        return head is not None and bool(self.options.ignore) and self.key(head) in self.options.ignore
+
     def meaning(self, place: int | None) -> Meaning:
         """What the cell says as a header. An asset called Delta is an asset."""
         if place is None or self.kinds[place] != "text" or self.is_held(place):

@@ -16,6 +16,7 @@ from xlmdn.cells.tables.assets import is_code, name_within
 
 _AT_THE_SPOT = re.compile(r"(implied |vol |iv )?atm( implied)?( vol| vols| volatility| iv)?")
 _WITH_A_STRIKE = re.compile(r"(?:k|strike|vol|iv)[ =_]*(\d+(?:\.\d+)?)")
+_WITH_DAYS = re.compile(r"iv[ _]?(10|20|30|60|90|120|150|180|270|360|365)")  # where nothing else gives a tenor
 # What it costs a reading to have each of these. An unknown header, or a word in a title, costs 1.
 _MAY_BE_A_NAME, _TEXT_AMONG_NUMBERS, _UNTOLD_NUMBERS, _TEXT_AMONG_TIMES, _HEADERS_AS_NAMES = 0.6, 2, 2, 3, 5
 
@@ -43,7 +44,8 @@ class Shape:
         self.keys, self.free = finder.find(), finder.free  # `free` are the columns that are no key
         over_times = corner_words(scan, self.keys.time.head, turned)[0] if self.keys.time else beside or below
         under = self.keys.time and self.keys.time.unit
-        self.time_unit = tenor_unit([over_times, under and scan.cell(under)])  # of times that are plain numbers
+        texts = [scan.cell(scan.filled(line)[0]) for line in (*block.titles, *block.remarks)]
+        self.time_unit = tenor_unit([over_times, under and scan.cell(under)], texts)  # of times that are plain numbers
         self.heads_are_names = schema.assets and not self.keys.asset and self._heads_are_names()
         for column in self.free:
             if column.head is not None:
@@ -59,7 +61,7 @@ class Shape:
         self._merged = {key: self._fill_down(key) for key in (self.keys.asset, self.keys.time) if key}
 
     def is_ignored(self, column: Column) -> bool:
-        return column.head is not None and self.scan.key(column.head) in self.scan.options.ignore
+        return self.scan.is_ignored(column.head)
 
     def place_of(self, key: Column, line: Line) -> int:
         """The place of a line's key. That is a cell further up where the key's cells are merged."""
@@ -175,6 +177,8 @@ class Shape:
                 column.time = column.said.tenor or (
                     None if tenor_within(cell) or column.said.is_known else time_in(cell)
                 )
+                if days := _WITH_DAYS.fullmatch(scan.key(head)):
+                    column.time = f"{days[1]}D"
             if schema.strikes and not keys.strike:
                 column.strike = self._strike_in(column)
         elif sort == "number" and schema.strikes and not keys.strike and (scan.has_unit(head) or keys.time):

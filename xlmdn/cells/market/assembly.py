@@ -73,6 +73,8 @@ def read_market(
         notes += explain({"weights": held, **readings}, market, options)
     if options.combine != "sum":
         _check_extreme(holdings, market, options)
+    if (prices := readings["spots"].value) and prices.currencies and holdings.initial is None and not options.weights:
+        _check_currencies({code for asset, code in prices.currencies.items() if holdings.weights[asset]}, market)
     return market, units_held(holdings, market, options)
 
 
@@ -151,6 +153,16 @@ def _check_extreme(held: Holdings, market: Market, options: Options) -> None:
 @lru_cache(maxsize=256)  # quotes tick, but weights stay
 def _unfit(weights: tuple[float, ...], start_at_one: bool) -> str | None:
     return next((why for unfit, why in unfit_weights(np.array([weights]), start_at_one) if unfit.item()), None)
+
+
+def _check_currencies(codes: set[str], market: Market) -> None:
+    """Holdings in units are added or compared as they stand. Under quanto, that is what the term sheet says."""
+    in_full = codes - {"$", "¥", "cents"}
+    if len(in_full) > 1 and (market.carry.quanto is None or {"GBP", "GBX"} <= in_full):
+        raise InputError(
+            f"spots: they are in {' and '.join(sorted(in_full))}, and the weights count units. Give them in one "
+            "currency, or give initial levels; or to take the numbers as they stand, add weights=units to options."
+        )
 
 
 def _check_header(suspect: str, refusal: str, readings: dict[str, Reading[Any]]) -> None:

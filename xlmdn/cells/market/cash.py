@@ -25,15 +25,17 @@ from xlmdn.market.market import BadQuote
 NO_YIELD = Curve.flat(np.zeros(1))
 _AMOUNT = AMOUNT._replace(low=0.0, too_low="is negative. Give the amount paid per share.", example="0.3")
 _CASH = Measure(_AMOUNT, (math.inf, 0.0), spare=0.5, heeds_percent=False)
-_ALL_PAST = (
-    "is the last ex-date listed, and it is past. None are projected, so add the dividends to come; or if there are "
-    "none, a later date with an amount of 0."
+_HISTORY_ENDS = (
+    "ends a history, and another dividend would be due. None are projected, so add the dividends to come; or if there "
+    "are none, a later date with an amount of 0."
 )
 _ABOVE_SPOT = (
     "brings the present value of the dividends to {:.6g}, which is not below the spot of {:.6g}. Give the amounts per "
     "share, in the units of the spot."
 )
 _JUST_BEFORE = 2e-9  # years: an ex-date counts from its own day
+_SAME_PAYMENT = 0.04  # years by which an ex-date may differ from last year's
+_FREQUENCIES = {"month": 1 / 12, "quarter": 0.25, "semiannual": 0.5, "annual": 1.0}
 _NO_CASH = re.compile(
     r"\b(split|scrip|spin ?-?off|rights|stock dividend|bonus issue|cancell?ed|omitted|discontinued)\b"
     r"|^(stock|(sub)?total)$"
@@ -51,17 +53,15 @@ class CashTable:
         scan, self.size = layout.scan, len(layout.found.labels)
         _check_layout(scan, records)
         self.bad, to_come = list(layout.found.slips("dividends", 'list "{}" with an amount of 0')), []
-        past: defaultdict[int, list[Record]] = defaultdict(list)
+        dated: defaultdict[int, list[Record]] = defaultdict(list)
         records = [record for record in records if not _is_unused(record)]
         for record in records:
             if record.problem and scan.size(record.place) != 0:  # an amount of 0 needs no date
                 self.bad.append(record.spoils(record.problem))
             elif record.time > 0:  # a price drops as its day starts
                 to_come.append(record._replace(time=record.time - is_date(record.when) * scan.options.clock / 365))
-            elif record.time <= 0:
-                past[record.asset].append(record)
-        ahead = {record.asset for record in records if not record.time <= 0}
-        self.bad += [bad for asset in past.keys() - ahead for bad in _history_alone(scan, past[asset])]
+            dated[record.asset].append(record)
+        self.bad += [bad for own in dated.values() for bad in _end_of_history(scan, own)]
         to_come.sort(key=lambda record: record.time)
         self.numbers, self.times = Numbers(layout, field, to_come), np.unique([record.time for record in to_come])
         self._currencies = [currency_of(layout, record) for record in to_come]
@@ -69,7 +69,7 @@ class CashTable:
         self._payments: defaultdict[int, list[int]] = defaultdict(list)  # each asset's, among `numbers`
         for at, record in enumerate(to_come):
             self._payments[record.asset].append(at)
-        self.in_words = f"cash amounts, {len(to_come)} to come and {sum(map(len, past.values()))} past"
+        self.in_words = f"cash amounts, {len(to_come)} to come and {sum(each.time <= 0 for each in records)} past"
         if without := [label for at, label in enumerate(layout.found.labels) if label and at not in self._payments]:
             self.in_words += f"; none to come for {listing(without, 12)}"
 
@@ -111,14 +111,22 @@ def _is_unused(record: Record) -> bool:
     return record.is_gap and (is_wide or record.shape.scan.is_gap(record.when_place))
 
 
-def _history_alone(scan: Scan, past: list[Record]) -> list[BadQuote]:
-    """A download of past dividends holds until the next is due. One amount is no history, unless it is the Last."""
-    times, last = sorted({record.time for record in past}), max(past, key=lambda record: record.time)
-    is_history = len(times) > 1 or last.column.said.says(("last", "latest"))
-    if not (is_history and scan.size(last.place) > 0):
+def _end_of_history(scan: Scan, records: list[Record]) -> list[BadQuote]:
+    """A download has one asset's past dividends, and the next once it is declared. It holds until another is due."""
+    times, last = sorted({record.time for record in records}), max(records, key=lambda record: record.time)
+    if any(map(math.isnan, times)) or sum(time > 0 for time in times) > 1 or not scan.size(last.place) > 0:
         return []
-    due = last.time + min(np.diff(times).tolist(), default=0.0)
-    return [BadQuote(last.asset, max(due, 0.0), str(last.error(_ALL_PAST, last.when_place)))]
+    past = sum(time <= 0 for time in times)
+    if past > 1 and times[0] < last.time + _SAME_PAYMENT - 1:  # as in the year before
+        waits = [min(time + 1 - last.time for time in times if time + 1 > last.time + _SAME_PAYMENT)]
+    elif past > 1:
+        waits = np.diff(times).tolist()
+    else:  # too few to be a history, unless words say so
+        said = ["".join(scan.meaning(place).words).removesuffix("ly") for place in last.remarks]
+        waits = [_FREQUENCIES[word] for word in said if word in _FREQUENCIES]
+        waits = waits or [0.0] * (last.time <= 0 and last.column.said.says(("last", "latest")))
+    refusal = str(last.error(_HISTORY_ENDS, last.when_place))
+    return [BadQuote(last.asset, max(last.time + min(waits), 0.0), refusal)] if waits else []
 
 
 def _check_layout(scan: Scan, records: Sequence[Record]) -> None:

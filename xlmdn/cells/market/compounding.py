@@ -11,7 +11,7 @@ from xlmdn.errors import InputError
 from xlmdn.market.curves import Curve
 
 _EXTRA_TENORS = np.geomspace(1 / 365, LONGEST_TENOR, 120)
-_PERIODS = {"annual": 1, "semiannual": 2}
+_PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
 
 def continuous(tenors: Array, quotes: Array, compounding: str | None, options: Options, are_par: bool) -> Curve:

@@ -12,7 +12,7 @@ import numpy as np
 
 from xlmdn.arrays import Array
 from xlmdn.cells.cell.values import Cell, kind, magnitude, name, name_key, shown
-from xlmdn.cells.cell.vocabulary import Q, meaning
+from xlmdn.cells.cell.vocabulary import Q, meaning, reads_as_prose
 from xlmdn.cells.decoder.schema import Field, Schema
 from xlmdn.cells.tables.assets import is_code
 from xlmdn.cells.tables.ranges import Range, is_blank
@@ -43,6 +43,8 @@ def matrix_table(source: Range, known: frozenset[str]) -> Table:
     """Without titles and spare lines. Those above it, and its corner, must not name something else."""
     table = Table.required(source, "correlation")
     table = _named_matrix(table, known) or table.without_titles(partial(_starts_with_name, known=known))
+    while len(table.rows) > 1 and _is_footnote(filled(table.rows[-1]), known):
+        table = Table(source, table.places[:-1])
     corner, is_framed = (
         table.places[0, 0],
         all(_is_name(cell, known) for cell in filled([*table.rows[0], *table.column(0)])),
@@ -78,6 +80,10 @@ def _named_matrix(table: Table, known: frozenset[str]) -> Table | None:
     return None
 
 
+def _is_footnote(cells: Sequence[Cell], known: frozenset[str]) -> bool:
+    return len(cells) == 1 and name_key(cells[0]) not in known and reads_as_prose(cells[0])
+
+
 def _starts_with_name(table: Table, known: frozenset[str]) -> bool:
     """Whether lone text is no title, but the first name beside a lower triangle that has no diagonal."""
     head, following = table.rows[0][0], filled(table.rows[1])
@@ -108,7 +114,7 @@ def find_pairs(table: Table, size: int, known: frozenset[str]) -> Pairs | None:
         if height * width == 2:
             _value_column(table, [0])
         return None
-    if pairs := _in_rows(table, known):
+    if pairs := _in_rows(table, known) or (height <= _NAMES_DEPTH and _in_rows(table.transposed(), known)):
         return pairs
     top, side = (_are_names(edge, known) for edge in (table.rows[0], table.column(0)))
     if top and side and kind(corner) == "number":  # large covariances, not tickers

@@ -1,9 +1,12 @@
 """The `quanto` argument: the rate, FX vol and FX correlation of each asset in another currency."""
 
+import re
+
 import numpy as np
 
 from xlmdn.cells.cell.vocabulary import Q
 from xlmdn.cells.decoder.decode import decode
+from xlmdn.cells.decoder.layout import Record
 from xlmdn.cells.decoder.numbers import CORRELATION, RATE, VOL
 from xlmdn.cells.decoder.reading import Reading
 from xlmdn.cells.decoder.scan import Gather, Scan, by_layout
@@ -14,6 +17,7 @@ from xlmdn.cells.tables.ranges import Range
 from xlmdn.errors import InputError
 from xlmdn.market.carry import Quanto
 from xlmdn.market.curves import Curve, VolCurve
+from xlmdn.market.market import BadQuote
 
 _LAYOUT = "Give a header of Asset, Rate, FX vol, FX correlation, and a row for each asset in another currency."
 # The asset's own vol and the payoff currency's rate may stand beside the terms, and are none of them.
@@ -22,6 +26,10 @@ _RATE = Field("Rate", (Q.RATE, Q.YIELD), best_words=("foreign",), not_words=_OF_
 _VOL = Field("FX vol", (Q.FX_VOL, Q.VOL), not_words=_OF_ANOTHER)
 _CORRELATION = Field("FX correlation", (Q.FX_CORRELATION, Q.CORRELATION))
 _IF_DOMESTIC = 'add a row for "{}" with nothing beside the name'
+_INVERSE = (
+    "is quoted in the asset's currency, but FX is the payoff's currency per unit of the asset's. Turn the pair round, "
+    "and with it the sign of a correlation that was measured against it."
+)
 _SCHEMA = Schema(
     (_RATE, _VOL, _CORRELATION),
     f"{_LAYOUT} For curves, add a column Tenor. Where nothing else names the assets, list them all.",
@@ -52,6 +60,7 @@ def read_quanto(scan: Scan) -> Gather[Reading[Quanto | None] | None]:
             problem, record = f"is blank, where the {field.what} is needed. Enter it.", foreign[asset]
             bad.append(record.spoils(record.error(problem, record.beside(*field.headers))))
         terms.append(Curves(layout, field, records, 0.0))
+    bad += [each for record in layout.records[_CORRELATION] for each in _inverse_pairs(scan, record)]
     if not foreign:
         return lambda source: Reading(None, layout.about("no asset of the basket is foreign"), tuple(bad))
     how = "curves by tenor" if layout.shapes[0].keys.time else "flat quotes"
@@ -76,3 +85,11 @@ def read_quanto(scan: Scan) -> Gather[Reading[Quanto | None] | None]:
         return Reading(quanto, about, (*bad, *rates.bad, *vols.bad, *correlations.bad))
 
     return gather
+
+
+def _inverse_pairs(scan: Scan, record: Record) -> list[BadQuote]:
+    """USDJPY beside an asset in JPY says that the correlation is with the inverse of FX."""
+    if (own := record.beside(Q.CURRENCY)) is None or record.is_gap:
+        return []
+    inverse = re.compile(rf"[a-z]{{3}}/?{re.escape(scan.key(own))}\b").match
+    return [record.spoils(record.error(_INVERSE, place)) for place in record.remarks if inverse(scan.key(place))]

@@ -65,6 +65,7 @@ _COMPOUNDINGS = {
         r"\bsemi ?annual|\b(bey|bond equivalent|nacs)\b|\b(rate|yield|zero|compounding)s? (s ?a|semi)$"
     ),
     "annual": re.compile(r"\bannual(ly)? comp|\bcomp\w* annual|\b(aer|apy|naca|effective annual|annual effective)\b"),
+    **{how: re.compile(rf"\b{how} comp|\bcomp\w* {how}|\bnac{how[0]}\b") for how in ("quarterly", "monthly")},
     "simple": re.compile(r"\bsimple\b"),
 }
 

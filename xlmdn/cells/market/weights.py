@@ -32,6 +32,8 @@ _SCHEMAS = {field: Schema((field, _INITIAL), _LAYOUTS, doubts=frozenset({Q.INITI
 _ANY_ASSETS = Basket(0)
 _AS_INITIAL = "could be initial levels. If so, head them Initial"
 _A_FACTOR = "may scale the quantities. If so, work it into them and leave it out; if not, add ignore={} to options."
+_UNSPOTTED = "heads prices, but spots is not given. Give this range there too; or for spots of 1, add ignore={}."
+_COUNTS = ("shares", "quantity", "qty", "units", "contracts", "lots")
 _AT_START = ("inception", "entry", "date", "start", "issue", "launch", "original", "strike", "fixing")
 _ROUNDED = 0.02  # three weights of 33% sum to 1
 UNLIKE_SPOTS = 10.0  # spots that differ by more than this factor make percentages unlikely as units
@@ -52,6 +54,7 @@ class Holdings(NamedTuple):
     of_value: bool = False  # the table itself shows that they are values, or shares of value
     doubt: tuple[str, str] | None = None  # text on top that may be an asset without a weight, and the refusal if it is
     unknown: tuple[tuple[Array, str], ...] = ()  # spare columns that may be initial levels, and the refusal of each
+    if_unspotted: str | None = None  # the refusal of counts of shares beside their prices, without `spots`
 
 
 def read_weights(value: Any, options: Options, elsewhere: frozenset[str] = frozenset()) -> Reading[Holdings]:
@@ -71,6 +74,8 @@ def units_held(holdings: Holdings, market: Market, options: Options) -> Array:
         if is_far.any() and options.weights != "units":
             raise InputError(f"weights: the initial level of {market.names[is_far.argmax()]} {FAR_FROM_SPOT}")
         return weights / holdings.initial
+    if holdings.if_unspotted and (spots == 1).all():
+        raise InputError(holdings.if_unspotted)
     for levels, refusal in holdings.unknown:
         if len(levels) == len(spots) and (spots != 1).all() and ((spots / 2 < levels) & (levels < spots * 2)).all():
             raise InputError(refusal)
@@ -127,13 +132,19 @@ def _read(scan: Scan) -> Gather[Reading[Holdings]]:
     column, used = records[0].column, layout.choices[0].columns
     spare = [other for other in records[0].shape.free if other.kinds["number"] and other not in used]
     _check_columns(scan, records, spare, bool(initial.records))
+    for place in (place for place in layout.titles if column.said.says(_COUNTS) and scan.key(place) == "divisor"):
+        raise scan.error(place, "scales the quantities. Work it into them, and leave it out of the range.")
     if not weights.records and len(records) > 1 and scan.options.combine == "sum":
         problem = "heads initial levels, but no weights. Add a column Weight; or add combine=worst or best to options."
         raise scan.error(column.place, problem)
     named, others = column.said.quantity, {other.said.quantity for other in spare}
     is_a_table = spare and column.said.words
     about = layout.about(f"the column {scan.shown(column.place)} of a table of holdings" if is_a_table else None)
-    shorts = [record.asset for record in weights.records if _is_short(scan, record)]
+    sides = _sides(scan, records[0])
+    shorts = [record.asset for record in weights.records if sides and _is_short(scan, record.line[sides.at])]
+    prices = (each for each in spare if each.said.quantity is Q.PRICE and not scan.is_ignored(each.head))
+    price = next(prices, None) if column.said.says(_COUNTS) else None
+    if_unspotted = price and str(scan.error(price.place, _UNSPOTTED.format(scan.cell(price.place))))
     totals = [record for record in weights.records if len(records) > 2 and is_total(record.label)]
     has_units = weights.say_percent or any(map(scan.has_unit, weights.places)) or "weights" in scan.options.percent
     of_value = named is Q.MARKET_VALUE or (named is Q.WEIGHT and not others.isdisjoint((Q.UNITS, Q.MARKET_VALUE)))
@@ -154,7 +165,7 @@ def _read(scan: Scan) -> Gather[Reading[Holdings]]:
             for head, places in unknown.items()
         )
         held.flags.writeable = False
-        return Reading(Holdings(held, levels, in_percent, of_value, doubt, suspects), about)
+        return Reading(Holdings(held, levels, in_percent, of_value, doubt, suspects, if_unspotted), about)
 
     return gather
 
@@ -169,6 +180,9 @@ def _numbers(source: Range, numbers: Numbers, measure: Measure) -> Array:
 def _check_columns(scan: Scan, records: Sequence[Record], spare: list[Column], has_initial: bool) -> None:
     """Refuse columns that would change the holdings. A weight already allows for an FX rate or a free float."""
     used = records[0].column
+    if scan.options.weights == "value" and used.said.quantity is Q.UNITS and used.said.says(_COUNTS):
+        cure = "Leave that out; or give shares of value, headed Weight."
+        raise scan.error(used.place, f"heads counts of units, but options has weights=value. {cure}")
     for column in (column for column in (used, *spare) if not records[0].shape.is_ignored(column)):
         if not has_initial and _may_be_initial(column.said):
             raise scan.error(column.place, "may head initial levels. If so, head them Initial; if not, leave them out.")
@@ -185,18 +199,23 @@ def _may_be_initial(said: Meaning) -> bool:
     return (is_then or is_initial or said.quantity in (Q.STRIKE, Q.FIXINGS)) and said.words[-1] != "date"
 
 
-def _is_short(scan: Scan, record: Record) -> bool:
-    """By the column headed Side, or any other of Long and Short."""
-    for column in record.shape.free:
-        if column.said.quantity is Q.SIDE and scan.kinds[record.line[column.at]] == "number":
-            return scan.size(record.line[column.at]) < 0
-        if column.is_text and (
-            column.said.quantity is Q.SIDE or scan.key(column.cells[0]) in ("long", "short", "buy", "sell")
-        ):
-            if (side := SIDES.get(scan.key(place := record.line[column.at]))) is None:
-                raise scan.error(place, unexpected(scan.cell(place), "a side", "Write long or short."))
-            return side < 0
-    return False
+def _sides(scan: Scan, first: Record) -> Column | None:
+    """The column headed Side, or any other of words such as Long and Short. L and S may mean something else."""
+    for column in (each for each in first.shape.free if each.cells and not scan.is_ignored(each.head)):
+        keys = list(map(scan.key, column.cells)) if column.is_text else [""]
+        if column.said.quantity is Q.SIDE or (keys[0] in SIDES and len(keys[0]) > 1):
+            return column
+        if {SIDES.get(key) for key in keys} == {1, -1}:
+            raise scan.error(column.place, "may head long and short. If so, head it Side; if not, leave it out.")
+    return None
+
+
+def _is_short(scan: Scan, place: int) -> bool:
+    if scan.kinds[place] == "number":
+        return scan.size(place) < 0
+    if (side := SIDES.get(scan.key(place))) is None:
+        raise scan.error(place, unexpected(scan.cell(place), "a side", "Write long or short."))
+    return side < 0
 
 
 def _doubt(scan: Scan, first: Record) -> tuple[str, str] | None:
