@@ -40,6 +40,7 @@ class Terms(NamedTuple):
     combine: int
     start: int  # the date on which the initial levels are fixed; 0 if they are known
     bases: Array  # (dates, n), the log of each holding's forward
+    drops: Array  # (dates, n), by how much it was higher just before, with a cash dividend
     observations: Array  # (dates,), the number of the observation on each date, or −1
     watches: Array  # (dates,)
     shifts: Array  # (dates,), how far the barrier lies lower for being watched only at closes, in deviations
@@ -236,18 +237,11 @@ def _watch(
     steps: Any, terms: Terms, date: int, bases: Array, ends: Array, positions: Array, gaps: Array, intact: Array
 ) -> None:
     """Takes the step to this date out of `intact`, if it is watched throughout, and leaves `gaps` for the next."""
-    count, growths = len(bases), steps.growths[date]
+    count, drops = len(bases), terms.drops[date]
     marks, afters, deviations = np.empty_like(ends), np.empty_like(ends), np.empty(count, np.float32)
-    scores = np.empty_like(intact)
-    if terms.combine == SUM:
-        # Any rising direction finds the barrier, even where the step itself has no length.
-        following = steps.deviations[min(date + 1, len(steps.deviations) - 1)]
-        for asset in range(count):
-            deviations[asset] = max(steps.deviations[date, asset], following[asset], single(0.01))
-        fill_scores_of_sum(growths, bases, terms.barrier, ends, deviations, scores)
-        move_along(ends, deviations, scores, marks)
-    else:
-        fill_marks(growths, bases, terms.start == 0, terms.barrier, marks)
+    scores, has_drops = np.empty_like(intact), drops.max() > ZERO
+    cum_dividend = bases + drops.reshape(-1, 1) if has_drops else bases  # where the bridge ends
+    _find_barrier(steps, terms, date, cum_dividend, ends, marks)
     if terms.watches[date] == THROUGHOUT:
         for asset in range(count):
             deviations[asset] = max(steps.deviations[date, asset], _LEAST_DEVIATION)
@@ -255,13 +249,30 @@ def _watch(
                 afters[asset, path] = ends[asset, path] - marks[asset, path]
         if terms.combine == SUM:
             exposures = np.empty_like(ends)
-            fill_exposures(growths, bases, marks, scores, exposures)
+            fill_exposures(steps.growths[date], cum_dividend, marks, scores, exposures)
             watch_sum(gaps, afters, deviations, terms.shifts[date], steps.loadings[date], exposures, intact)
         elif terms.combine == BEST:
             watch_best(gaps, afters, deviations, terms.shifts[date], intact)
         else:
             watch_worst(gaps, afters, deviations, terms.shifts[date], terms.aloofness, intact)
+    if has_drops:
+        _find_barrier(steps, terms, date, bases, ends, marks)
     for asset in range(count):
         look_up(steps.onward[date, asset], marks[asset], scores)
         for path in range(BLOCK):
             gaps[asset, path] = positions[asset, path] - scores[path]
+
+
+@kernel
+def _find_barrier(steps: Any, terms: Terms, date: int, bases: Array, ends: Array, marks: Array) -> None:
+    """Fills `marks` with positions that put the level on the barrier; for a sum, some near `ends`."""
+    if terms.combine != SUM:
+        fill_marks(steps.growths[date], bases, terms.start == 0, terms.barrier, marks)
+        return
+    # Any rising direction finds the barrier, even where the step itself has no length.
+    slopes, scores = np.empty(len(bases), np.float32), np.empty(BLOCK, np.float32)
+    following = steps.deviations[min(date + 1, len(steps.deviations) - 1)]
+    for asset in range(len(bases)):
+        slopes[asset] = max(steps.deviations[date, asset], following[asset], single(0.01))
+    fill_scores_of_sum(steps.growths[date], bases, terms.barrier, ends, slopes, scores)
+    move_along(ends, slopes, scores, marks)

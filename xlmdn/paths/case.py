@@ -24,6 +24,7 @@ from xlmdn.threads import in_parallel
 _COMBINES = {"sum": SUM, "worst": WORST, "best": BEST}
 _TIE = 5e-7  # a level on a threshold passes, despite rounding
 _PIECE = 2**18  # shocks in one piece of work, which takes about a millisecond
+_EVE = 1e-8  # years
 _LARGEST_LOG = 30.0
 _ISSUER_SOFTNESS = single(0.2)
 
@@ -86,6 +87,14 @@ class Case:
         return means[..., FLOW, :] @ self.discounts
 
 
+def _drops(market: Market, spots: Array, times: Array) -> Array:
+    """How far each log price falls on each date itself, as it goes ex-dividend: (dates, n), float32."""
+    if market.carry.cash is None:
+        return np.zeros((len(times), len(spots)), np.float32)
+    before, after = (market.carry.log_growth(market.rate, spots, np.maximum(times - lag, 0.0)) for lag in (_EVE, 0.0))
+    return np.where(before - after > 1e-6, before - after, 0.0).astype(np.float32)
+
+
 def _terms(note: Note, market: Market, timeline: Timeline, bumps: Bumps, steps: Steps) -> Terms:
     spots = market.spots if bumps.spots is None else bumps.spots[0]
     correlation = market.correlation if bumps.correlation is None else bumps.correlation[0]
@@ -104,6 +113,7 @@ def _terms(note: Note, market: Market, timeline: Timeline, bumps: Bumps, steps: 
         _COMBINES[note.combine] if len(spots) > 1 else WORST,
         timeline.start,
         steps.log_forwards + np.log(holdings).astype(np.float32),
+        _drops(market, spots, timeline.times),
         timeline.observations,
         timeline.watches,
         timeline.shifts,

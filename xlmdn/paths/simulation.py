@@ -96,4 +96,4 @@ def aged(note: Note, market: Market, timeline: Timeline, spots: Array, years: fl
     later, market = note.later(years, spots), market.later(min(years, note.times[-1]))
     if (cash := market.carry.cash) is not None and "dividends" not in market.dated:
         market = replace(market, carry=replace(market.carry, cash=cash.kept_before(note.times, years)))
-    return later.observed(spots), market, timeline.later(later, years)
+    return later.observed(spots), market, timeline.later(later, market, years)

@@ -13,9 +13,10 @@ from xlmdn.products.note import Note
 
 # Broadie, Glasserman and Kou (1997): closes act as a barrier watched throughout, lower by this many daily deviations.
 _OVERSHOOT = 0.5826
-_FIRST_CLOSES, _FEW_CLOSES = 3, 24  # that holds only from a distance, so the first, or a few, are dates of their own
-_WATCHED_STEPS = {"worst": 1 / 12, "sum": 1 / 12, "best": 1 / 96}  # years
+_FIRST_CLOSES, _FEW_CLOSES = 6, 24  # that holds only from a distance, so the first, or a few, are dates of their own
+_WATCHED_STEPS = {"worst": 1 / 12, "sum": 1 / 12, "best": 1 / 252}  # years
 _FEWEST_WATCHED_STEPS, _MOST_STEPS = 8, 750
+_MOST_EX_DATES, _LEAST_DROP = 250, 3e-4  # the second of the spot, which is worth under 1 bp beside the barrier
 _SAME_TIME = 1e-9
 _STEP_BYTES = 24e3  # for each asset: its tables, with a bump's, and its shocks
 
@@ -27,9 +28,13 @@ class Timeline(NamedTuple):
     watches: Array  # (dates,), how the barrier is watched in the step to each. Maturity always tests it
     shifts: Array  # (dates,), how much lower it then lies, in deviations of the step
 
-    def later(self, note: Note, years: float) -> "Timeline":
-        """The same dates once this time has passed, for the note as it is then. They keep their random points."""
+    def later(self, note: Note, market: Market, years: float) -> "Timeline":
+        """The same dates once this time has passed, for the note and market of then. They keep their random points."""
         times = np.where(self.times > years + _SAME_TIME, self.times - years, 0.0)
+        for ex_date in _ex_dates(note, market):  # those by tenor have not come nearer
+            nearest = np.abs(times - ex_date).argmin()
+            if times[nearest] > 0 and self.observations[nearest] < 0 and nearest != self.start:
+                times[nearest] = ex_date
         return _watched(note, times, self.start * (note.initial is None), self.observations)
 
 
@@ -43,7 +48,8 @@ def timeline_of(note: Note, market: Market) -> Timeline:
         if note.watch == "daily" and note.closes is not None:
             closes = note.closes[note.closes > 0]
     firm = np.union1d(note.times, (0.0, note.start))
-    times = _with(firm, closes if len(closes) <= _FEW_CLOSES else closes[:_FIRST_CLOSES])
+    is_each_a_date = len(closes) <= (_MOST_STEPS if note.combine == "best" else _FEW_CLOSES)
+    times = _with(_with(firm, closes if is_each_a_date else closes[:_FIRST_CLOSES]), _ex_dates(note, market))
     model = model_of(market)
     of_model = np.maximum(model.longest_step(market, max(maturity, _SAME_TIME)), model.STEP_GROWTH * times[1:])
     lengths = np.minimum(of_model, longest).clip(maturity / _MOST_STEPS)
@@ -64,6 +70,15 @@ def timeline_of(note: Note, market: Market) -> Timeline:
 
 def _is_watched(note: Note) -> bool:
     return note.watch != "maturity" and note.barrier > 0 and not note.knocked_in
+
+
+def _ex_dates(note: Note, market: Market) -> Array:
+    """Those of the largest cash dividends under a watched barrier. A bridge would spread each drop over its step."""
+    if (cash := market.carry.cash) is None or not _is_watched(note):
+        return np.empty(0)
+    drops = (cash.amounts / market.spots).max(axis=1) * ((cash.times > note.start) & (cash.times < note.times[-1]))
+    largest = np.argsort(-drops, kind="stable")[:_MOST_EX_DATES]
+    return cash.times[largest[drops[largest] > _LEAST_DROP]]
 
 
 def _with(times: Array, more: Array) -> Array:
