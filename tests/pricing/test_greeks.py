@@ -228,6 +228,41 @@ def test_a_digital_on_a_basket_has_the_delta_of_quadrature():
     assert found["Delta"][-1] == pytest.approx((digital(1.0001) - digital(0.9999)) / 2e-4, abs=1e-4)
 
 
+def flat_local(*vols):
+    return [["a_loc", "b_loc", "c_loc"], *([1, 0, vol] for vol in vols)]
+
+
+@pytest.mark.parametrize(
+    ("vols", "correlation", "side"),
+    [((0.08, 0.35), 0.3, 1), ((0.01, 0.4), 0.3, 1), ((0.0, 0.3), 0.3, -1), ((0.2, 0.3), -0.9, -1), ((0.2, 0.3), 1, -1)],
+)
+def test_a_digital_on_paths_has_the_gamma_of_a_bivariate_normal(vols, correlation, side):
+    strike, vols = 1.3 if side > 0 else 0.9, np.array(vols)
+
+    def digital(spots):  # but for a constant, by quadrature over the second asset's score
+        first, second = side * (np.log(strike / spots) + vols**2 / 2) / (vols + 1e-9)
+        if correlation == 1:
+            return -side * norm.cdf(min(first, second))
+        scores = np.linspace(-9, second, 4001)
+        given = norm.cdf((first - correlation * scores) / (1 - correlation**2) ** 0.5)
+        return -side * np.trapezoid(norm.pdf(scores) * given, scores)
+
+    moves = 1e-3 * np.array([[1, 0], [0, 1], [1, 1]])
+    expected = [(digital(1 + move) + digital(1 - move) - 2 * digital(np.ones(2))) / 1e-6 for move in moves]
+    table, options = [[0, 0], [strike, 0], [strike, 1], [2, 1]], f"combine={'best' if side > 0 else 'worst'}"
+    found = greeks(table, 1, [[1, 1]], flat_local(*vols), correlation, 0, 0, 0, options)
+    assert found["Gamma"] == pytest.approx(expected, abs=0.1 if correlation < 0 else 0.02)  # four standard errors
+
+
+def test_a_daily_average_on_paths_has_the_theta_of_the_lognormal_engine():
+    for payoff, margin in (([[0, 0], [1, 0], [1, 1], [2, 1]], 4e-5), (1.0, 3e-6)):
+        lognormal, on_paths = (
+            greeks(payoff, 1, [[0.5, 0.5]], vols, 0.5, 0.03, 0, 0, "fixings=252")["Theta"][-1]
+            for vols in ([[0.2, 0.3]], flat_local(0.2, 0.3))
+        )
+        assert on_paths == pytest.approx(lognormal, abs=margin)
+
+
 @every_model
 def test_a_digital_on_its_jump_loses_all_its_value_on_its_last_day(model):
     digital, terms = [[0, 0], [100, 0], [100, 1], [200, 1]], market(model, "simulation", maturity="1D")

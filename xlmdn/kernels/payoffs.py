@@ -19,11 +19,11 @@ def _half_bell(score: float) -> float:
 def add_rounded(
     knots: Array, kinks: Array, jumps: Array, widths: Array, keeps_slope: bool, levels: Array, found: Array
 ) -> None:
-    """Adds to `found` (4, points) what is paid below each knot: kink × (knot − level) − jump, with its derivatives.
+    """Adds to `found` (5, points) what is paid below each knot: kink × (knot − level) − jump, with its derivatives.
 
-    The rows are the amount, its slope but for the jumps, what they add to that, and its second derivative. Each knot
-    is spread over its width by a normal kernel of fourth order, or of sixth for a jump's slope. With `keeps_slope`,
-    the slope takes each kink as it is.
+    The rows are the amount, its two derivatives but for the jumps, and what those add to each. Each knot is spread
+    over its width by a normal kernel of fourth order, or of sixth for a jump's slope. With `keeps_slope`, the slope
+    takes each kink as it is.
     """
     for at in range(len(knots)):
         kink, jump, width = kinks[at], jumps[at], widths[at]
@@ -39,12 +39,12 @@ def add_rounded(
                 below = normal + score * bell
                 found[0, point] += kink * (gap * normal + width * bell) - jump * below
                 found[1, point] -= kink * (gap > 0) if keeps_slope else kink * below
-                found[3, point] += kink * (3 - score**2) * bell / width
+                found[2, point] += kink * (3 - score**2) * bell / width
                 if jump:
                     wide, wider = _STEP_WIDENING * width, _JUMP_WIDENING * width
                     near, far = gap / wide, gap / wider
-                    found[2, point] += jump * (15 + near**2 * (near**2 - 10)) * _half_bell(near) / (4 * wide)
-                    found[3, point] += jump * far * (5 - far**2) * _half_bell(far) / wider**2
+                    found[3, point] += jump * (15 + near**2 * (near**2 - 10)) * _half_bell(near) / (4 * wide)
+                    found[4, point] += jump * far * (5 - far**2) * _half_bell(far) / wider**2
 
 
 @kernel

@@ -11,7 +11,7 @@ from xlmdn.market.bumps import DAY, POINT, Bumps, Greeks
 from xlmdn.market.market import Market
 from xlmdn.market.signature import cross_area
 from xlmdn.paths.case import Case
-from xlmdn.paths.shocks import SCRAMBLES
+from xlmdn.paths.shocks import SCRAMBLES, rotation
 from xlmdn.paths.simulation import USUAL_TOLERANCE, aged
 from xlmdn.paths.timeline import timeline_of
 from xlmdn.products.note import Note
@@ -91,12 +91,7 @@ def _turn(today: Array, tomorrow: Array) -> Array | None:
     A day takes much of a short step's shock away. Without this, paths would stay that far apart, and theta be noisy.
     """
     count = min(int(today.searchsorted(_SOON)) + 1, len(today))
-    before, after = (np.sqrt(np.diff(times[:count], prepend=0.0)) for times in (today, tomorrow))
-    if np.count_nonzero(before) < 2 or not after.any():
-        return None
-    before, after = before / np.linalg.norm(before), after / np.linalg.norm(after)
-    turn = np.eye(count) - np.outer(before + after, before + after) / (1 + before @ after) + 2 * np.outer(after, before)
-    return turn.astype(np.float32)
+    return rotation(*(np.sqrt(np.diff(times[:count], prepend=0.0)) for times in (today, tomorrow)))
 
 
 def _spot_moves(note: Note, market: Market) -> Array:

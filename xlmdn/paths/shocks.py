@@ -27,6 +27,15 @@ def shocks(seed: int, dates: int, factors: int, blocks: range, run: int) -> Arra
     return (kept(_drawn) if is_kept else _drawn)(seed, dates, factors, blocks)
 
 
+def rotation(before: Array, after: Array) -> Array | None:
+    """The least rotation (m, m), in float32, that takes one direction (m,) to another. None where there is no room."""
+    if np.count_nonzero(before) < 2 or not after.any():
+        return None
+    before, after = before / np.linalg.norm(before), after / np.linalg.norm(after)
+    both = np.outer(before + after, before + after) / (1 + before @ after)
+    return (np.eye(len(before)) - both + 2 * np.outer(after, before)).astype(np.float32)
+
+
 def _drawn(seed: int, dates: int, factors: int, blocks: range) -> Array:
     (points, offsets), (splits, ranks) = _sequence(), _plan(dates, factors)
     normals = np.empty((len(blocks), dates, factors, BLOCK), np.float32)

@@ -98,17 +98,20 @@ def _quanto_drifts(market: Market, vols: Path, times: Array) -> Array | float:
     return 0.0 if quanto is None else _by_step(quanto.log_adjustment(vols, times))
 
 
+def rising_direction(root: Array) -> Array:
+    """The unit mix (n,) of the factors in `root` (assets, n) on which the least loading is as large as can be.
+
+    Those loadings are each asset's correlation with the long-only mix of least variance.
+    """
+    mix = nnls(np.vstack((root.T, np.ones(len(root)))), np.append(np.zeros(len(root)), 1.0))[0] @ root
+    return mix / np.linalg.norm(mix)
+
+
 @lru_cache(maxsize=1024)
 def _loadings(packed: bytes) -> Array:
-    """A root of a correlation matrix whose first column's least entry is as large as can be.
-
-    That column is each asset's correlation with the long-only mix of least variance. The root moves smoothly with
-    the matrix, so that bumps err alike.
-    """
+    """A root of a correlation matrix, led by the `rising_direction`. It moves smoothly, so that bumps err alike."""
     entries = np.frombuffer(packed)
     values, vectors = np.linalg.eigh(entries.reshape(round(len(entries) ** 0.5), -1))
     root = (vectors * np.sqrt(np.maximum(values, _RIDGE))) @ vectors.T
-    mix = nnls(np.vstack((root, np.ones(len(root)))), np.append(np.zeros(len(root)), 1.0))[0]
-    direction = root @ mix / np.linalg.norm(root @ mix)
-    mirror = direction + np.eye(len(root))[0]
+    mirror = rising_direction(root) + np.eye(len(root))[0]
     return root @ (np.outer(mirror, mirror) / mirror[0] - np.eye(len(root)))

@@ -42,6 +42,7 @@ class _Pass:
         shared = draws.walk.correlations  # all take the same shocks
         size = 10 * draws.walk.tables.growths.nbytes  # two tables, with the copies from which they are made
         self.others = in_parallel(lambda row: walk_of(row, draws.plan)._replace(correlations=shared), rows, size)
+        self.others[0] = self.others[0].in_step_with(draws.walk)
         self.turn = (joining_correlation(tomorrow) - joining_correlation(today))[0]
         # The caller accounts for these ratios of the forwards.
         self._scales = np.nan_to_num(moves.forwards / today.forwards, nan=1.0)
@@ -95,6 +96,10 @@ class _Pass:
     def _spot_step(self) -> Array:
         return self._scales[-2] - self._scales[-1]
 
+    def _by_spot(self, shocks: Array) -> Array:
+        up, down = (walk.forwards * walk.growth(shocks) for walk in self.others[-2:])
+        return (up - down) / self._spot_step()[:, None]
+
     def _totals(self, stop: int, blocks: range) -> dict[str, Any]:
         """Over some paths of the doubling that ends at `stop`, whatever still has a budget."""
         draws, skipped = self.draws, 0 if stop <= self._few else len(self.others) - self._spots
@@ -102,11 +107,12 @@ class _Pass:
         points = draws.points(blocks, *walks[1:])
         holdings, counts = points.holdings[0], points.counts
         levels, leads = self.underlying.level(holdings), self.underlying.slopes(holdings)
-        amounts, slope, step, bend = self._rounded.at(levels)
+        amounts, slope, bend, step, step_bend = self._rounded.at(levels)
+        step, bend = (0 * step, bend) if self._jumps else (step, bend + step_bend)
         if self._is_cash.any():  # its level has a probability of its own, which no kernel may spread
             step, bend = np.array((step, bend)) * ~leads[self._is_cash].any(axis=0)
         first, second = counts * (slope + step), counts * bend
-        effects = (counts * slope if self._jumps else first) * leads
+        effects, jumps = first * leads, [jump.on(points) for jump in self._jumps]
 
         # A holding's mean is known, so any constant may be taken from its effect. Heavy tails need the last slope.
         last = self.payoff.slopes[-1] * self.underlying.tail_slope
@@ -116,8 +122,8 @@ class _Pass:
         )
         held, rows = np.vecdot(effects, points.holdings) - excess, slice(max(skipped - 1, 0), None)
         deltas, moved = held[0], held[1 if skipped else 2 :]  # without tomorrow
-        for jump in self._jumps:
-            own = jump.effects(points, self.others[1:][rows])
+        for jump in jumps:
+            own = jump.deltas(self.others[1:][rows])
             deltas, moved = deltas + own[0], moved + own[1:]
         moves, spots = np.split(moved / self._scales[rows] - deltas, [len(moved) - self._spots])
         found = {"deltas": deltas, "spots": spots, "density": second.sum()}
@@ -135,11 +141,13 @@ class _Pass:
 
         by_spot = (points.holdings[-2] - points.holdings[-1]) / self._spot_step()[:, None] if self._spots else holdings
         found["gammas"] = bends(np.nan_to_num(by_spot, copy=False))
+        found["gammas"] += sum(jump.gammas(self._by_spot if self._spots else None) for jump in jumps)
         if skipped:
             return found
 
         slopes = draws.walk.slopes(points.shocks)
         couplings = 0.5 * draws.forwards * draws.forwards.T * sum(map(bends, slopes.swapaxes(0, 1)[1:]))
+        couplings += sum(jump.couplings() for jump in jumps)
         later = self._rounded.at(self.underlying.level(points.holdings[1]))[0]
         values = np.array((amounts, later)) @ counts - excess[:2].sum(axis=1)
         return found | {"moves": moves, "couplings": couplings, "values": values}

@@ -38,7 +38,7 @@ _SCORES = np.linspace(-7.0, 7.0, 57, dtype=np.float32)
 class Points(NamedTuple):
     holdings: Array  # (walks, k, points)
     counts: Array  # (points,): what each stands for. They add up to their number
-    main: Array  # (points,), the score of the main factor at the last date
+    scores: Array  # (k, points), of each factor at the last date
     shocks: Array  # (blocks, dates, k, BLOCK)
 
 
@@ -82,15 +82,15 @@ class Draws:
     def points(self, blocks: range, *others: Walk) -> Points:
         """The row's holdings on these blocks of paths, and those of other walks on the same shocks."""
         walks = self.walk, *others
-        own, leading, weights = self.shocks(blocks)
+        own, scores, weights = self.shocks(blocks)
         growth = np.array([walk.growth(own) for walk in walks])
         require_in_reach(self.row, growth[0])
-        counts = len(weights) * controlled(weights, self._controls(leading, growth[0]))
+        counts = len(weights) * controlled(weights, self._controls(scores[:3], growth[0]))
         growth *= np.array([walk.forwards for walk in walks])
-        return Points(growth, counts, leading[0], own)
+        return Points(growth, counts, scores, own)
 
     def shocks(self, blocks: range) -> tuple[Array, Array, Array]:
-        """Shocks (blocks, dates, k, BLOCK), three factors' last scores (3, points), and weights (points,).
+        """Shocks (blocks, dates, k, BLOCK), the factors' last scores (k, points), and weights (points,).
 
         Sobol points are sparse in the tails, where a high-vol payoff varies most. So the scores are widened, as in
         importance sampling, and the weights make up for it.
@@ -103,7 +103,7 @@ class Draws:
         widening = ends * ((stretch[:, None] - 1) / root)
         for date in range(1, self.dates):
             np.matmul(loadings[date], normals[:, date] + widening, out=own[:, date])
-        return own, (ends[:, :3] * stretch[:3, None]).swapaxes(0, 1).reshape(-1, weights.size), weights
+        return own, (ends * stretch[:, None]).swapaxes(0, 1).reshape(-1, weights.size), weights
 
     def sample(self, effort: float, purpose: Purpose) -> Sample:
         pilot, slope = self.points(self.pilot), self.underlying.tail_slope

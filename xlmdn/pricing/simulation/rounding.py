@@ -35,8 +35,8 @@ class RoundedPayoff(NamedTuple):
         return cls(payoff, widths, keeps_slope)
 
     def at(self, levels: Array) -> Array:
-        """The amount, its slope but for the jumps, what they add to that, and its second derivative: (4, points)."""
-        (knots, before, after, slopes), found = self.payoff, np.zeros((4, len(levels)))
+        """The amount, its two derivatives but for the jumps, and what those add to each: (5, points)."""
+        (knots, before, after, slopes), found = self.payoff, np.zeros((5, len(levels)))
         found[0], found[1] = after[-1] + slopes[-1] * (levels - knots[-1]), slopes[-1]
         add_rounded(knots, np.diff(slopes), after - before, self.widths, self.keeps_slope, levels, found)
         return found

@@ -9,6 +9,7 @@ from xlmdn.arrays import Array
 from xlmdn.kernels.averages import fill_averages, fill_slopes
 from xlmdn.market.signature import product_area
 from xlmdn.market.smile import SCORES, needs_finer_scores
+from xlmdn.paths.shocks import rotation
 from xlmdn.paths.steps import Tables, joins_of, model_of
 from xlmdn.pricing.holdings import Holdings
 from xlmdn.pricing.scenarios import Scenarios
@@ -39,6 +40,7 @@ class Walk(NamedTuple):
     forwards: Array  # (k, 1), the holdings' means
     correlations: Array  # (dates, k, k), of the shocks
     taken: Array  # (dates,), those of the plan's steps that have any length, after today
+    turn: Array | None = None  # (dates, the plan's dates), float32: mixes the plan's shocks, and keeps them independent
 
     def growth(self, shocks: Array) -> Array:
         """Each holding over its forward (k, points), from shocks (blocks, the plan's dates, k, paths)."""
@@ -52,7 +54,21 @@ class Walk(NamedTuple):
         fill_slopes(*self.tables, self.drifts, self.shares, self._own(shocks), found)
         return found.reshape(*found.shape[:2], -1)
 
+    def in_step_with(self, other: "Walk") -> "Walk":
+        """With its shocks turned, so that on straight paths its holdings are in proportion to the other's.
+
+        A day takes much of a short step's shock away. Paths would otherwise stay that far apart, and theta be noisy.
+        """
+        shocks = np.zeros((1, len(other.taken), len(self.forwards), 1), np.float32)
+        effects = np.zeros((2, len(other.taken)))
+        for row, walk in zip(effects, (other, self), strict=True):
+            row[walk.taken] = np.abs(walk.forwards * walk.slopes(shocks)[..., 0]).sum(axis=0)
+        turn = rotation(*effects)
+        return self._replace(turn=None if turn is None else turn[self.taken])
+
     def _own(self, shocks: Array) -> Array:
+        if self.turn is not None:
+            return (self.turn @ shocks.reshape(*shocks.shape[:2], -1)).reshape(len(shocks), -1, *shocks.shape[2:])
         return shocks if len(self.taken) == shocks.shape[1] else shocks.take(self.taken, axis=1)
 
 
