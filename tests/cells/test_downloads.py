@@ -93,6 +93,12 @@ def chain(header, line):
         ("Ticker,Return volatility,Chg\nFIR,0.24,0.01", ""),
         ("Ticker,Field,Value\nFIR,Implied vol,0.24\nASH,Dividend yield,0.02", ""),
         (f"FIR\nDate,0.8,0.9,1,1.1,1.2\n{EXPIRY},{GRID}", ""),
+        (f"Strikes in % of spot\nStrike,80,90,100,110,120\n1Y,{GRID}", ""),
+        ("Tenor in months\nTenor,Vol\n6,0.2\n12,0.24", ""),
+        ("Tenors in months\nYears,Vol\n1,0.24\n12,0.3", ""),
+        ("Tenor_m,Vol\n6,0.2\n12,0.24", ""),
+        ("Symbol,IV30,IV365\nFIR,0.3,0.24", ""),
+        (chain("Index,Expiry,Strike,IMP_VOLT", "FIR-MAR,1Y,{k},{vol}"), "ignore=Index"),
         ("Vol,FIR,DTE\n2026-09-16,0.2,0.3\n2027-03-16,0.24,0.31", ""),
         ("FIR\nTenor,Vol\n1Y,0.24\nDTE\nTenor,Vol\n1Y,0.3", ""),
         (",FIR,,ASH,\nTenor,Implied,Realised,Implied,Realised\n1Y,0.24,0.1,0.3,0.1", ""),
@@ -136,6 +142,7 @@ ZERO, SEMIANNUAL_PAR = exp(-0.04), (1 - 0.02 / 1.015) / 1.02  # after 3% for six
         ("Tenor,OIS,Euribor zero\n1Y,4%,4.3%", "ignore=Euribor zero", ZERO),
         ("Tenor,SOFR swap rate,OIS zero\n1Y,4.1%,4%", "", ZERO),
         ("Instrument,Tenor,Rate\nESTR,ON,2%\nEuribor,6M,3%\nEuribor,1Y,4%", "", ZERO),
+        ("Tenor,Zero rate (quarterly compounding)\n1Y,4%", "", 1.01**-4),
         ("Tenor,Type,Zero rate\nSpot,Cash,2%\n1Y,Swap,4%", "", ZERO),
         ("Tenor,Nominal yield,Real yield,Breakeven\n1Y,4%,1.5%,2.5%", "", ZERO),
     ],
@@ -169,6 +176,8 @@ IN_PENCE = "Ticker,Price (p)\nFIR,100"
         (None, "Date,Close\n26/02/27,99\n26/03/13,101\n26/03/16,104", 104),
         ("Ex-date,Amount\n2025-09-10,0.6\n2025-12-10,0.6\n2026-06-10,0", 100.0, 100),
         ("Ex-date,Amount\n2025-03-20,2\n2026-03-16,2\n2027-03-18,2", 100.0, 100),
+        ("Ex-date,Amount\n2025-05-11,2\n2025-09-11,1\n2026-05-11,2\n2026-09-11,1", 100.0, 97),
+        (*["Prices as of 16 March 2026\nTicker,Spot,Dividend yield\nFIR,104,2%"] * 2, 104 * exp(-0.02)),
         (None, "Symbol,Type,Avg price,Mark\nFIR,Growth,60,104", 104),
         (None, "Ticker,Price\nFIR,104 EUR\nASH,€50", 104),
     ],
@@ -183,6 +192,8 @@ def test_dividends_and_spots_give_their_forward(call, dividends, spots, forward)
         "Name,Ticker,FIR,ASH,YEW,Return\nFir Inc,FIR,1,0.6,0.3,7%\nAsh plc,ASH,0.6,1,0,5%\nYew AG,YEW,0.3,0,1,4%",
         "Correlations\nPeriod,3Y\n\n,FIR,ASH\nFIR,-,0.6\nASH,0.6,-\nSource: weekly returns",
         "Low beta basket\nCorrelation of daily changes\nObservations: 250\n,FIR,ASH\nFIR,1,0.6\nASH,0.6,1",
+        "FIR,ASH,0.6\nFIR,YEW,0.3\nASH,YEW,0.1\nSource: weekly returns",
+        "FIR,FIR,ASH\nASH,YEW,YEW\n0.6,0.3,0.1",
         "ASH,FIR,\n0.6,1,FIR\n1,0.6,ASH",
         ",FIR,ASH\nFIR,100,NA\nASH,60,100",
         "Pair,Correlation (%)\nFIR-ASH,60",
@@ -225,6 +236,17 @@ def test_reports_give_their_correlation(call, correlation):
         ({"spots": "Symbol,Target price\nFIR,120"}, "Target price"),
         ({"dividends": "Ex-date,Amount\n2025-09-10,0.6\n2025-12-10,0.6"}, "add the dividends to come"),
         ({"dividends": "Ticker,Ex-date,Last dividend\nFIR,2026-02-10,0.6"}, "add the dividends to come"),
+        ({"dividends": "Ex-date,Amount\n2025-11-14,1\n2026-02-13,1\n2026-05-14,1"}, "add the dividends to come"),
+        ({"dividends": "Ex-date,Amount,Frequency\n2026-05-14,1,Quarterly"}, "add the dividends to come"),
+        ({"dividends": "Ex-date,Amount (US cents)\n2026-06-15,5"}, "cents"),
+        ({"vols": f"Tenor,80%,90%,100%,110%,120%\n1Y,{GRID}\nStrikes are % of the forward"}, "forward moneyness"),
+        ({"vols": "Ticker,Implied vol,Hist vol\nFIR,,0.1"}, "blank"),
+        ({"vols": "Ticker,Last,Vol\nFIR,0.45,12.5M"}, "12.5M"),
+        ({"rate": "Tenor,Inflation rate\n1Y,2%"}, "nominal"),
+        ({"weights": "Ticker,Shares,Price\nFIR,5,100", "spots": None}, "spots is not given"),
+        ({"weights": "Divisor,100\nTicker,Shares\nFIR,5"}, "Divisor"),
+        ({"weights": "Ticker,Type,Quantity\nFIR,B,4\nASH,S,1"}, "head it Side"),
+        ({"spots": "Ticker,Price,Currency\nFIR,2700,GBp\nASH,4.5,GBP", "weights": "FIR,1\nASH,1"}, "one currency"),
         ({"dividends": "Dividend growth\nTenor,FIR\n1Y,0.05"}, "Dividend growth"),
         ({"dividends": "Forward points\nTenor,FIR\n1Y,85"}, "outright"),
         ({"rate": "DATE,DGS3MO,DGS1\n2026-03-16,0.04,0.08"}, "percent=rate"),
@@ -267,8 +289,28 @@ def test_a_factor_beside_a_count_of_shares_is_never_dropped_in_silence(call, hea
     assert call(weights=f"As of,2026-03-16\nTicker,Weight,{header}\nFIR,5,0.8") == pytest.approx(500)
 
 
-def test_a_side_may_be_a_sign(call):
-    weights = "Ticker,Weight,Side\nFIR,1,1\nASH,1,-1"
+def test_counts_of_shares_are_no_shares_of_value(call):
+    assert_refused(lambda: call("weights=value", weights="Ticker,Shares\nFIR,5"), "weights", "counts of units")
+    assert call("weights=value", weights="Ticker,Shares,Portfolio %\nFIR,5,100") == pytest.approx(1)
+
+
+def test_asof_settles_the_order_of_day_and_month_in_a_history():
+    spots = [["Date", "Close"], ["03/09/2026", 104], ["03/06/2026", 99]]
+    assert evaluate("MDN_CALL", 0, 1, 1, 0.2, 0, 0, 0, spots, "asof=2026-03-09") == pytest.approx(104)
+
+
+def test_a_quantos_pair_must_be_quoted_in_the_payoffs_currency():
+    def forward(pair):
+        quanto = [["Asset", "Currency", "Pair", "Rate", "FX vol", "FX correlation"], ["FIR", "JPY", pair, 0, 0.1, 0.3]]
+        return evaluate("MDN_CALL", 0, 1, [["FIR", 1]], 0.2, 0, 0, 0, 0, "", quanto)
+
+    assert forward("JPYUSD") == pytest.approx(exp(-0.3 * 0.2 * 0.1))
+    assert_refused(lambda: forward("USD/JPY"), "quanto", "Turn the pair round")
+
+
+@pytest.mark.parametrize(("header", "long", "short"), [("Side", 1, -1), ("Action", "BOT", "SLD")])
+def test_a_side_may_be_a_sign_or_a_brokers_word(call, header, long, short):
+    weights = f"Ticker,Weight,{header}\nFIR,1,{long}\nASH,1,{short}"
     exchange = black(100, 100, 0.2 * (2 - 2 * 0.4) ** 0.5)  # Margrabe
     assert call(weights=weights, spots=[[100.0, 100.0]]) == pytest.approx(exchange, rel=1e-3)
 

@@ -88,6 +88,37 @@ def test_daily_barriers_match_a_simulation_of_every_close():
         assert agrees(value, paid(levels[62::63], QUARTERS[:2], *AMOUNTS, levels.min(axis=0))), combine
 
 
+def test_a_daily_barrier_on_the_best_of_opposed_assets_matches_a_simulation():
+    correlation = np.array([[1.0, -0.7], [-0.7, 1.0]])
+    levels = 0.72 * paths(np.arange(1, 64) / 252, lambda *_: 0.3, correlation, 300_000).max(axis=1)
+    options = "combine=best; tolerance=1bp"
+    value = run(f"{PHOENIX}; Watch=daily", 0.25, 0.3, options, count=2, correlation=-0.7, spot=0.72)
+    assert agrees(value, paid(levels[-1:], QUARTERS[:1], *AMOUNTS, levels.min(axis=0)))
+
+
+@pytest.mark.parametrize("ex_date", [0.02, 0.47, 0.5])
+@pytest.mark.parametrize("combine", ["worst", "sum"])
+def test_a_watched_barrier_meets_a_cash_dividend_on_its_ex_date(ex_date, combine):
+    """A closed form holds on either side of the ex-date, and quadrature joins the two."""
+
+    def value(years):
+        levels, deviation = np.linspace(0.3, 1.9, 32_001)[1::2], 0.2 * ex_date**0.5
+        scores = (np.log(levels / 0.76) - (RATE - YIELD) * ex_date) / deviation + deviation / 2
+        chances = np.exp(-0.5 * scores**2 - RATE * ex_date) / (levels * deviation * (2 * np.pi) ** 0.5) * 1e-4
+        intact = -np.expm1(-2 * np.log(0.76 / 0.7) * np.log(levels / 0.7).clip(0) / deviation**2)
+        after, left = levels * (1 - 0.04 * np.exp(-RATE * ex_date) / 0.76), max(years - ex_date, 1e-12)
+        knocked = np.exp(-RATE * left) * (1 - black_put(after * np.exp((RATE - YIELD) * left), 1, 0.2 * left**0.5))
+        unknocked = np.where(after > 0.7, watched_note(after, 0.7, 0.2, left), knocked)
+        return chances @ (intact * unknocked + (1 - intact) * knocked)
+
+    cash = [["Ex-date", "Amount", "Borrow"], [ex_date, 0.04, YIELD]]
+    given = "Barrier=70%; Watch=continuous", 0.5, 0.2, f"combine={combine}; {FINE}"
+    assert run(*given, spot=0.76, dividends=cash) == pytest.approx(value(0.5), abs=2.5 * BP)
+    if ex_date < 0.5:  # a dividend by tenor stays as far ahead tomorrow
+        theta = run(*given, name="MDN_GREEKS", spot=0.76, dividends=cash)[-1][5]
+        assert theta == pytest.approx(value(0.5 - 1 / 365) - value(0.5), abs=BP)
+
+
 @pytest.mark.parametrize(("vols", "correlation"), [([0.3, 0.3], 1.0), ([0.2, 0.4], -1.0), ([0.0, 0.3], 0.5)])
 @pytest.mark.parametrize("combine", ["worst", "sum"])
 def test_singular_markets(vols, correlation, combine):

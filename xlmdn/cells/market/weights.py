@@ -144,7 +144,7 @@ def _read(scan: Scan) -> Gather[Reading[Holdings]]:
     shorts = [record.asset for record in weights.records if sides and _is_short(scan, record.line[sides.at])]
     prices = (each for each in spare if each.said.quantity is Q.PRICE and not scan.is_ignored(each.head))
     price = next(prices, None) if column.said.says(_COUNTS) else None
-    if_unspotted = price and str(scan.error(price.place, _UNSPOTTED.format(scan.cell(price.place))))
+    if_unspotted = str(scan.error(price.place, _UNSPOTTED.format(scan.cell(price.place)))) if price else None
     totals = [record for record in weights.records if len(records) > 2 and is_total(record.label)]
     has_units = weights.say_percent or any(map(scan.has_unit, weights.places)) or "weights" in scan.options.percent
     of_value = named is Q.MARKET_VALUE or (named is Q.WEIGHT and not others.isdisjoint((Q.UNITS, Q.MARKET_VALUE)))
