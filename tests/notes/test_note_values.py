@@ -114,6 +114,14 @@ def test_a_watched_barrier_meets_a_cash_dividend_on_its_ex_date(ex_date, combine
     cash = [["Ex-date", "Amount", "Borrow"], [ex_date, 0.04, YIELD]]
     given = "Barrier=70%; Watch=continuous", 0.5, 0.2, f"combine={combine}; {FINE}"
     assert run(*given, spot=0.76, dividends=cash) == pytest.approx(value(0.5), abs=2.5 * BP)
+    growth, ex = np.exp((RATE - YIELD) * np.array([ex_date, 1.0])), 0.76 - 0.04 * np.exp(-RATE * ex_date)
+    forwards = [
+        ["Tenor", "Forward"],
+        [ex_date - 1e-5, 0.76 * growth[0]],
+        [ex_date, ex * growth[0]],
+        [1, ex * growth[1]],
+    ]
+    assert run(*given, spot=0.76, dividends=forwards) == pytest.approx(value(0.5), abs=2.5 * BP)
     if ex_date < 0.5:  # a dividend by tenor stays as far ahead tomorrow
         theta = run(*given, name="MDN_GREEKS", spot=0.76, dividends=cash)[-1][5]
         assert theta == pytest.approx(value(0.5 - 1 / 365) - value(0.5), abs=BP)

@@ -17,7 +17,7 @@ _FIRST_CLOSES, _FEW_CLOSES = 6, 24  # that holds only from a distance, so the fi
 _WATCHED_STEPS = {"worst": 1 / 12, "sum": 1 / 12, "best": 1 / 252}  # years
 _FEWEST_WATCHED_STEPS, _MOST_STEPS = 8, 750
 _MOST_EX_DATES, _LEAST_DROP = 250, 3e-4  # the second of the spot, which is worth under 1 bp beside the barrier
-_SAME_TIME = 1e-9
+_SAME_TIME, _WEEK = 1e-9, 7 / 365
 _STEP_BYTES = 24e3  # for each asset: its tables, with a bump's, and its shocks
 
 
@@ -73,12 +73,18 @@ def _is_watched(note: Note) -> bool:
 
 
 def _ex_dates(note: Note, market: Market) -> Array:
-    """Those of the largest cash dividends under a watched barrier. A bridge would spread each drop over its step."""
-    if (cash := market.carry.cash) is None or not _is_watched(note):
+    """Where a forward drops or bends most under a watched barrier. A bridge would spread that over its whole step."""
+    if not _is_watched(note):
         return np.empty(0)
-    drops = (cash.amounts / market.spots).max(axis=1) * ((cash.times > note.start) & (cash.times < note.times[-1]))
-    largest = np.argsort(-drops, kind="stable")[:_MOST_EX_DATES]
-    return cash.times[largest[drops[largest] > _LEAST_DROP]]
+    cash, yields = market.carry.cash, market.carry.dividends
+    reach = np.minimum(yields.tenors, _WEEK)
+    before, at, after = (yields.integral(yields.tenors + shift) for shift in (-reach, 0.0, reach))
+    times, sizes = yields.tenors, np.abs(before - 2 * at + after).max(axis=1)
+    if cash is not None:
+        times, sizes = np.append(times, cash.times), np.append(sizes, (cash.amounts / market.spots).max(axis=1))
+    sizes = sizes * ((times > note.start) & (times < note.times[-1]))
+    largest = np.argsort(-sizes, kind="stable")[:_MOST_EX_DATES]
+    return np.unique(times[largest[sizes[largest] > _LEAST_DROP]])
 
 
 def _with(times: Array, more: Array) -> Array:
