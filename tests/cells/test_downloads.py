@@ -294,6 +294,14 @@ def test_counts_of_shares_are_no_shares_of_value(call):
     assert call("weights=value", weights="Ticker,Shares,Portfolio %\nFIR,5,100") == pytest.approx(1)
 
 
+def test_a_book_does_not_add_up_options_in_two_currencies():
+    trades = [["Type", "Underlying", "Strike", "Maturity"], ["call", "FIR", 0, 1], ["call", "ASH", 0, 1]]
+    market = 0.2, 0.4, 0, 0, [["Ticker", "Price", "Currency"], ["FIR", 100, "USD"], ["ASH", 9000, "JPY"]]
+    assert_refused(lambda: evaluate("MDN_RISK", trades, *market), "spots", "JPY and USD")
+    quanto = [["Asset", "Rate", "FX vol", "FX correlation"], ["ASH", 0, 0.1, 0]]
+    assert evaluate("MDN_RISK", trades, *market, "", quanto)[-1][-1] == pytest.approx(9100)
+
+
 def test_asof_settles_the_order_of_day_and_month_in_a_history():
     spots = [["Date", "Close"], ["03/09/2026", 104], ["03/06/2026", 99]]
     assert evaluate("MDN_CALL", 0, 1, 1, 0.2, 0, 0, 0, spots, "asof=2026-03-09") == pytest.approx(104)

@@ -3,11 +3,12 @@
 from contextlib import suppress
 from functools import cached_property
 
+from xlmdn.arrays import Array
 from xlmdn.cells.decoder.decode import decode
 from xlmdn.cells.decoder.reading import About
 from xlmdn.cells.decoder.scan import Gather, Scan, by_layout
 from xlmdn.cells.market import dividends, spots, vols
-from xlmdn.cells.market.assembly import Ranges, assemble
+from xlmdn.cells.market.assembly import Ranges, assemble, check_currencies
 from xlmdn.cells.market.correlation import correlated_assets
 from xlmdn.cells.tables.assets import Basket
 from xlmdn.cells.tables.ranges import Range
@@ -40,12 +41,16 @@ class MarketRanges(Ranges):
         named = ((each, about.listed) for each, about in self._listed.items() if each in ("vols", "spots"))
         return next((each for each, keys in named if keys and key not in keys), None)
 
-    def market(self, names: list[str], is_ordered: bool) -> Market:
-        """Of these assets. Unless `is_ordered`, the trades give no order for a range without names to follow."""
+    def market(self, names: list[str], counted: Array, is_ordered: bool) -> Market:
+        """Of these assets, of which those at `counted` are held in units.
+
+        Unless `is_ordered`, the trades give no order for a range without names to follow.
+        """
         market, readings = assemble(Basket(len(names), tuple(names), "trades"), self)
         for argument, reading in readings.items():
             if not is_ordered and reading.about.unnamed > 1:
                 raise InputError(f"{argument}: it has no names, but each trade names its own assets. Add the names.")
+        check_currencies(readings["spots"].value, counted, market, self.options)
         return market
 
     def fits(self, count: int) -> bool:

@@ -49,7 +49,8 @@ def read_book(trades: Any, ranges: MarketRanges) -> Trades:
         raise InputError(str(next(filter(None, _faults(blotter).values()), f"trades: no trade. {LAYOUT}")))
     if len(holdings.names) > MOST_NAMES:
         raise InputError(f"trades: {len(holdings.names):,} assets, but the limit is {MOST_NAMES:,}. Split the book.")
-    market = ranges.market(holdings.names, is_ordered=len(holdings.names) in (1, len(blotter.assets)))
+    counted = np.unique(holdings.assets[np.isnan(holdings.initial) & ~is_note[holdings.rows]])
+    market = ranges.market(holdings.names, counted, is_ordered=len(holdings.names) in (1, len(blotter.assets)))
     market = check_correlations(blotter, holdings, market)
     units = units_held(blotter, holdings, market.spots, combines > 0)
     _check_quotes(blotter, holdings, market, dates)

@@ -14,7 +14,7 @@ from xlmdn.cells.market.notes import explain
 from xlmdn.cells.market.quanto import read_quanto
 from xlmdn.cells.market.quoted_smiles import QuotedSmiles
 from xlmdn.cells.market.rates import ONE_CURVE, read_rate
-from xlmdn.cells.market.spots import NO_SPOTS, read_spots
+from xlmdn.cells.market.spots import NO_SPOTS, Spots, read_spots
 from xlmdn.cells.market.vols import read_vols
 from xlmdn.cells.market.weights import Holdings, read_weights, unfit_weights, units_held
 from xlmdn.cells.options import Options
@@ -73,8 +73,8 @@ def read_market(
         notes += explain({"weights": held, **readings}, market, options)
     if options.combine != "sum":
         _check_extreme(holdings, market, options)
-    if (prices := readings["spots"].value) and prices.currencies and holdings.initial is None and not options.weights:
-        _check_currencies({code for asset, code in prices.currencies.items() if holdings.weights[asset]}, market)
+    if holdings.initial is None:
+        check_currencies(readings["spots"].value, holdings.weights.nonzero()[0], market, options)
     return market, units_held(holdings, market, options)
 
 
@@ -155,13 +155,16 @@ def _unfit(weights: tuple[float, ...], start_at_one: bool) -> str | None:
     return next((why for unfit, why in unfit_weights(np.array([weights]), start_at_one) if unfit.item()), None)
 
 
-def _check_currencies(codes: set[str], market: Market) -> None:
-    """Holdings in units are added or compared as they stand. Under quanto, that is what the term sheet says."""
-    in_full = codes - {"$", "¥", "cents"}
-    if len(in_full) > 1 and (market.carry.quanto is None or {"GBP", "GBX"} <= in_full):
+def check_currencies(spots: Spots | None, counted: Array, market: Market, options: Options) -> None:
+    """The prices of the `counted` assets, whose weights are units, are added or compared as they stand."""
+    if not spots or not spots.currencies or options.weights:
+        return
+    quanto = market.carry.quanto
+    domestic = counted if quanto is None else counted[~quanto.is_foreign[counted]]
+    if len(codes := {spots.currencies.get(asset, "$") for asset in domestic.tolist()} - {"$", "¥", "cents"}) > 1:
         raise InputError(
-            f"spots: they are in {' and '.join(sorted(in_full))}, and the weights count units. Give them in one "
-            "currency, or give initial levels; or to take the numbers as they stand, add weights=units to options."
+            f"spots: they are in {' and '.join(sorted(codes))}, and the weights count units. Give them in one "
+            "currency, or give quanto or initial levels; or to take them as they stand, add weights=units to options."
         )
 
 
