@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from formula_cases import CORRELATION, NAMES, SPOTS, VOLS, every_engine, every_model, market, two_asset_call
+from formula_cases import CORRELATION, NAMES, SPOTS, VOLS, black, every_engine, every_model, market, two_asset_call
 from scipy.stats import norm
 
 import xlmdn
@@ -252,6 +252,36 @@ def test_a_digital_on_paths_has_the_gamma_of_a_bivariate_normal(vols, correlatio
     table, options = [[0, 0], [strike, 0], [strike, 1], [2, 1]], f"combine={'best' if side > 0 else 'worst'}"
     found = greeks(table, 1, [[1, 1]], flat_local(*vols), correlation, 0, 0, 0, options)
     assert found["Gamma"] == pytest.approx(expected, abs=0.1 if correlation < 0 else 0.02)  # four standard errors
+
+
+def test_a_short_asset_with_a_heavy_tail_has_the_price_and_delta_of_the_opposite_trade():
+    """By parity a call on A − B is worth one on B − A, where the heavy tail is long and its mean is known."""
+    vols = [["a_loc", "b_loc", "c_loc"], [1, 0, 0.2], [0.8, 0.4, 0.3]]
+    short, long = ((0, 10, [[side, -side]], vols, 0.5, 0.03) for side in (1, -1))
+    assert xlmdn.evaluate("MDN_CALL", *short) == pytest.approx(xlmdn.evaluate("MDN_CALL", *long), abs=3e-4)
+    assert greeks(*short)["Delta"][1] == pytest.approx(greeks(*long)["Delta"][1] - 1, abs=3e-3)
+
+
+def test_a_worst_ofs_implied_vol_goes_with_its_price_beside_a_calm_asset():
+    market = 3, [[1.1, 1, 1.2, 0.9, 1.2]], [[0.05, 0.25, 0.35, 0.4, 0.4]], -0.23, 0, 0, 0, "combine=worst"
+    forward, price = (xlmdn.evaluate("MDN_CALL", strike, *market) for strike in (0, 0.815))
+    deviation = xlmdn.evaluate("MDN_IMPLIED_VOL", 0.815, *market) * 3**0.5
+    assert black(forward, 0.815, deviation) == pytest.approx(price, rel=0.03)
+
+
+def test_a_quantos_forward_counts_a_heavy_tail():
+    """With the asset as numeraire, the forward is the mean of exp(−ρ σ_FX ∫σ dt), which is bounded."""
+    generator, logs, totals = np.random.default_rng(0), np.zeros(20_000), 0.0
+    for _ in range(1000):
+        vols = np.minimum(0.3 * ((np.exp(logs.clip(max=50)) - 0.8) ** 2 + 0.3) ** 0.4, 2.0)
+        logs += vols * (0.1 * generator.standard_normal(len(logs)) + 0.01 * (0.03 + vols / 2))
+        totals += 0.01 * vols
+    vols, quanto = (
+        [["a_loc", "b_loc", "c_loc"], [0.8, 0.4, 0.3]],
+        [["Rate", "FX vol", "FX correlation"], [0, 0.1, -0.3]],
+    )
+    forward = xlmdn.evaluate("MDN_CALL", 0, 10, 1, vols, 0, 0, 0, 0, "", quanto)
+    assert forward == pytest.approx(np.exp(0.03 * totals).mean(), abs=4e-3)  # the simulation's error is 7e-4
 
 
 def test_a_daily_average_on_paths_has_the_theta_of_the_lognormal_engine():

@@ -34,7 +34,7 @@ def test_each_row_is_priced_as_alone(vols, carry):
     correlation = [[0.6 ** abs(one - other) for one in range(4)] for other in range(4)]
     (dividends, quanto), options = CARRY[carry], read_options("sticky=strike")
     ranges = MarketRanges(VOLS[vols], correlation, 0.03, dividends, [[1.0, 1.1, 0.9, 1.2]], options, quanto)
-    market = ranges.market(NAMES, is_ordered=True)
+    market = ranges.market(NAMES, np.arange(0), is_ordered=True)
     assets, maturity = np.array([[0, 1], [3, 1], [2, 0]]), np.array([1.0, 1.0, 1.6])
     moved = Bumps(None, market.spots[assets] * [1.1, 0.9], np.array([[0.02, -0.01]] * 3), np.full(3, 0.01))
     cases = [(SUM, Bumps()), (WORST, Bumps()), (SUM, moved)] + [(RegularAverage(24), Bumps())] * (vols == "term")

@@ -39,6 +39,9 @@ def prices_with_errors(scenarios: Scenarios, settings: Settings, kind: Kind, str
         measured = 1e-4 * network.card.errors["p99_bp"]
         bias = measured * (_CALM_SHARE + deviation / np.maximum(gross, 1e-300))
     errors = _STANDARD_ERRORS * found.errors + bias * deviation + _ROUNDING * gross
+    if settings.engine == "network" and scenarios.underlying.kind != "sum":
+        # Beside a calm asset, a worst-of's errors are as large far from the money as near it.
+        errors = np.maximum(errors, 1e-4 * predict(scenarios, settings)[1].errors[:, None] * forward[:, None])
     found.values[list(found.refusals)] = np.nan
     return Prices(found.values[:, :-1], errors[:, :-1], found.refusals)
 

@@ -114,8 +114,8 @@ class _Pass:
         first, second = counts * (slope + step), counts * bend
         effects, jumps = first * leads, [jump.on(points) for jump in self._jumps]
 
-        # A holding's mean is known, so any constant may be taken from its effect. Heavy tails need the last slope.
-        last = self.payoff.slopes[-1] * self.underlying.tail_slope
+        # A holding's mean is known, so any constant may be taken from its effect. Heavy tails need their end's slope.
+        last = self.payoff.slopes[np.where(draws.forwards[:, 0] < 0, 0, -1)] * self.underlying.tail_slope
         constants = np.where(draws.is_tame, effects.sum(axis=1) / len(counts), last)
         excess = constants * (
             points.holdings @ counts - len(counts) * np.array([walk.forwards[:, 0] for walk in walks])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from xlmdn.arrays import Array
+from xlmdn.errors import InputError
 from xlmdn.kernels.sobol import BLOCK
 from xlmdn.market.smile import Smiles
 from xlmdn.paths import shocks
@@ -26,6 +27,7 @@ _BUDGET, _LEAST = 2**24, 2**19  # normals
 # Beyond these standard errors, of the gross forward and of a probability, it takes up to so many times the budget.
 _BEARABLE_PRICE, _BEARABLE_PROBABILITY, _RESERVE = 4e-5, 2e-4, 8
 _BEARABLE_ODDS = 8e-5  # likewise, of `Sample.cdf_error`
+_MOST_ERROR = 1e-3  # of the gross forward, beyond which there is no price
 _PATH_COST = 10  # in normals, for a path's weight and its bin
 _NORMALS_AT_ONCE, _HOLDINGS_AT_ONCE, _MOST_BLOCKS = 2**19, 2**16, 16
 _PATH_BYTES = 16  # for each holding and date, with a few more dates for what is worked out from them
@@ -109,6 +111,7 @@ class Draws:
         pilot, slope = self.points(self.pilot), self.underlying.tail_slope
         is_positive = bool(self.forwards.min() >= 0 < self.forwards.max())
         axis = Axis.around(self.underlying.level(pilot.holdings[0]), pilot.counts, is_positive)
+        is_heavy_short = ~self.is_tame & (self.forwards[:, 0] < 0)
 
         def tally(blocks: range) -> dict[str, Any]:
             [holdings], counts, *_ = self.points(blocks)
@@ -116,20 +119,29 @@ class Draws:
             bins = axis.position(levels).astype(np.intp)
             # The holdings' own means are known, and no sample holds those of heavy tails.
             excess = counts @ (levels - slope * holdings.sum(axis=0))
-            return {"bins": [np.bincount(bins, each, BINS) for each in (counts, counts * levels)], "excess": excess}
+            unseen = counts @ (holdings - self.forwards)[is_heavy_short].sum(axis=0)
+            filled = [np.bincount(bins, each, BINS) for each in (counts, counts * levels)]
+            return {"bins": filled, "means": (excess, unseen)}
 
-        bins, excess = np.zeros((SCRAMBLES, 2, BINS)), np.zeros(SCRAMBLES)
+        bins, means = np.zeros((SCRAMBLES, 2, BINS)), np.zeros((SCRAMBLES, 2))
         done, most = 0, self.most_blocks(_BUDGET * effort)
         wanted = FIRST if purpose.strikes else self.most_blocks(_LEAST * effort)
         while wanted > done:  # a Sobol sequence is even over each doubling
             more, each = self.totals(tally, done, wanted), BLOCK * wanted / SCRAMBLES
-            bins, excess, done = bins + more["bins"], excess + more["excess"], wanted
-            sample = Sample(axis, bins[:, 0] / each, bins[:, 1] / each, excess / each + slope * self.forwards.sum())
+            bins, means, done = bins + more["bins"], means + more["means"], wanted
+            excess, unseen = means.T / each
+            sample = Sample(axis, bins[:, 0] / each, bins[:, 1] / each, excess + slope * self.forwards.sum(), unseen)
             shortfall, excess_error = self._roughness(sample, purpose) * effort
             if done < most and shortfall > 1:
                 wanted = min(done * 2 ** int(np.ceil(np.log2(min(shortfall, 8.0)))), most)
             elif most <= done < _RESERVE * most and excess_error > 1:
                 wanted = 2 * done
+        error = sample.standard_error(sample.rough_quantile(np.array([[0.5]]))).item()
+        if error > _MOST_ERROR * np.abs(self.forwards).sum() > 0:
+            raise InputError(
+                f"maturity: at {self.row.scenarios.maturity[0]:g} years these vols give tails too heavy to simulate, "
+                f"with a standard error of {error:.2g}. Shorten the maturity, or check the vols."
+            )
         return sample
 
     @cached_property

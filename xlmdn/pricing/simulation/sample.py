@@ -63,8 +63,12 @@ class Sample:
     Puts are simulated and calls follow by parity, as a sample's mean can fall short of the forward.
     """
 
-    def __init__(self, axis: Axis, masses: Array, values: Array, means: Array) -> None:
-        """`masses` and `values` (scrambles, BINS) hold each bin's probability, and probability times level."""
+    def __init__(self, axis: Axis, masses: Array, values: Array, means: Array, unseen: Array) -> None:
+        """`masses` and `values` (scrambles, BINS) hold each bin's probability, and probability times level.
+
+        `unseen` (scrambles,) is how far each falls short of the known mean of the short holdings with heavy tails.
+        Every put pays those tails, unless long holdings cancel them.
+        """
         self.forward, self._means, self._axis = float(means.mean()), means, axis
         self._all_masses = masses.mean(axis=0)
         self._bins = np.flatnonzero(self._all_masses > 0)
@@ -72,6 +76,9 @@ class Sample:
         self._levels = values.mean(axis=0)[self._bins] / self._masses
         self._totals = np.zeros((2, len(masses), len(self._bins) + 1))  # of each scramble, below each filled bin
         np.cumsum((masses[:, self._bins], values[:, self._bins]), axis=2, out=self._totals[:, :, 1:])
+        self._unseen = 0 * unseen
+        middle = self._puts(self.rough_quantile(np.array([0.5])))
+        self._unseen = unseen * ((middle + unseen).std() < middle.std())
 
     def put(self, strikes: Array) -> Array:
         return np.maximum(self._puts(strikes).mean(axis=-1), np.maximum(strikes - self.forward, 0.0))
@@ -172,4 +179,4 @@ class Sample:
     def _puts(self, strikes: Array) -> Array:
         """(1, m, scrambles)."""
         probability, value = (part.T[self._levels.searchsorted(strikes)] for part in self._totals)
-        return strikes[..., None] * probability - value
+        return strikes[..., None] * probability - value + self._unseen

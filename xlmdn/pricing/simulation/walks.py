@@ -157,7 +157,9 @@ def _drifted_means(tables: Tables, drifts: Array, shares: Array) -> Array:
     """Of each asset's average (n,), by backward induction at the tables' entries."""
 
     def read(table: Array, positions: Array) -> Array:
-        return np.interp(positions, np.arange(len(table)), table)
+        """Straight beyond its ends, as on paths. Much of a heavy tail's mean lies there."""
+        cells = positions.clip(0, len(table) - 2).astype(int)
+        return table[cells] + (positions - cells) * (table[cells + 1] - table[cells])
 
     means = np.empty(len(tables.origins))
     for asset in range(len(means)):
