@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.signal import fftconvolve
 from scipy.special import ndtr
 
 RATE, YIELD = 0.03, 0.02
@@ -55,6 +56,17 @@ def on_lattice(spot, vol, dates, gap, coupon, coupon_barrier, barrier, call=np.i
         values = paid * (coupon * (missed + 1) + values[0]) + (1 - paid) * np.roll(values, -1, axis=0)
         values = values @ (step if date > 1 else step_from(np.log([spot])))
     return values[0, 0]
+
+
+def on_closes(spot, barrier, variances, bonus):
+    """One asset, watched at 252 closes a year with these variances between them, by backward induction."""
+    logs, moves = (np.arange(-10_000, 10_000) + 0.5) * 1e-4, np.arange(-5000, 5001) * 1e-4
+    values = np.array((np.minimum(barrier * np.exp(logs), 1), np.full(len(logs), 1 + bonus)))  # knocked in, and not
+    for variance in variances[::-1]:
+        values[1] = np.where(logs > 0, values[1], values[0])
+        weights = np.exp(-0.5 * (moves + (RATE - YIELD) / 252 - variance / 2) ** 2 / variance)
+        values = fftconvolve(np.pad(values, ((0, 0), (5000, 5000)), "edge"), [weights / weights.sum()], "valid", axes=1)
+    return np.exp(-RATE * len(variances) / 252) * np.interp(np.log(spot / barrier), logs, values[1])
 
 
 def paths(times, vols, correlation, count, log_forwards=None):

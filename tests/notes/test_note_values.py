@@ -2,7 +2,18 @@
 
 import numpy as np
 import pytest
-from note_references import RATE, YIELD, Mixture, barrier_note, black_put, on_lattice, paid, paths, watched_note
+from note_references import (
+    RATE,
+    YIELD,
+    Mixture,
+    barrier_note,
+    black_put,
+    on_closes,
+    on_lattice,
+    paid,
+    paths,
+    watched_note,
+)
 
 import xlmdn
 
@@ -86,6 +97,38 @@ def test_daily_barriers_match_a_simulation_of_every_close():
         options = f"combine={combine}; tolerance=1bp"
         value = run(f"{PHOENIX}; Watch=daily", 0.5, [VOLS[1:]], options, count=2, correlation=0.8, spot=0.8)
         assert agrees(value, paid(levels[62::63], QUARTERS[:2], *AMOUNTS, levels.min(axis=0))), combine
+
+
+@pytest.mark.parametrize(("count", "event"), [(30, None), (126, 40), (126, 124)])
+def test_daily_barriers_match_a_lattice_near_maturity_and_across_earnings(count, event):
+    years, vols, variances = count / 252, 0.2, 0.04 / 252 + 0.01 * (np.arange(count) == event)
+    if event:
+        tenors = np.array([event, event + 1, count]) / 252
+        vols = np.column_stack((tenors, np.sqrt(0.04 + np.array([0, 0.01, 0.01]) / tenors))).tolist()
+    found = run("Barrier=70%; Watch=daily; Bonus=30%", years, vols, spot=0.74)
+    assert found == pytest.approx(on_closes(0.74, 0.7, variances, bonus=0.3), abs=5 * BP)
+
+
+@pytest.mark.parametrize(("combine", "correlation", "count"), [("sum", -0.95, 2), ("worst", 0.9, 5)])
+def test_a_daily_barrier_near_several_assets_matches_a_simulation(combine, correlation, count):
+    matrix, days = np.where(np.eye(count), 1.0, correlation), np.arange(1, 64) / 252
+    levels = 0.73 * LEVELS[combine](paths(days, lambda *_: 0.3, matrix, 600_000 // count), axis=1)
+    options = f"combine={combine}; tolerance=1bp"
+    value = run(f"{PHOENIX}; Watch=daily", 0.25, 0.3, options, count=count, correlation=correlation, spot=0.73)
+    assert agrees(value, paid(levels[-1:], QUARTERS[:1], *AMOUNTS, levels.min(axis=0)))
+
+
+def test_a_maturitys_time_of_day_counts():
+    value = run("Barrier=70%", "2026-03-02 16:00", 0.25, "asof=2026-03-02 09:00", spot=0.705)
+    assert value == pytest.approx(barrier_note(0.705, 0.7, 0.25, 7 / 24 / 365), abs=BP)
+
+
+def test_theta_the_day_before_an_issuers_call_is_the_change_on_moving_the_date():
+    terms = "Start=2025-12-03; Every=3M; Coupon p.a.=8%; Barrier=70%; Issuer call=yes"
+    market = terms, "2027-06-03", [["Asset", "Initial"], ["A", 100]], 0.25, 0, RATE, 0, 98
+    today, tomorrow = (xlmdn.evaluate("MDN_NOTE", *market, f"asof=2026-03-0{day}; tolerance=0.3bp") for day in (2, 3))
+    theta = xlmdn.evaluate("MDN_GREEKS", *market, "asof=2026-03-02; tolerance=1bp")[-1][5]
+    assert theta == pytest.approx(tomorrow - today, abs=1.2 * BP)
 
 
 def test_a_daily_barrier_on_the_best_of_opposed_assets_matches_a_simulation():

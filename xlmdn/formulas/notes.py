@@ -9,7 +9,7 @@ from xlmdn.cells.cell.values import kind
 from xlmdn.cells.notes import words
 from xlmdn.cells.notes.market import NoteMarket, check_spare_columns, read_note_market
 from xlmdn.cells.notes.ranges import Terms, read_terms
-from xlmdn.cells.notes.sheet import TermSheet, read_maturity
+from xlmdn.cells.notes.sheet import TermSheet
 from xlmdn.cells.tables.ranges import as_rows, blank_argument
 from xlmdn.errors import CellError, InputError
 from xlmdn.formulas import explain as explanations
@@ -88,7 +88,7 @@ def terms_on(inputs: NoteMarket, terms: Any) -> Terms:
 
 
 def sheet_of(inputs: NoteMarket, terms: Terms, maturity: Any) -> TermSheet:
-    return TermSheet(terms, inputs.schedule, read_maturity(maturity, inputs.options.asof), inputs.underlyings)
+    return TermSheet.of(terms, inputs.schedule, maturity, inputs.underlyings, inputs.options)
 
 
 def simulate(inputs: NoteMarket, note: Note) -> "Simulation":

@@ -31,7 +31,6 @@ from xlmdn.kernels.watch import watch_best, watch_sum, watch_worst
 
 UNWATCHED, AT_END, THROUGHOUT = 0, 1, 2  # how the barrier is watched in a step
 _LEAST_DEVIATION = single(1e-12)
-_CLOSE_BLUR = single(0.15)
 
 
 class Terms(NamedTuple):
@@ -44,6 +43,7 @@ class Terms(NamedTuple):
     observations: Array  # (dates,), the number of the observation on each date, or −1
     watches: Array  # (dates,)
     shifts: Array  # (dates,), how far the barrier lies lower for being watched only at closes, in deviations
+    blurs: Array  # (dates,), as `_is_below` takes them at a single close
     aloofness: Array  # (n, n), as `watch_worst` takes it
     call_levels: Array  # by observation, as are the next three
     coupon_barriers: Array
@@ -126,7 +126,7 @@ def walk(steps: Any, terms: Terms, shocks: Array, found: Walk) -> None:
             if date < last:
                 for path in range(BLOCK if watch == AT_END else 0):
                     intact[path] *= ONE - _is_below(
-                        shocks[date, 0, path], knocked[path], kept[path], _CLOSE_BLUR * terms.softness
+                        shocks[date, 0, path], knocked[path], kept[path], terms.blurs[date] * terms.softness
                     )
                 fill(knocked, ZERO)
             for path in range(BLOCK):

@@ -117,6 +117,7 @@ def _terms(note: Note, market: Market, timeline: Timeline, bumps: Bumps, steps: 
         timeline.observations,
         timeline.watches,
         timeline.shifts,
+        timeline.blurs,
         aloofness.astype(np.float32, order="C"),
         *by_date,
         *np.array((*numbers, note.participation, note.cap, not note.issuer_calls.any()), np.float32),

@@ -46,16 +46,18 @@ def note_greeks(note: Note, market: Market, tolerance: float, seed: int, with_le
     )
     value = base.values(base.means(seed, points, calls)).mean()
 
-    def change(case: Case) -> float:
+    def change(case: Case, frozen: Array | None = calls) -> float:
         case = replace(case.softened(), issuer=base.issuer)
-        return case.values(case.means(seed, points, calls, is_frozen=calls is not None)).mean() - value
+        return case.values(case.means(seed, points, frozen, is_frozen=frozen is not None)).mean() - value
 
     def bumped(bumps: Bumps) -> float:
         is_same = bumps.correlation is not None and (bumps.correlation == market.correlation).all()
         return 0.0 if is_same else change(Case.of(today, market, timeline, bumps))
 
     tomorrow = aged(note, market, timeline, market.spots, DAY)
-    by_day = change(replace(Case.of(*tomorrow, Bumps()), turn=_turn(timeline.times, tomorrow[2].times)))
+    turned = replace(Case.of(*tomorrow, Bumps()), turn=_turn(timeline.times, tomorrow[2].times))
+    # Today's decision on a call that is near would know shocks that the turn puts after it.
+    by_day = change(turned, None if note.issuer_calls[note.times < _SOON].any() else calls)
 
     directions = np.vstack((np.eye(count), np.ones(count)))[: count + with_level]
     moves = _spot_moves(today, market)[: len(directions)]
@@ -103,8 +105,11 @@ def _spot_moves(note: Note, market: Market) -> Array:
     if note.watch == "maturity" or note.knocked_in or note.initial is None or not note.barrier:
         return np.outer(sizes.clip(_LEAST_SPOT_BUMP, 0.03), (-1.0, 1.0))
     # Near a watched barrier the value bends sharply, and on it has a kink.
-    distance = 1 - note.barrier / note.level(market.spots)
-    sizes = np.minimum(sizes, 0.25 * abs(distance) + 2 * _LEAST_SPOT_BUMP).clip(_LEAST_SPOT_BUMP, 0.03)
+    soon = market.spots * np.exp(market.carry.log_growth(market.rate, market.spots, np.array([_SOON]))[0])
+    distance, ex_dividend = (1 - note.barrier / note.level(prices) for prices in (market.spots, soon))
+    sizes = np.minimum(sizes, 0.25 * min(abs(distance), abs(ex_dividend)) + 2 * _LEAST_SPOT_BUMP).clip(
+        _LEAST_SPOT_BUMP, 0.03
+    )
     return np.column_stack((np.where((sizes < distance) | (note.watch == "daily"), -sizes, 2 * sizes), sizes))
 
 

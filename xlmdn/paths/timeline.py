@@ -3,20 +3,26 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from xlmdn.arrays import Array
 from xlmdn.cache import make_room
 from xlmdn.kernels.walk import AT_END, THROUGHOUT, UNWATCHED
 from xlmdn.market.market import Market
+from xlmdn.market.signature import product_area
 from xlmdn.paths.steps import model_of
 from xlmdn.products.note import Note
 
 # Broadie, Glasserman and Kou (1997): closes act as a barrier watched throughout, lower by this many daily deviations.
 _OVERSHOOT = 0.5826
-_FIRST_CLOSES, _FEW_CLOSES = 6, 24  # that holds only from a distance, so the first, or a few, are dates of their own
-_WATCHED_STEPS = {"worst": 1 / 12, "sum": 1 / 12, "best": 1 / 252}  # years
-_FEWEST_WATCHED_STEPS, _MOST_STEPS = 8, 750
-_MOST_EX_DATES, _LEAST_DROP = 250, 3e-4  # the second of the spot, which is worth under 1 bp beside the barrier
+# That holds only over many closes. So a few are dates of their own, as are the first, and within a year the last.
+_FEW_CLOSES, _END_CLOSES = 66, 6
+_EVENT, _MONTH = 2.0, 21  # so is a close with this many times the usual variance of so many around it
+_BLURS = 0.005, 0.15  # after an event, and otherwise: a blur must stay within the next day's move
+_WATCHED_STEP, _MOST_STEPS = 1 / 12, 750  # the first in years
+_WATCHED_STEPS, _LOGNORMAL_STEPS = 32, 8  # at least; the second for one asset on vols by tenor, whose bridge is exact
+_MOST_EVENTS, _MOST_EX_DATES = 125, 250
+_LEAST_DROP = 3e-4  # of the spot, which is worth under 1 bp beside the barrier
 _SAME_TIME, _WEEK = 1e-9, 7 / 365
 _STEP_BYTES = 24e3  # for each asset: its tables, with a bump's, and its shocks
 
@@ -27,29 +33,32 @@ class Timeline(NamedTuple):
     observations: Array  # (dates,), the number of the observation on each date, or −1
     watches: Array  # (dates,), how the barrier is watched in the step to each. Maturity always tests it
     shifts: Array  # (dates,), how much lower it then lies, in deviations of the step
+    blurs: Array  # (dates,), of the test at a single close
 
     def later(self, note: Note, market: Market, years: float) -> "Timeline":
         """The same dates once this time has passed, for the note and market of then. They keep their random points."""
         times = np.where(self.times > years + _SAME_TIME, self.times - years, 0.0)
-        for ex_date in _ex_dates(note, market):  # those by tenor have not come nearer
-            nearest = np.abs(times - ex_date).argmin()
+        events = _events(note, market)
+        for time in np.union1d(_ex_dates(note, market), events)[::-1]:  # those by tenor have not come nearer
+            nearest = np.abs(times - time + _SAME_TIME).argmin()
             if times[nearest] > 0 and self.observations[nearest] < 0 and nearest != self.start:
-                times[nearest] = ex_date
-        return _watched(note, times, self.start * (note.initial is None), self.observations)
+                times[nearest] = time
+        return _watched(note, times, self.start * (note.initial is None), self.observations, events[1])
 
 
 def timeline_of(note: Note, market: Market) -> Timeline:
     maturity, closes, longest = note.times[-1], np.empty(0), np.inf
     if _is_watched(note):
-        # Near twins meet the barrier together more often than the kernel's copula says.
-        closest = (market.correlation - np.eye(len(note.weights))).max()
-        longest = _WATCHED_STEPS[note.combine] * np.clip(4 * (1 - closest), 0.25, 1.0)
-        longest = min(longest, (maturity - note.start) / _FEWEST_WATCHED_STEPS)
+        fewest = _LOGNORMAL_STEPS if len(note.weights) == 1 and market.vols.kind == "term" else _WATCHED_STEPS
+        longest = min(_WATCHED_STEP, (maturity - note.start) / fewest) * _shortening(note, market)
         if note.watch == "daily" and note.closes is not None:
             closes = note.closes[note.closes > 0]
-    firm = np.union1d(note.times, (0.0, note.start))
-    is_each_a_date = len(closes) <= (_MOST_STEPS if note.combine == "best" else _FEW_CLOSES)
-    times = _with(_with(firm, closes if is_each_a_date else closes[:_FIRST_CLOSES]), _ex_dates(note, market))
+    is_each_a_date = len(closes) <= max(_FEW_CLOSES, min(2 * (maturity - note.start) / longest, _MOST_STEPS))
+    times, events = np.union1d(note.times, (0.0, note.start)), _events(note, market)
+    last = closes[-_END_CLOSES - 1 :] if maturity - note.start < 1 else ()
+    ends = closes if is_each_a_date else np.union1d(closes[:_END_CLOSES], last)
+    for more in (ends, np.unique(events), _ex_dates(note, market)):
+        times = _with(times, more)
     model = model_of(market)
     of_model = np.maximum(model.longest_step(market, max(maturity, _SAME_TIME)), model.STEP_GROWTH * times[1:])
     lengths = np.minimum(of_model, longest).clip(maturity / _MOST_STEPS)
@@ -65,11 +74,34 @@ def timeline_of(note: Note, market: Market) -> Timeline:
     observations[1 : 1 + today] = np.arange(today)
     observations[today + times.searchsorted(note.times[today:])] = np.arange(today, len(note.times))
     start = int(today + times.searchsorted(note.start)) if note.initial is None else 0
-    return _watched(note, np.append(np.zeros(today), times), start, observations)
+    return _watched(note, np.append(np.zeros(today), times), start, observations, events[1])
 
 
 def _is_watched(note: Note) -> bool:
     return note.watch != "maturity" and note.barrier > 0 and not note.knocked_in
+
+
+def _shortening(note: Note, market: Market) -> float:
+    """Of a watched step, where the kernel's bridge for several assets is rough."""
+    if (count := len(note.weights)) == 1:
+        return 1.0
+    if note.combine == "best":  # it takes the best for a single asset
+        return 1 / 24
+    if note.combine == "sum":  # it takes the barrier for straight, which shows where the assets hedge each other
+        return float(np.clip(2 * note.weights @ market.correlation @ note.weights, 1 / 24, 1.0))
+    # Near twins meet the barrier together more often than its copula says.
+    return float(np.clip(4 * (1 - (market.correlation - np.eye(count)).max()), 0.25, 1.0))
+
+
+def _events(note: Note, market: Market) -> Array:
+    """The closes before and after each day of unusual variance, as for earnings: (2, days)."""
+    if not _is_watched(note) or note.closes is None or len(note.closes) < 2:
+        return np.empty((2, 0))
+    vols = market.vols.at_the_money.path
+    rates = np.diff(product_area(vols, vols, note.closes), axis=0) / np.diff(note.closes)[:, None]
+    sizes = (rates / (median_filter(rates, (_MONTH, 1), mode="mirror") + 1e-12)).max(axis=1)
+    largest = np.argsort(-sizes, kind="stable")[:_MOST_EVENTS]
+    return note.closes[largest[sizes[largest] > _EVENT] + np.array([[0], [1]])]
 
 
 def _ex_dates(note: Note, market: Market) -> Array:
@@ -93,8 +125,9 @@ def _with(times: Array, more: Array) -> Array:
     return np.union1d(times, more[is_new])
 
 
-def _watched(note: Note, times: Array, start: int, observations: Array) -> Timeline:
+def _watched(note: Note, times: Array, start: int, observations: Array, events: Array) -> Timeline:
     watches, shifts = np.full(len(times), UNWATCHED), np.zeros(len(times), np.float32)
+    is_event = np.isin(times.round(9), events.round(9))
     is_after_start = (times > 0) & (np.arange(len(times)) > start)
     if _is_watched(note) and note.watch == "continuous":
         watches[is_after_start] = THROUGHOUT
@@ -103,10 +136,12 @@ def _watched(note: Note, times: Array, start: int, observations: Array) -> Timel
         closes = closes[closes > note.start]
         passed = closes.searchsorted(times + _SAME_TIME)
         counts, is_close = np.diff(passed, prepend=0), passed > closes.searchsorted(times - _SAME_TIME)
-        is_exact = np.logical_and.accumulate(counts <= is_close)
+        is_single = counts <= is_close
+        is_at_an_end = np.logical_and.accumulate(is_single) | np.logical_and.accumulate(is_single[::-1])[::-1]
+        is_exact = is_at_an_end | (is_single & is_event)
         watches[is_after_start] = np.where(is_exact, AT_END * is_close, THROUGHOUT)[is_after_start]
         shifts[:] = _OVERSHOOT * _typical_root(np.diff(closes)) / np.sqrt(np.diff(times, prepend=0.0) + _SAME_TIME)
-    return Timeline(times, start, observations, watches, shifts)
+    return Timeline(times, start, observations, watches, shifts, np.where(is_event, *_BLURS).astype(np.float32))
 
 
 def _typical_root(gaps: Array) -> float:

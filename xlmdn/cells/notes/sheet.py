@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlmdn.arrays import Array
-from xlmdn.cells.cell.values import Cell, Unreadable, described, years
+from xlmdn.cells.cell.values import Cell, Unreadable, described
 from xlmdn.cells.notes.calendar import Calendar, calendar_of
 from xlmdn.cells.notes.dates import When, closes
 from xlmdn.cells.notes.ranges import Schedule, Terms, terms_of
+from xlmdn.cells.options import Options, maturity_years
 from xlmdn.errors import InputError
 from xlmdn.products.note import MOST_ASSETS, Note
 
@@ -58,6 +58,17 @@ class TermSheet:
     schedule: Schedule | None
     maturity: When
     underlyings: Underlyings
+    hours: float = 0.0  # in years, what the maturity's time of day adds
+
+    @classmethod
+    def of(
+        cls, terms: Terms, schedule: Schedule | None, maturity: Cell, underlyings: Underlyings, options: Options
+    ) -> "TermSheet":
+        try:
+            exact, when = maturity_years(maturity, options), When.of(maturity, options.asof)
+        except Unreadable as problem:
+            raise InputError(f"maturity: {described(maturity, problem)}") from None
+        return cls(terms, schedule, when, underlyings, exact - when.years)
 
     def note(self) -> Note:
         _check_together(self.terms, self.schedule)
@@ -67,13 +78,19 @@ class TermSheet:
         call_levels, call_premiums, issuer_calls = self._calls(calendar)
         watch, to_come = terms.get("Watch", "maturity"), slice(calendar.past, None)
         strike: Any = terms.get("Strike", 0.0)
+        times, payments = (
+            np.array([when.years for when in each[to_come]]) for each in (calendar.observations, calendar.payments)
+        )
+        daily = closes(start, calendar.observations[-1]) if watch == "daily" else np.zeros(1)
+        for dates in (times, daily, payments) if self.hours and self.maturity.is_at(calendar.observations[-1]) else ():
+            dates[-1] += self.hours
         return Note(
             combine=self.underlyings.combine,
             weights=_weights(self.underlyings),
             initial=_initial(self.underlyings, start),
             start=max(start, 0.0),
-            times=np.array([when.years for when in calendar.observations[to_come]]),
-            payments=np.array([when.years for when in calendar.payments[to_come]]),
+            times=times,
+            payments=payments,
             coupons=coupons[to_come],
             low_coupons=low_coupons[to_come],
             coupon_barriers=coupon_barriers[to_come],
@@ -84,7 +101,7 @@ class TermSheet:
             missed=self._missed(calendar, coupons, coupon_barriers),
             barrier=round(1 - terms["Buffer"], 12) if "Buffer" in terms else terms.get("Barrier", strike),
             watch=watch,
-            closes=closes(start, calendar.observations[-1]) if watch == "daily" else None,
+            closes=daily if watch == "daily" else None,
             knocked_in=_knocked_in(terms, start),
             strike=strike or 1.0,
             buffer=terms.get("Buffer", 0.0),
@@ -199,18 +216,10 @@ class TermSheet:
         return levels, (premiums + self._by_date("Call premium p.a.", calendar).cumsum()) * can_call, issuer
 
 
-def read_note(terms: Mapping[Cell, Cell], maturity: Cell, underlyings: Underlyings, asof: date | None) -> Note:
+def read_note(terms: Mapping[Cell, Cell], maturity: Cell, underlyings: Underlyings, options: Options) -> Note:
     """From the cells of one row of a table of trades, by their headers."""
-    read = terms_of((("", header, cell) for header, cell in terms.items()), asof)
-    return TermSheet(read, None, read_maturity(maturity, asof), underlyings).note()
-
-
-def read_maturity(cell: Cell, asof: date | None) -> When:
-    try:
-        years(cell, asof)  # which refuses the past
-        return When.of(cell, asof)
-    except Unreadable as problem:
-        raise InputError(f"maturity: {described(cell, problem)}") from None
+    read = terms_of((("", header, cell) for header, cell in terms.items()), options.asof)
+    return TermSheet.of(read, None, maturity, underlyings, options).note()
 
 
 def _check_together(terms: Terms, schedule: Schedule | None) -> None:
