@@ -1,5 +1,6 @@
 """Calling conventions: names, argument counts, broadcasting, and cells that are blank or refused."""
 
+import gc
 import sys
 
 import numpy as np
@@ -115,15 +116,14 @@ def test_a_host_gets_a_cell_error_even_from_a_bug(monkeypatch):
 def test_calls_with_changing_inputs_keep_no_memory(monkeypatch):
     monkeypatch.setattr(dispatch, "_outcomes", LRUCache(2000, dispatch._cells_in))
 
-    def peak_blocks(steps):
-        counts = []
+    def blocks_after(steps):
         for step in steps:
             arguments = market(rate=0.03 + step * 1e-9, vols=0.2 + step * 1e-9, options=f"seed={step}")
             evaluate_cell("MDN_CALL", [100, *arguments], f"A{step}")
             evaluate_cell("MDN_CALL", [f"bad {step}", *arguments], f"B{step}")
-            counts.append(sys.getallocatedblocks())
-        return max(counts)
+        gc.collect()
+        return sys.getallocatedblocks()
 
-    # Peaks, because bounded caches fill and empty. One block kept by each call would add 2,000.
-    _, earlier, later = (peak_blocks(range(start, start + 1000)) for start in (0, 1000, 2000))
+    # The first calls fill the bounded caches. One block kept by each of the others would add 2,000.
+    earlier, later = blocks_after(range(4500)), blocks_after(range(4500, 5500))
     assert later - earlier < 800
