@@ -19,7 +19,7 @@ _OVERSHOOT = 0.5826
 _FEW_CLOSES, _END_CLOSES = 66, 6
 _EVENT, _MONTH = 2.0, 21  # so is a close with this many times the usual variance of so many around it
 _BLURS = 0.005, 0.15  # after an event, and otherwise: a blur must stay within the next day's move
-_WATCHED_STEP, _MOST_STEPS = 1 / 12, 750  # the first in years
+_WATCHED_STEP, _SHORT_ENOUGH, _MOST_STEPS = 1 / 12, 1 / 3000, 750  # the first two in years
 _WATCHED_STEPS, _LOGNORMAL_STEPS = 32, 8  # at least; the second for one asset on vols by tenor, whose bridge is exact
 _MOST_EVENTS, _MOST_EX_DATES = 125, 250
 _LEAST_DROP = 3e-4  # of the spot, which is worth under 1 bp beside the barrier
@@ -50,7 +50,8 @@ def timeline_of(note: Note, market: Market) -> Timeline:
     maturity, closes, longest = note.times[-1], np.empty(0), np.inf
     if _is_watched(note):
         fewest = _LOGNORMAL_STEPS if len(note.weights) == 1 and market.vols.kind == "term" else _WATCHED_STEPS
-        longest = min(_WATCHED_STEP, (maturity - note.start) / fewest) * _shortening(note, market)
+        longest = min(_WATCHED_STEP, (maturity - note.start) / fewest)
+        longest = max(longest * _shortening(note, market), min(longest, _SHORT_ENOUGH))
         if note.watch == "daily" and note.closes is not None:
             closes = note.closes[note.closes > 0]
     is_each_a_date = len(closes) <= max(_FEW_CLOSES, min(2 * (maturity - note.start) / longest, _MOST_STEPS))
