@@ -87,9 +87,10 @@ class Case:
         return means[..., FLOW, :] @ self.discounts
 
 
-def _drops(market: Market, spots: Array, times: Array) -> Array:
+def _drops(market: Market, spots: Array, timeline: Timeline) -> Array:
     """How far each log price falls on each date itself, as it goes ex-dividend: (dates, n), float32."""
-    if market.carry.cash is None:
+    times = timeline.times
+    if market.carry.cash is None or not timeline.watches.any():  # only a watched barrier feels them
         return np.zeros((len(times), len(spots)), np.float32)
     before, after = (market.carry.log_growth(market.rate, spots, np.maximum(times - lag, 0.0)) for lag in (_EVE, 0.0))
     return np.where(before - after > 1e-6, before - after, 0.0).astype(np.float32)
@@ -113,7 +114,7 @@ def _terms(note: Note, market: Market, timeline: Timeline, bumps: Bumps, steps: 
         _COMBINES[note.combine] if len(spots) > 1 else WORST,
         timeline.start,
         steps.log_forwards + np.log(holdings).astype(np.float32),
-        _drops(market, spots, timeline.times),
+        _drops(market, spots, timeline),
         timeline.observations,
         timeline.watches,
         timeline.shifts,

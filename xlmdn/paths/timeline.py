@@ -101,8 +101,7 @@ def _events(note: Note, market: Market) -> Array:
     vols = market.vols.at_the_money.path
     rates = np.diff(product_area(vols, vols, note.closes), axis=0) / np.diff(note.closes)[:, None]
     sizes = (rates / (median_filter(rates, (_MONTH, 1), mode="mirror") + 1e-12)).max(axis=1)
-    largest = np.argsort(-sizes, kind="stable")[:_MOST_EVENTS]
-    return note.closes[largest[sizes[largest] > _EVENT] + np.array([[0], [1]])]
+    return note.closes[_largest(sizes, _EVENT, _MOST_EVENTS) + np.array([[0], [1]])]
 
 
 def _ex_dates(note: Note, market: Market) -> Array:
@@ -116,8 +115,13 @@ def _ex_dates(note: Note, market: Market) -> Array:
     if cash is not None:
         times, sizes = np.append(times, cash.times), np.append(sizes, (cash.amounts / market.spots).max(axis=1))
     sizes = sizes * ((times > note.start) & (times < note.times[-1]))
-    largest = np.argsort(-sizes, kind="stable")[:_MOST_EX_DATES]
-    return np.unique(times[largest[sizes[largest] > _LEAST_DROP]])
+    return np.unique(times[_largest(sizes, _LEAST_DROP, _MOST_EX_DATES)])
+
+
+def _largest(sizes: Array, least: float, count: int) -> Array:
+    """The positions of up to so many sizes above `least`."""
+    positions = np.argsort(-sizes, kind="stable")[:count]
+    return positions[sizes[positions] > least]
 
 
 def _with(times: Array, more: Array) -> Array:

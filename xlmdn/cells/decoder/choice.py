@@ -24,7 +24,8 @@ class Choice(NamedTuple):
 
 
 def choose(shape: Shape) -> Choice:
-    scan, free = shape.scan, [column for column in shape.free if not shape.is_ignored(column)]
+    scan = shape.scan
+    free = [column for column in shape.free if not scan.is_ignored(column.head)]
     if not shape.lines:
         last = scan.filled(shape.block.header or shape.block.titles[-1])[-1]
         raise scan.error(last, f"is not a number, and has no quotes below it. {shape.schema.layouts}")
@@ -45,15 +46,15 @@ def choose(shape: Shape) -> Choice:
 
 def _unknown(shape: Shape, used: list[Column], spare: list[Column]) -> list[Column]:
     """Numbers under their own name need no others to explain them, unless others may add to them."""
-    doubts = shape.schema.doubts
+    scan, doubts = shape.scan, shape.schema.doubts
     are_named = all(
         column.said.is_series or not (column.is_placed or column.is_vague or column.said.says(("atm", "sigma")))
         for column in used
     )
-    if (are_named and not doubts) or shape.keys.strike or "unknown" in shape.scan.options.ignore:
+    if (are_named and not doubts) or shape.keys.strike or "unknown" in scan.options.ignore:
         return []
     numbers = (
-        column for column in spare if column.kinds["number"] and not (column.is_placed or shape.is_ignored(column))
+        column for column in spare if column.kinds["number"] and not (column.is_placed or scan.is_ignored(column.head))
     )
     return [
         column for column in numbers if column.said.quantity in (None, *doubts) and (doubts or not column.said.is_known)

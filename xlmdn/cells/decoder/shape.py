@@ -56,12 +56,9 @@ class Shape:
             each for each in self.columns if each is self.keys.asset or (schema.assets and each.said.quantity in NAMES)
         ]
         self.remarks = [
-            each for each in self.columns if each.kinds["text"] and not (each in names or self.is_ignored(each))
+            each for each in self.columns if each.kinds["text"] and not (each in names or scan.is_ignored(each.head))
         ]
         self._merged = {key: self._fill_down(key) for key in (self.keys.asset, self.keys.time) if key}
-
-    def is_ignored(self, column: Column) -> bool:
-        return self.scan.is_ignored(column.head)
 
     def place_of(self, key: Column, line: Line) -> int:
         """The place of a line's key. That is a cell further up where the key's cells are merged."""

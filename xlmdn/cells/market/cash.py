@@ -114,7 +114,7 @@ def _is_unused(record: Record) -> bool:
 def _end_of_history(scan: Scan, records: list[Record]) -> list[BadQuote]:
     """A download has one asset's past dividends, and the next once it is declared. It holds until another is due."""
     times, last = sorted({record.time for record in records}), max(records, key=lambda record: record.time)
-    if any(map(math.isnan, times)) or sum(time > 0 for time in times) > 1 or not scan.size(last.place) > 0:
+    if any(map(math.isnan, times)) or sum(time > 0 for time in times) > 1:
         return []
     past = sum(time <= 0 for time in times)
     if past > 1 and times[0] < last.time + _SAME_PAYMENT - 1:  # as in the year before
@@ -125,8 +125,9 @@ def _end_of_history(scan: Scan, records: list[Record]) -> list[BadQuote]:
         said = ["".join(scan.meaning(place).words).removesuffix("ly") for place in last.remarks]
         waits = [_FREQUENCIES[word] for word in said if word in _FREQUENCIES]
         waits = waits or [0.0] * (last.time <= 0 and last.column.said.says(("last", "latest")))
-    refusal = str(last.error(_HISTORY_ENDS, last.when_place))
-    return [BadQuote(last.asset, max(last.time + min(waits), 0.0), refusal)] if waits else []
+    if not (waits and scan.size(last.place) > 0):  # asked last, as the layout then depends on this amount
+        return []
+    return [BadQuote(last.asset, max(last.time + min(waits), 0.0), str(last.error(_HISTORY_ENDS, last.when_place)))]
 
 
 def _check_layout(scan: Scan, records: Sequence[Record]) -> None:

@@ -191,7 +191,9 @@ def _refuse_several_curves(layout: Layout, records: list[Record]) -> None:
     """No header's rank chooses between two curves. One market's rates may follow another's, but not mingle."""
     scan, shape, used = layout.scan, layout.shapes[0], records[0].column
     for column in shape.free:
-        is_rival = column.has_numbers and column.said.quantity in shape.schema.headers and not shape.is_ignored(column)
+        is_rival = (
+            column.has_numbers and column.said.quantity in shape.schema.headers and not scan.is_ignored(column.head)
+        )
         differs = any(a and b and a != b for a, b in zip(_curve_of(used.said), _curve_of(column.said), strict=True))
         if is_rival and differs and column not in layout.choices[0].columns:
             problem = f"heads another curve than {scan.shown(used.place)}. Keep the one that discounts the payoff."

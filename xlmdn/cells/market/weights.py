@@ -183,7 +183,7 @@ def _check_columns(scan: Scan, records: Sequence[Record], spare: list[Column], h
     if scan.options.weights == "value" and used.said.quantity is Q.UNITS and used.said.says(_COUNTS):
         cure = "Leave that out; or give shares of value, headed Weight."
         raise scan.error(used.place, f"heads counts of units, but options has weights=value. {cure}")
-    for column in (column for column in (used, *spare) if not records[0].shape.is_ignored(column)):
+    for column in (column for column in (used, *spare) if not scan.is_ignored(column.head)):
         if not has_initial and _may_be_initial(column.said):
             raise scan.error(column.place, "may head initial levels. If so, head them Initial; if not, leave them out.")
         is_a_factor = column.said.subjects & {Q.FX, Q.HOLDING_FACTOR} and column.said.quantity not in FIGURES

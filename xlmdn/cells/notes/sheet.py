@@ -78,19 +78,14 @@ class TermSheet:
         call_levels, call_premiums, issuer_calls = self._calls(calendar)
         watch, to_come = terms.get("Watch", "maturity"), slice(calendar.past, None)
         strike: Any = terms.get("Strike", 0.0)
-        times, payments = (
-            np.array([when.years for when in each[to_come]]) for each in (calendar.observations, calendar.payments)
-        )
-        daily = closes(start, calendar.observations[-1]) if watch == "daily" else np.zeros(1)
-        for dates in (times, daily, payments) if self.hours and self.maturity.is_at(calendar.observations[-1]) else ():
-            dates[-1] += self.hours
+        observed, paid = ([when.years for when in each[to_come]] for each in (calendar.observations, calendar.payments))
         return Note(
             combine=self.underlyings.combine,
             weights=_weights(self.underlyings),
             initial=_initial(self.underlyings, start),
             start=max(start, 0.0),
-            times=times,
-            payments=payments,
+            times=self._with_hours(observed, calendar),
+            payments=self._with_hours(paid, calendar),
             coupons=coupons[to_come],
             low_coupons=low_coupons[to_come],
             coupon_barriers=coupon_barriers[to_come],
@@ -101,7 +96,7 @@ class TermSheet:
             missed=self._missed(calendar, coupons, coupon_barriers),
             barrier=round(1 - terms["Buffer"], 12) if "Buffer" in terms else terms.get("Barrier", strike),
             watch=watch,
-            closes=daily if watch == "daily" else None,
+            closes=self._with_hours(closes(start, calendar.observations[-1]), calendar) if watch == "daily" else None,
             knocked_in=_knocked_in(terms, start),
             strike=strike or 1.0,
             buffer=terms.get("Buffer", 0.0),
@@ -115,6 +110,10 @@ class TermSheet:
         initial = self.underlyings.initial
         has_moved = initial is not None and not np.array_equal(initial, self.underlyings.spots)
         return calendar_of(self.terms, self.schedule, self.maturity, has_moved)
+
+    def _with_hours(self, times: Array | list[float], calendar: Calendar) -> Array:
+        """The last is at the maturity's time of day, unless that maturity is a payment date."""
+        return np.append(times[:-1], times[-1] + self.hours * self.maturity.is_at(calendar.observations[-1]))
 
     def _by_date(self, term: str, calendar: Calendar, blank: float = 0.0) -> Array:
         """A term or a column of the schedule, on every observation. A rate a year becomes each period's amount."""

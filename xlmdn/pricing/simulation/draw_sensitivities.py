@@ -97,7 +97,7 @@ class _Pass:
         return self._scales[-2] - self._scales[-1]
 
     def _by_spot(self, shocks: Array) -> Array:
-        up, down = (walk.forwards * walk.growth(shocks) for walk in self.others[-2:])
+        up, down = (walk.holdings(shocks) for walk in self.others[-2:])
         return (up - down) / self._spot_step()[:, None]
 
     def _totals(self, stop: int, blocks: range) -> dict[str, Any]:

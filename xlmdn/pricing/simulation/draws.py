@@ -119,7 +119,7 @@ class Draws:
             bins = axis.position(levels).astype(np.intp)
             # The holdings' own means are known, and no sample holds those of heavy tails.
             excess = counts @ (levels - slope * holdings.sum(axis=0))
-            unseen = counts @ (holdings - self.forwards)[is_heavy_short].sum(axis=0)
+            unseen = counts @ (holdings[is_heavy_short] - self.forwards[is_heavy_short]).sum(axis=0)
             filled = [np.bincount(bins, each, BINS) for each in (counts, counts * levels)]
             return {"bins": filled, "means": (excess, unseen)}
 

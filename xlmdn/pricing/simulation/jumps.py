@@ -95,14 +95,14 @@ class Crossings:
 
     def deltas(self, moved: Sequence[Walk]) -> Array:
         """(1 + moves, k): the deltas, and then with each holding as each move leaves it."""
-        ratios = (walk.forwards * walk.growth(self._on_jump) / self._held for walk in moved)
+        ratios = (walk.holdings(self._on_jump) / self._held for walk in moved)
         deltas = self._weights * self._rates
         return np.array([deltas.sum(axis=1), *(np.vecdot(deltas, each) for each in ratios)])
 
     def gammas(self, by_spot: Callable[[Array], Array] | None) -> Array:
         """(k, k). `by_spot` gives the holdings times their stretch, from shocks; without it, that is 1."""
         walk, around = self._jump.walk, (self._shocks(-_STEP), self._on_jump, self._shocks(_STEP))
-        held = np.array([walk.forwards * walk.growth(each) for each in around])
+        held = np.array((walk.holdings(around[0]), self._held, walk.holdings(around[2])))
         stretch = np.array(list(map(by_spot, around))) / held if by_spot else np.ones((3, 1, 1))
         # A holding's density on the jump is a bell times a rate. Its slope there is the gamma, but for ties.
         rises = np.diff(np.log(held), axis=0)
@@ -133,4 +133,4 @@ class Crossings:
 
     @cached_property
     def _held(self) -> Array:
-        return self._jump.walk.forwards * self._jump.walk.growth(self._on_jump)
+        return self._jump.walk.holdings(self._on_jump)

@@ -48,6 +48,9 @@ class Walk(NamedTuple):
         fill_averages(*self.tables, self.drifts, self.shares, self._own(shocks), found)
         return found.reshape(len(found), -1)
 
+    def holdings(self, shocks: Array) -> Array:
+        return self.forwards * self.growth(shocks)
+
     def slopes(self, shocks: Array) -> Array:
         """Of each growth in each of its shocks: (k, dates, points), float32."""
         found = np.empty((shocks.shape[2], len(self.taken), shocks.shape[0], shocks.shape[3]), np.float32)
