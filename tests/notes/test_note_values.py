@@ -123,6 +123,12 @@ def test_a_maturitys_time_of_day_counts():
     assert value == pytest.approx(barrier_note(0.705, 0.7, 0.25, 7 / 24 / 365), abs=BP)
 
 
+def test_a_booked_note_may_have_a_time_of_day_beside_its_payment_date():
+    trade = {"Type": "note", "Underlying": "A", "Start": "2026-03-02", "Maturity": "2027-03-02 18:00", "Lag": "7D"}
+    value = xlmdn.evaluate("MDN_BOOK", [trade | {"Payment date": "2027-03-09"}], 0.2, 0, RATE, 0, 0, "asof=2026-03-02")
+    assert np.ravel(value) == pytest.approx(np.exp(-RATE * 372.75 / 365), abs=0.1 * BP)
+
+
 def test_theta_the_day_before_an_issuers_call_is_the_change_on_moving_the_date():
     terms = "Start=2025-12-03; Every=3M; Coupon p.a.=8%; Barrier=70%; Issuer call=yes"
     market = terms, "2027-06-03", [["Asset", "Initial"], ["A", 100]], 0.25, 0, RATE, 0, 98
@@ -140,9 +146,12 @@ def test_a_daily_barrier_on_the_best_of_opposed_assets_matches_a_simulation():
 
 
 @pytest.mark.parametrize("ex_date", [0.02, 0.47, 0.5])
-@pytest.mark.parametrize("combine", ["worst", "sum"])
-def test_a_watched_barrier_meets_a_cash_dividend_on_its_ex_date(ex_date, combine):
-    """A closed form holds on either side of the ex-date, and quadrature joins the two."""
+@pytest.mark.parametrize(("combine", "count"), [("worst", 1), ("sum", 2)])
+def test_a_watched_barrier_meets_a_cash_dividend_on_its_ex_date(ex_date, combine, count):
+    """A closed form holds on either side of the ex-date, and quadrature joins the two. Twins are one asset."""
+
+    def of_each(header, *rows):
+        return [["Asset", *header], *([f"A{asset}", *row] for asset in range(count) for row in rows)]
 
     def value(years):
         levels, deviation = np.linspace(0.3, 1.9, 32_001)[1::2], 0.2 * ex_date**0.5
@@ -154,19 +163,20 @@ def test_a_watched_barrier_meets_a_cash_dividend_on_its_ex_date(ex_date, combine
         unknocked = np.where(after > 0.7, watched_note(after, 0.7, 0.2, left), knocked)
         return chances @ (intact * unknocked + (1 - intact) * knocked)
 
-    cash = [["Ex-date", "Amount", "Borrow"], [ex_date, 0.04, YIELD]]
+    cash = of_each(["Ex-date", "Amount", "Borrow"], [ex_date, 0.04, YIELD])
+    market = {"count": count, "correlation": 1.0, "spot": 0.76}
     given = "Barrier=70%; Watch=continuous", 0.5, 0.2, f"combine={combine}; {FINE}"
-    assert run(*given, spot=0.76, dividends=cash) == pytest.approx(value(0.5), abs=2.5 * BP)
+    assert run(*given, dividends=cash, **market) == pytest.approx(value(0.5), abs=2.5 * BP)
     growth, ex = np.exp((RATE - YIELD) * np.array([ex_date, 1.0])), 0.76 - 0.04 * np.exp(-RATE * ex_date)
-    forwards = [
+    forwards = of_each(
         ["Tenor", "Forward"],
         [ex_date - 1e-5, 0.76 * growth[0]],
         [ex_date, ex * growth[0]],
         [1, ex * growth[1]],
-    ]
-    assert run(*given, spot=0.76, dividends=forwards) == pytest.approx(value(0.5), abs=2.5 * BP)
+    )
+    assert run(*given, dividends=forwards, **market) == pytest.approx(value(0.5), abs=2.5 * BP)
     if ex_date < 0.5:  # a dividend by tenor stays as far ahead tomorrow
-        theta = run(*given, name="MDN_GREEKS", spot=0.76, dividends=cash)[-1][5]
+        theta = run(*given, name="MDN_GREEKS", dividends=cash, **market)[-1][5]
         assert theta == pytest.approx(value(0.5 - 1 / 365) - value(0.5), abs=BP)
 
 

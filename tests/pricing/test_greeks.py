@@ -262,6 +262,11 @@ def test_a_short_asset_with_a_heavy_tail_has_the_price_and_delta_of_the_opposite
     assert greeks(*short)["Delta"][1] == pytest.approx(greeks(*long)["Delta"][1] - 1, abs=3e-3)
 
 
+def test_heavy_tails_on_both_sides_are_refused_once_too_noisy():
+    with pytest.raises(xlmdn.InputError, match="too heavy to simulate"):
+        xlmdn.evaluate("MDN_CALL", 0, 40, [[1, -1]], [["a_loc", "b_loc", "c_loc"], *[[0.8, 0.4, 0.3]] * 2], 0.5, 0.03)
+
+
 def test_a_worst_ofs_implied_vol_goes_with_its_price_beside_a_calm_asset():
     market = 3, [[1.1, 1, 1.2, 0.9, 1.2]], [[0.05, 0.25, 0.35, 0.4, 0.4]], -0.23, 0, 0, 0, "combine=worst"
     forward, price = (xlmdn.evaluate("MDN_CALL", strike, *market) for strike in (0, 0.815))

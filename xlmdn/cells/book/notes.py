@@ -59,6 +59,7 @@ def _note(blotter: Blotter, row: int, underlyings: Underlyings, dates: Dates) ->
     if np.isnan(dates.start[row]) and (dates.is_old[row] or is_off_cycle):
         raise InputError("the note has dates but no Start, so each day would begin it anew. Add its Start.")
     note = read_note(terms, maturity, underlyings, blotter.options)
-    if dates.payment[row] > dates.maturity[row] and abs(dates.payment[row] - note.payments[-1]) > HALF_DAY:
+    delay = dates.payment[row] - dates.maturity[row]
+    if delay > 0 and abs(delay - (note.payments[-1] - note.times[-1])) > HALF_DAY:
         raise InputError("a note pays on every observation, so give the delay as Lag, and clear its Payment date.")
     return note
